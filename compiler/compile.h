@@ -1,0 +1,70 @@
+// The whole compiler behind one call: source text in, diagnostics and code out.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace ppc {
+
+struct SourcePlace {
+  std::string file;
+  int line = 0;  // From 1; 0 when the whole file is meant.
+  int column = 0;
+};
+
+struct ReportedDiagnostic {
+  bool is_error = true;
+  SourcePlace place;
+  std::string message;
+  std::string fix;       // May be empty.
+  std::string rendered;  // Ready to print: place, message, source line, caret and fix.
+};
+
+enum class Product {
+  Nothing,   // Diagnostics only. A file without a model is fine.
+  Ir,        // The core IR after the passes, as text.
+  LlvmText,  // Optimised LLVM IR.
+  Objects,   // Native code through LLVM.
+  Cpp,       // C++20 that includes <ppc/model_abi.h>.
+  Density,   // The class and derived density of `dist_name`, as source.
+};
+
+struct CompileOptions {
+  std::string path;
+  Product product = Product::Objects;
+  std::string model_name;  // Empty picks the only model.
+  std::string dist_name;
+  std::string cpu;  // An LLVM name or "native"; empty is x86-64-v3 where the host has it.
+  bool optimise = true;
+  bool with_main = false;  // Also emit a `main` that calls ppc_main.
+  bool verify = false;     // Run the IR verifier after every pass.
+};
+
+struct ExternUse {
+  std::string symbol;
+  ReportedDiagnostic if_missing;
+};
+
+struct PassTime {
+  std::string name;
+  double seconds = 0;
+};
+
+struct CompileResult {
+  bool succeeded = false;
+  std::vector<ReportedDiagnostic> diagnostics;
+  std::vector<std::string> files;  // The source and everything it imports.
+  std::string model_name;
+  std::string model_symbol;  // The only global symbol that the code defines, `main` aside.
+  std::string description;   // See docs/model-abi.md.
+  std::string cpu;           // Resolved; also valid for -march.
+  std::vector<ExternUse> externs;
+  std::string text;                  // For every product but Objects.
+  std::vector<std::string> objects;  // Position-independent ELF files that are linked together.
+  std::vector<PassTime> times;
+};
+
+// Never throws: a fault in the compiler itself comes back as an "internal error" diagnostic.
+CompileResult compile(const CompileOptions& options);
+
+}  // namespace ppc
