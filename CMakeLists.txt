@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.25)
+project(ppc VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Ahead-of-time compiler for probabilistic programs")
+
+option(PPC_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(PPC_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" ${PROJECT_IS_TOP_LEVEL})
+set(PPC_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+include(cmake/BuildSettings.cmake)
+
+add_subdirectory(runtime)
+if(EXISTS ${PROJECT_SOURCE_DIR}/compiler/CMakeLists.txt)
+  add_subdirectory(compiler)
+endif()
+if(PPC_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
