@@ -1,0 +1,42 @@
+#include "execution/arena.h"
+
+#include <algorithm>
+
+namespace ppc {
+namespace {
+
+constexpr size_t kFirstChunkBytes = size_t{64} << 10;
+constexpr size_t kMostDoublings = 10;
+
+}  // namespace
+
+void Arena::enter(size_t chunk) {
+  current_ = chunk;
+  begin_ = next_ = chunks_[chunk].memory.get();
+  end_ = begin_ + chunks_[chunk].size;
+}
+
+void* Arena::allocate_from_next_chunk(size_t bytes) {
+  const size_t index = chunks_.empty() ? 0 : current_ + 1;
+  if (index == chunks_.size() || chunks_[index].size < bytes) {
+    const size_t size = std::max(bytes, kFirstChunkBytes << std::min(index, kMostDoublings));
+    if (size >> kOffsetBits != 0) return nullptr;
+    Chunk chunk{std::unique_ptr<std::byte, Free>(static_cast<std::byte*>(std::malloc(size))), size};
+    if (!chunk.memory) return nullptr;
+    chunks_.resize(std::max(chunks_.size(), index + 1));
+    chunks_[index] = std::move(chunk);
+  }
+  if (index > 0) chunks_[current_].used = static_cast<size_t>(next_ - begin_);
+  enter(index);
+  next_ += bytes;
+  return begin_;
+}
+
+std::vector<std::span<std::byte>> Arena::used_ranges() const {
+  std::vector<std::span<std::byte>> ranges;
+  for (size_t i = 0; i < current_; ++i) ranges.emplace_back(chunks_[i].memory.get(), chunks_[i].used);
+  ranges.emplace_back(begin_, next_);
+  return ranges;
+}
+
+}  // namespace ppc

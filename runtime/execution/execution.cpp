@@ -1,0 +1,310 @@
+#include "execution/execution.h"
+
+#include <algorithm>
+#include <cmath>
+#include <mutex>
+#include <utility>
+
+#include "execution/data_heap.h"
+
+namespace ppc {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// A C source such as lrand48 has one state for the process, whichever model calls it.
+std::mutex source_mutex;
+
+}  // namespace
+
+void Incidents::add(const Incidents& other) {
+  if (invalid_executions == 0) first_fault = other.first_fault;
+  invalid_executions += other.invalid_executions;
+  rejections.resize(std::max(rejections.size(), other.rejections.size()));
+  for (size_t i = 0; i < other.rejections.size(); ++i) rejections[i] += other.rejections[i];
+}
+
+void prepare_model(BoundModel& model, const Environment& environment) {
+  if (!model.code->prepare) return;
+  Execution execution(model, environment);
+  execution.preparing_ = true;
+  if (!execution.enter(model.code->prepare)) throw Error("the data gives every execution weight zero");
+  execution.heap_->make_immortal();
+  model.storage.push_back(std::make_shared<Heap>(std::move(*execution.heap_)));
+}
+
+Execution::Execution(const BoundModel& model, Environment environment)
+    : PpcContext{},
+      model_(model),
+      environment_(std::move(environment)),
+      result_layout_(word_layout(model.description.result)),
+      transfer_(static_cast<size_t>(model.description.transfer_words)) {
+  for (auto& words : results_) words.resize(result_layout_.size() + 1);
+  globals = const_cast<PpcWord*>(model.globals.data());
+  result = results_[0].data();
+  transfer = transfer_.data();
+  infinitesimal = environment_.infinitesimal ? 1 : 0;
+  likelihood_power = jacobian_power = target_sign = 1;
+  target_index = -1;
+  stop_replaying();
+  if (model.description.recursive) {
+    stack_ = std::make_unique<LargeStack>();
+    stack_limit = stack_->limit();
+  }
+  if (environment_.interruption) environment_.interruption->watch(this);
+}
+
+Execution::~Execution() {
+  if (environment_.interruption) environment_.interruption->forget(this);
+}
+
+// The compiler's built-in jump saves three words, where setjmp costs as much as a small model's run.
+[[gnu::noinline]] bool Execution::catch_jump(void (*body)(void*), void* argument, const LargeStack* stack) {
+  void* buffer[5];
+  void** const outer = jump_buffer_;
+  if (__builtin_setjmp(buffer)) {
+    jump_buffer_ = outer;
+    return false;
+  }
+  jump_buffer_ = buffer;
+  if (stack) {
+    stack->call(body, argument);
+  } else {
+    body(argument);
+  }
+  jump_buffer_ = outer;
+  return true;
+}
+
+[[gnu::noinline]] void Execution::abandon() { __builtin_longjmp(jump_buffer_, 1); }
+
+bool Execution::enter(void (*body)(void*), void* argument) {
+  if (catch_jump(body, argument, stack_.get()) && log_weight > -kInfinity) return true;
+  log_weight = -kInfinity;
+  printed_line_.clear();
+  if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+  return false;
+}
+
+bool Execution::enter(PpcEntry entry) {
+  return enter(reinterpret_cast<void (*)(void*)>(entry), static_cast<PpcContext*>(this));
+}
+
+void Execution::clear_sums() {
+  log_weight = log_target = target_margin = 0;
+  order = target_hit = 0;
+  memory_ = nullptr;
+}
+
+bool Execution::run() {
+  mode_ = Mode::kRun;
+  crossing_threads_ = false;
+  heap_->reset();
+  clear_sums();
+  return enter(model_.code->run);
+}
+
+const PpcWord* Execution::keep_result() {
+  const PpcWord* kept = result;
+  const int spare = heap_ == heaps_ ? 1 : 0;
+  heap_ = heaps_ + spare;
+  result = results_[spare].data();
+  return kept;
+}
+
+bool Execution::differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative) {
+  mode_ = Mode::kGradient;
+  crossing_threads_ = false;
+  arena_.rewind(0);
+  clear_sums();
+  std::ranges::fill(derivative, 0.0);
+  position = at.data();
+  gradient = derivative.data();
+  cursor = 0;
+  log_prior = log_jacobian = 0;
+  return enter(entry);
+}
+
+bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {
+  return differentiate(model_.code->gradient, at, derivative) && std::isfinite(log_density());
+}
+
+bool Execution::evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative) {
+  return differentiate(model_.code->stochastic_gradient, at, derivative) && std::isfinite(log_density());
+}
+
+bool Execution::report(std::span<const double> at) {
+  unused_gradient_.resize(at.size());
+  return differentiate(model_.code->report, at, unused_gradient_);
+}
+
+double Execution::log_density() const {
+  double total = log_prior + jacobian_power * log_jacobian + likelihood_power * log_weight;
+  if (target_power != 0) total += target_power * log_target;
+  if (margin_power != 0) total += margin_power * std::min(target_margin, 0.0);
+  return total;
+}
+
+void Execution::start_particles(bool crossing_threads) {
+  mode_ = Mode::kParticles;
+  crossing_threads_ = crossing_threads;
+  heap_->reset();
+}
+
+// The trampoline. A model without observations has nowhere to suspend, and runs in one piece.
+void Execution::resume_frames(PpcArray* frame) {
+  const PpcModel& model = *model_.code;
+  suspended_ = false;
+  if (!model.resume) {
+    model.run(this);
+  } else {
+    do {
+      const PpcResumable code =
+          frame ? reinterpret_cast<PpcResumable>(stored_words(frame)[PPC_FRAME_CODE].integer) : model.resume;
+      pending_caller_ = innermost_frame = outermost_frame = nullptr;
+      if (code(this, frame)) {
+        if (outermost_frame) stored_words(outermost_frame)[PPC_FRAME_CALLER].array = pending_caller_;
+        suspended_ = true;
+        return;
+      }
+      frame = pending_caller_;
+    } while (frame);
+  }
+  const std::string& layout = result_layout_;
+  innermost_frame = allocate(1, 1, std::ssize(layout), layout.c_str(), -1);
+  std::copy_n(result, layout.size(), stored_words(innermost_frame));
+}
+
+void Execution::advance(Particle& particle) {
+  clear_sums();
+  memory_ = particle.memory;
+  innermost_frame = particle.frame;
+  suspended_ = false;
+  const bool alive = enter(
+      [](void* self) {
+        auto* execution = static_cast<Execution*>(self);
+        execution->resume_frames(execution->innermost_frame);
+      },
+      this);
+  // After a jump, nobody knows which references the call held: they wait for the next reset.
+  particle.frame = alive || suspended_ ? innermost_frame : nullptr;
+  particle.memory = memory_;
+  particle.log_weight += log_weight;
+  particle.order += static_cast<int32_t>(order);
+  particle.finished = !alive || !suspended_;
+  if (alive) return;
+  if (suspended_) count_rejection(checkpoint);
+  discard(particle);
+}
+
+void Execution::open_frame(PpcArray* frame) {
+  PpcWord* words = stored_words(frame);
+  pending_caller_ = words[PPC_FRAME_CALLER].array;
+  if (__atomic_load_n(&frame->references, __ATOMIC_ACQUIRE) == 1) return heap_->recycle(frame);
+  retain(pending_caller_);
+  if (frame->layout) {
+    for (int32_t i = PPC_FRAME_CALLER + 1; i < frame->stride; ++i) {
+      if (frame->layout[i] == 'a') retain(words[i].array);
+    }
+  }
+  release(frame);
+}
+
+PpcArray* Execution::allocate(int64_t length, int64_t capacity, int64_t stride, const char* layout,
+                              int64_t place) {
+  if (length < 0 || length > Heap::kLongestArray) run_out_of_memory(place);
+  capacity = std::min(capacity, Heap::kLongestArray);
+  if (mode_ != Mode::kGradient) {
+    PpcArray* array = heap_->allocate(capacity, stride, layout);
+    if (!array) run_out_of_memory(place);
+    array->length = length;
+    return array;
+  }
+  const auto words = static_cast<size_t>(capacity * stride);
+  auto* array = static_cast<PpcArray*>(arena_.allocate(sizeof(PpcArray) + 2 * words * sizeof(PpcWord)));
+  if (!array) run_out_of_memory(place);
+  auto* adjoints = reinterpret_cast<double*>(stored_words(array) + words);
+  *array = {
+      1,       length, static_cast<int32_t>(capacity), static_cast<int32_t>(stride), layout, adjoints, 0,
+      nullptr, nullptr};
+  std::fill_n(adjoints, words, 0.0);
+  return array;
+}
+
+// Chains of frames and prefixes can be a million long, so the dead arrays form a work list.
+void Execution::destroy(PpcArray* array) {
+  array->jump = nullptr;
+  while (array) {
+    PpcArray* next = array->jump;
+    const auto drop = [&](PpcArray* child) {
+      if (child && drop_reference(child)) child->jump = std::exchange(next, child);
+    };
+    drop(array->prefix);
+    if (array->layout) {
+      const PpcWord* element = stored_words(array);
+      for (int64_t left = stored_length(array); left > 0; --left, element += array->stride) {
+        for (int32_t i = 0; i < array->stride; ++i) {
+          if (array->layout[i] == 'a') drop(element[i].array);
+        }
+      }
+    }
+    heap_->recycle(array);
+    array = next;
+  }
+}
+
+void Execution::fail(int64_t fault, double first, double second) {
+  if (fault < 0) abandon();
+  const Description& description = model_.description;
+  if (preparing_ || description.faults[static_cast<size_t>(fault)].fatal) {
+    abandon_with([&] { return Error(description.fault_message(fault, first, second)); });
+  }
+  if (incidents_.invalid_executions++ == 0)
+    incidents_.first_fault = description.fault_message(fault, first, second);
+  abandon();
+}
+
+void Execution::run_out_of_memory(int64_t place) {
+  abandon_with([&] {
+    return Error(model_.description.where(place) + ": an array is too large for the memory available");
+  });
+}
+
+void Execution::poll(int64_t place) {
+  if (std::atomic_ref(stack_limit).load() == UINTPTR_MAX) abandon_with([] { return Interrupted(); });
+  // The model compared an address in its own frame, which is a little above this one.
+  if (stack_ && reinterpret_cast<uintptr_t>(__builtin_frame_address(0)) < stack_->limit()) {
+    abandon_with([&] {
+      return Error(model_.description.where(place) + ": the recursion is too deep; does it ever end?");
+    });
+  }
+}
+
+void Execution::count_rejection(int64_t place) {
+  if (place < 0) return;
+  const auto index = static_cast<size_t>(place);
+  if (index >= incidents_.rejections.size()) incidents_.rejections.resize(index + 1);
+  ++incidents_.rejections[index];
+}
+
+Incidents Execution::take_incidents() { return std::exchange(incidents_, {}); }
+
+void Execution::print_line() {
+  try {
+    if (environment_.print) environment_.print(printed_line_);
+  } catch (...) {
+    error_ = std::current_exception();
+  }
+  printed_line_.clear();
+  if (error_) abandon();
+}
+
+void Execution::enter_source() {
+  if (!environment_.concurrent_sources) source_mutex.lock();
+}
+
+void Execution::leave_source() {
+  if (!environment_.concurrent_sources) source_mutex.unlock();
+}
+
+}  // namespace ppc

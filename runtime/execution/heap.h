@@ -1,0 +1,88 @@
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstdint>
+
+#include "execution/arena.h"
+#include "execution/arrays.h"
+
+namespace ppc {
+
+// Arrays for one thread: free lists by size class over an arena. A block may be given back to
+// another heap than it came from, as long as the two are reset together.
+class Heap {
+ public:
+  static constexpr int64_t kLongestArray = INT32_MAX;
+
+  // An empty array with one reference and room for at least `capacity` elements; null without memory.
+  PpcArray* allocate(int64_t capacity, int64_t stride, const char* layout) {
+    const SizeClass size = size_class(capacity * stride);
+    PpcArray* array = free_lists_[size.index];
+    if (array) {
+      free_lists_[size.index] = array->prefix;
+    } else {
+      array = static_cast<PpcArray*>(arena_.allocate(block_bytes(size)));
+      if (!array) return nullptr;
+    }
+    // Any capacity from the one asked for up to the block's leads back to the same class.
+    if (stride == 1 && size.words <= kLongestArray) capacity = size.words;
+    *array = {
+        1,       0,      static_cast<int32_t>(capacity), static_cast<int32_t>(stride), layout, nullptr, 0,
+        nullptr, nullptr};
+    return array;
+  }
+
+  void recycle(PpcArray* array) {
+    const size_t index = size_class(int64_t{array->capacity} * array->stride).index;
+    array->prefix = free_lists_[index];
+    free_lists_[index] = array;
+    lists_in_use_ |= uint64_t{1} << (index / kListsPerBit);
+  }
+
+  // Reclaims every array at once.
+  void reset() {
+    for (; lists_in_use_ != 0; lists_in_use_ &= lists_in_use_ - 1) {
+      const size_t first = kListsPerBit * static_cast<size_t>(std::countr_zero(lists_in_use_));
+      for (size_t i = 0; i < kListsPerBit; ++i) free_lists_[first + i] = nullptr;
+    }
+    arena_.rewind(0);
+  }
+
+  // Stops counting references to everything allocated so far, so that threads can share it freely.
+  void make_immortal() {
+    for (const auto range : arena_.used_ranges()) {
+      for (size_t offset = 0; offset < range.size();) {
+        auto* array = reinterpret_cast<PpcArray*>(range.data() + offset);
+        array->references = 0;
+        offset += block_bytes(size_class(int64_t{array->capacity} * array->stride));
+      }
+    }
+  }
+
+ private:
+  static constexpr size_t kListsPerBit = 4;
+
+  struct SizeClass {
+    size_t index;
+    int64_t words;
+  };
+
+  // Steps of two words up to 64, then four steps to each doubling.
+  static SizeClass size_class(int64_t words) {
+    if (words <= 64) return {static_cast<size_t>((words + 1) >> 1), (words + 1) & ~int64_t{1}};
+    const int shift = static_cast<int>(std::bit_width(static_cast<uint64_t>(words - 1))) - 3;
+    const int64_t steps = ((words - 1) >> shift) + 1;
+    return {static_cast<size_t>(12 + 4 * shift + steps), steps << shift};
+  }
+
+  static size_t block_bytes(SizeClass size) {
+    return sizeof(PpcArray) + static_cast<size_t>(size.words) * sizeof(PpcWord);
+  }
+
+  Arena arena_;
+  uint64_t lists_in_use_ = 0;
+  std::array<PpcArray*, 64 * kListsPerBit> free_lists_{};
+};
+
+}  // namespace ppc

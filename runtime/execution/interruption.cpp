@@ -1,0 +1,38 @@
+#include "execution/interruption.h"
+
+#include <chrono>
+#include <cstdint>
+
+namespace ppc {
+
+Interruption::Interruption(const std::atomic<bool>& stop) : watcher_([this, &stop] { keep_watch(stop); }) {}
+
+Interruption::~Interruption() {
+  {
+    const std::lock_guard lock(mutex_);
+    closed_ = true;
+  }
+  closing_.notify_one();
+  watcher_.join();
+}
+
+void Interruption::keep_watch(const std::atomic<bool>& stop) {
+  constexpr std::chrono::milliseconds kGrace(100);
+  std::unique_lock lock(mutex_);
+  for (bool overdue = false; !closing_.wait_for(lock, kGrace, [this] { return closed_; }); overdue = stop) {
+    if (!overdue) continue;
+    for (PpcContext* context : watched_) std::atomic_ref(context->stack_limit).store(UINTPTR_MAX);
+  }
+}
+
+void Interruption::watch(PpcContext* context) {
+  const std::lock_guard lock(mutex_);
+  watched_.push_back(context);
+}
+
+void Interruption::forget(PpcContext* context) {
+  const std::lock_guard lock(mutex_);
+  std::erase(watched_, context);
+}
+
+}  // namespace ppc

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "model/error.h"
+#include "ppc/model_abi.h"
+
+namespace ppc {
+
+// Thrown by an execution that was cut short.
+class Interrupted : public Error {
+ public:
+  Interrupted() : Error("interrupted") {}
+};
+
+// Carries a request to stop into executions that are stuck in a long loop. Engines look at the flag
+// between executions themselves; one that is still running a moment later has its stack limit raised,
+// so that its next poll throws Interrupted.
+class Interruption {
+ public:
+  explicit Interruption(const std::atomic<bool>& stop);
+  ~Interruption();
+
+  void watch(PpcContext* context);
+  void forget(PpcContext* context);
+
+ private:
+  void keep_watch(const std::atomic<bool>& stop);
+
+  std::mutex mutex_;
+  std::condition_variable closing_;
+  bool closed_ = false;
+  std::vector<PpcContext*> watched_;
+  std::thread watcher_;
+};
+
+}  // namespace ppc
