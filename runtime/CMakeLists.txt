@@ -4,7 +4,7 @@ set(layers model math random execution engines diagnostics io api cli)
 add_library(ppc_runtime_settings INTERFACE)
 target_include_directories(ppc_runtime_settings INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} include)
 target_link_libraries(ppc_runtime_settings INTERFACE Boost::headers Eigen3::Eigen Threads::Threads mvec m)
-target_compile_definitions(ppc_runtime_settings INTERFACE FMT_HEADER_ONLY EIGEN_NO_DEBUG
+target_compile_definitions(ppc_runtime_settings INTERFACE EIGEN_NO_DEBUG
                            PPC_VERSION="${PROJECT_VERSION}")
 
 # The whole runtime with its internals visible, for the unit tests.

@@ -16,6 +16,8 @@
 
 #include "engines/draws.h"
 #include "engines/settings.h"
+#include "execution/execution.h"
+#include "execution/thread_pool.h"
 #include "model/bound_model.h"
 #include "model/error.h"
 
@@ -144,6 +146,10 @@ struct Work {
   void end_warmup() { warmup_end = std::chrono::steady_clock::now(); }
 };
 
+inline FaultCount count_of(const Incidents& incidents) {
+  return {incidents.invalid_executions, incidents.first_fault};
+}
+
 class Job {
  public:
   using Body = std::function<void(Work&)>;
@@ -152,7 +158,7 @@ class Job {
   Job(const BoundModel& model, Settings settings, Listener& listener, const std::atomic<bool>& stop,
       Cluster* cluster = nullptr);
 
-  // Runs the method on a thread with a stack that suits the model, and times it.
+  // Runs and times the method. A stop is no error: the findings are then partial.
   Findings run(const Method& method);
 
   [[nodiscard]] const BoundModel& model() const { return *model_; }
@@ -160,6 +166,8 @@ class Job {
   [[nodiscard]] const Settings& settings() const { return settings_; }
   [[nodiscard]] const MethodOptions& options() const { return settings_.options; }
   [[nodiscard]] const std::atomic<bool>& stop_flag() const { return *stop_; }
+  // For each Execution of this job.
+  [[nodiscard]] Environment environment();
   // Cheap enough for every draw. Also true once another thread has failed.
   [[nodiscard]] bool stopping() const {
     return stop_->load(std::memory_order_relaxed) || failed_.load(std::memory_order_relaxed);
@@ -191,6 +199,7 @@ class Job {
   void warn(std::string text);
   // The job reports these in one warning. Pieces of work fill in Work::faults instead.
   void count_faults(const FaultCount& faults);
+  [[nodiscard]] const FaultCount& faults() const { return faults_; }
 
   Findings findings;
 
@@ -199,10 +208,10 @@ class Job {
   struct Parcel;
 
   void deliver(DrawBatch&& batch);
-  void run_parcels(std::span<Parcel> parcels, bool chains, const Body& body);
-  void run_parcel(Parcel& parcel, int worker, bool direct, const Body& body);
+  void run_wave(std::span<Parcel> parcels, bool chains, const Body& body, std::span<Parcel> undelivered);
+  void run_parcel(Parcel& parcel, int worker, bool chain, const Body& body);
+  void hand_over(Parcel& parcel);
   void exchange(std::span<Parcel> parcels);
-  void settle(std::span<Parcel> parcels);
 
   const BoundModel* model_;
   Settings settings_;
@@ -212,6 +221,8 @@ class Job {
   std::atomic<bool> failed_ = false;
   bool stopped_everywhere_ = false;
   bool weighted_ = false;
+  Interruption interruption_;
+  std::optional<ThreadPool> pool_;
   std::mutex listener_mutex_;
   std::optional<int64_t> lowest_order_;
   FaultCount faults_;

@@ -3,4 +3,10 @@
 
 #include "engines/engine.h"
 
-namespace ppc {}  // namespace ppc
+namespace ppc {
+
+Method nuts_method();
+Method importance_method();
+Method simulate_method();
+
+}  // namespace ppc

@@ -1,0 +1,89 @@
+// Hamiltonian dynamics with a unit mass in the metric's whitened space.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "engines/nuts/metric.h"
+#include "engines/unconstrained_space.h"
+
+namespace ppc::nuts {
+
+struct State {
+  Lanes storage;
+  Lane* position;
+  Lane* momentum;  // Whitened.
+  Lane* force;     // The whitened gradient.
+  Lane* gradient;
+  double log_density = 0;
+  double energy = 0;
+  int references = 0;
+  std::vector<State*>* pool;
+};
+
+// A counted reference. States are never copied, and return to their pool when the last one goes.
+class StateRef {
+ public:
+  StateRef() = default;
+  explicit StateRef(State* state) : state_(state) { ++state_->references; }
+  StateRef(const StateRef& other) : StateRef(other.state_) {}
+  StateRef(StateRef&& other) noexcept : state_(std::exchange(other.state_, nullptr)) {}
+  StateRef& operator=(StateRef other) noexcept {
+    std::swap(state_, other.state_);
+    return *this;
+  }
+  ~StateRef() {
+    if (state_ != nullptr && --state_->references == 0) state_->pool->push_back(state_);
+  }
+
+  State* operator->() const { return state_; }
+  State& operator*() const { return *state_; }
+
+ private:
+  State* state_ = nullptr;
+};
+
+class Dynamics {
+ public:
+  Dynamics(Execution& execution, UnconstrainedSpace& space);
+
+  [[nodiscard]] size_t dimension() const { return dimension_; }
+  [[nodiscard]] size_t lanes() const { return lanes_; }
+  [[nodiscard]] const Metric& metric() const { return metric_; }
+  [[nodiscard]] int64_t evaluations() const { return evaluations_; }
+  // The order of the weight at every point so far.
+  [[nodiscard]] std::optional<int64_t> order() const { return order_; }
+  [[nodiscard]] Rng& rng() const { return execution_->rng; }
+
+  // Its log density is -inf unless that and the gradient are finite.
+  StateRef state_at(std::span<const double> position);
+  // Only `current` stays valid.
+  void set_metric(MetricFactors factors, State& current);
+  void draw_momentum(State& state);
+  // A point that fails has infinite energy. Throws Error if the order of the weight changes.
+  StateRef leapfrog(const State& from, double step);
+
+ private:
+  StateRef fresh_state();
+  bool evaluate(State& state);
+  void whiten_gradient(State& state);
+
+  Execution* execution_;
+  UnconstrainedSpace* space_;
+  size_t dimension_;
+  size_t lanes_;
+  Metric metric_;
+  Lanes scratch_;
+  std::deque<State> states_;
+  std::vector<State*> pool_;
+  int64_t evaluations_ = 0;
+  std::optional<int64_t> order_;
+};
+
+[[noreturn]] void refuse_varying_order(int64_t one, int64_t other);
+
+}  // namespace ppc::nuts

@@ -1,0 +1,156 @@
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+
+#include "engines/nuts/metric.h"
+
+namespace ppc::nuts {
+namespace {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+constexpr size_t kMostKeptDraws = 400;
+constexpr size_t kMostKeptNumbers = size_t{1} << 22;
+constexpr size_t kLeastDrawsForDirections = 12;
+// Up to this dimension all directions are examined; beyond it, only the widest and the narrowest.
+constexpr Index kMostDenseDimension = 40;
+constexpr Index kDirectionsFromEachEnd = 8;
+constexpr int kPowerIterations = 3;
+
+// One product for all shapes keeps the code that Eigen generates small.
+MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
+MatrixXd scatter(const MatrixXd& columns) { return product(columns, columns.transpose()); }
+
+// Gram-Schmidt, twice for accuracy. Columns that add nothing are dropped.
+MatrixXd orthonormal(MatrixXd columns) {
+  Index kept = 0;
+  for (Index j = 0; j < columns.cols(); ++j) {
+    VectorXd column = columns.col(j);
+    const double before = column.norm();
+    for (Index i = 0; i < 2 * kept; ++i) column -= columns.col(i % kept).dot(column) * columns.col(i % kept);
+    if (column.norm() > 1e-8 * before) columns.col(kept++) = column / column.norm();
+  }
+  return columns.leftCols(kept);
+}
+
+MatrixXd principal_directions(const MatrixXd& draws) {
+  const Index count = std::min(kDirectionsFromEachEnd, draws.cols());
+  MatrixXd basis(draws.rows(), count);
+  for (Index j = 0; j < count; ++j) basis.col(j) = draws.col(j * draws.cols() / count);
+  const MatrixXd transposed = draws.transpose();
+  for (int i = 0; i < kPowerIterations && basis.cols() > 0; ++i) {
+    basis = orthonormal(product(draws, product(transposed, basis)));
+  }
+  return basis;
+}
+
+MatrixXd power(const Eigen::SelfAdjointEigenSolver<MatrixXd>& of, double exponent) {
+  MatrixXd scaled = of.eigenvectors();
+  for (Index j = 0; j < scaled.cols(); ++j) {
+    scaled.col(j) *= std::pow(std::max(of.eigenvalues()[j], 1e-30), exponent / 2);
+  }
+  return scatter(scaled);
+}
+
+// The S with S * of_gradients * S = of_draws.
+MatrixXd geometric_mean(const MatrixXd& of_draws, const MatrixXd& of_gradients) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> gradients(of_gradients);
+  const MatrixXd root = power(gradients, 0.5);
+  const MatrixXd inverse_root = power(gradients, -0.5);
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> middle(product(root, product(of_draws, root)));
+  return product(inverse_root, product(power(middle, 0.5), inverse_root));
+}
+
+}  // namespace
+
+MetricEstimator::MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape)
+    : dimension_(dimension), shape_(shape), means_(2 * dimension), squares_(2 * dimension) {
+  const size_t wanted =
+      shape == MetricShape::kDense ? std::max(kMostKeptDraws, 4 * dimension) : kMostKeptDraws;
+  const size_t room = std::min(wanted, kMostKeptNumbers / (2 * dimension + 1));
+  if (room < kLeastDrawsForDirections) shape_ = MetricShape::kDiagonal;
+  keep_every_ = expected_draws / std::max<size_t>(room, 1) + 1;
+}
+
+void MetricEstimator::add(std::span<const double> position, std::span<const double> gradient) {
+  const double share = 1 / static_cast<double>(++count_);
+  size_t i = 0;
+  for (const std::span<const double> half : {position, gradient}) {
+    for (const double number : half) {
+      const double deviation = number - means_[i];
+      means_[i] += deviation * share;
+      squares_[i] += deviation * (number - means_[i]);
+      ++i;
+    }
+    if (shape_ != MetricShape::kDiagonal && count_ % keep_every_ == 0) {
+      kept_.insert(kept_.end(), half.begin(), half.end());
+    }
+  }
+}
+
+MetricFactors MetricEstimator::estimate(const MetricFactors& old, bool settled) const {
+  if (count_ < 3 || dimension_ == 0) return old;
+  MetricFactors factors{old.scales};
+  for (size_t i = 0; i < dimension_; ++i) {
+    const double of_draws = squares_[i] / static_cast<double>(count_ - 1);
+    double variance = std::sqrt(squares_[i] / squares_[dimension_ + i]);
+    // Behind a wall, as of a hard constraint, the gradient says nothing of the width.
+    variance = std::min(variance, of_draws * (settled ? 4 : 1e4));
+    if (variance > 0 && std::isfinite(variance)) factors.scales[i] = std::sqrt(variance);
+  }
+  if (dimension_ > 1 && kept_.size() >= 2 * dimension_ * kLeastDrawsForDirections) find_directions(factors);
+  return factors;
+}
+
+void MetricEstimator::find_directions(MetricFactors& factors) const {
+  const auto dimension = static_cast<Index>(dimension_);
+  const auto count = static_cast<Index>(kept_.size() / (2 * dimension_));
+  const double norm = 1 / std::sqrt(static_cast<double>(count));
+  MatrixXd draws(dimension, count);
+  MatrixXd gradients(dimension, count);
+  for (Index j = 0; j < count; ++j) {
+    const double* row = &kept_[2 * dimension * j];
+    for (Index i = 0; i < dimension; ++i) {
+      draws(i, j) = (row[i] - means_[i]) / factors.scales[i] * norm;
+      gradients(i, j) = (row[dimension + i] - means_[dimension + i]) * factors.scales[i] * norm;
+    }
+  }
+  if (!std::isfinite(draws.squaredNorm() + gradients.squaredNorm())) return;
+
+  const bool whole =
+      (dimension <= kMostDenseDimension || shape_ == MetricShape::kDense) && count > dimension + 4;
+  MatrixXd basis = MatrixXd::Identity(whole ? dimension : 0, whole ? dimension : 0);
+  if (!whole) {
+    if (count < 4 * kDirectionsFromEachEnd) return;
+    const MatrixXd wide = principal_directions(draws);
+    const MatrixXd narrow = principal_directions(gradients);
+    basis.resize(dimension, wide.cols() + narrow.cols());
+    basis.leftCols(wide.cols()) = wide;
+    basis.rightCols(narrow.cols()) = narrow;
+    basis = orthonormal(basis);
+    if (basis.cols() == 0) return;
+    draws = product(basis.transpose(), draws);
+    gradients = product(basis.transpose(), gradients);
+  }
+  // The ridge makes directions that neither side has seen come out as 1.
+  const MatrixXd ridge = 1e-8 * MatrixXd::Identity(basis.cols(), basis.cols());
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> shape(
+      geometric_mean(scatter(draws) + ridge, scatter(gradients) + ridge));
+  const VectorXd& variances = shape.eigenvalues();
+  const double widest = variances[variances.size() - 1];
+  if (shape.info() != Eigen::Success || !(variances[0] > 0) || !std::isfinite(widest)) return;
+  // A gradient that hardly varies, as behind a wall, would claim a width that no draw has shown.
+  if (widest > 1e4 * draws.squaredNorm()) return;
+  if (shape_ == MetricShape::kAuto && widest < 1.5 && variances[0] > 1 / 1.5) return;
+
+  const MatrixXd directions = product(basis, shape.eigenvectors());
+  for (Index k = 0; k < variances.size(); ++k) {
+    if (!whole && variances[k] < 2 && variances[k] > 0.5) continue;  // Not worth its cost in each step.
+    factors.stretches.push_back(std::sqrt(variances[k]));
+    factors.directions.insert(factors.directions.end(), &directions(0, k), &directions(0, k) + dimension);
+  }
+}
+
+}  // namespace ppc::nuts

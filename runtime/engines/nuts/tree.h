@@ -1,0 +1,48 @@
+// One transition of multinomial NUTS (Hoffman and Gelman 2014; Betancourt 2017).
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "engines/nuts/dynamics.h"
+
+namespace ppc::nuts {
+
+struct Transition {
+  double acceptance = 0;
+  int depth = 0;
+  int64_t steps = 0;
+  bool divergent = false;
+  bool turned = false;
+};
+
+class TreeBuilder {
+ public:
+  TreeBuilder(Dynamics& dynamics, int max_depth, const std::atomic<bool>& stop);
+
+  // Moves `current`. Throws Interrupted on a stop.
+  Transition transition(StateRef& current, double step, int max_depth);
+
+ private:
+  // A stretch of the trajectory. `inner` is its end nearer the start.
+  struct Tree {
+    StateRef inner;
+    StateRef outer;
+    StateRef proposal;
+    const Lane* momentum_sum = nullptr;
+    double weight = 0;
+  };
+
+  bool grow(const State& from, int depth, Lane* sum_storage, Tree& tree);
+  bool joins_without_turning(Tree& tree, Tree& extension, int depth, Lane* sum_storage) const;
+  Lane* sums(int level) { return sums_.data() + static_cast<size_t>(level) * dynamics_->lanes(); }
+
+  Dynamics* dynamics_;
+  const std::atomic<bool>* stop_;
+  Lanes sums_;
+  double step_ = 0;
+  double initial_energy_ = 0;
+  Transition outcome_;
+};
+
+}  // namespace ppc::nuts

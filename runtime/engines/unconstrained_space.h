@@ -1,0 +1,45 @@
+// The coordinates that gradients are taken in: one for each ordinary real draw.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "execution/execution.h"
+
+namespace ppc {
+
+// Borrows an execution, and leaves its hooks as they were. Other draws come from the execution's stream.
+class UnconstrainedSpace {
+ public:
+  // Counts the coordinates by running the model. Throws Error if no run gets to the end.
+  explicit UnconstrainedSpace(Execution& execution);
+
+  [[nodiscard]] size_t dimension() const { return sites_.size(); }
+  [[nodiscard]] const std::vector<int64_t>& sites() const { return sites_; }
+  // The draw's name, with its number if several share that.
+  [[nodiscard]] std::string name(size_t coordinate) const;
+
+  // Between coordinates and the scalar draws. Both throw Error where there is no such point.
+  std::vector<double> constrain(std::span<const double> position);
+  std::vector<double> unconstrain(std::span<const double> draws);
+
+  // An exact run at a position, which throws fatal faults and counts the others. True if it has weight.
+  bool run_at(std::span<const double> position, std::vector<double>* log_likelihoods = nullptr);
+  // Why the gradient fails at a position, with the source line.
+  std::string explain_failure(std::span<const double> position);
+
+ private:
+  struct Walk;
+  bool run(Walk& walk, bool observe);
+  std::vector<double> transform(std::span<const double> given, bool forward);
+
+  Execution* execution_;
+  std::vector<int64_t> sites_;
+};
+
+// Names the fault or the observation that gave most executions weight zero.
+std::string explain_zero_weights(const Description& description, const Incidents& incidents);
+
+}  // namespace ppc
