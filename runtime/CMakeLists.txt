@@ -1,5 +1,5 @@
 # One object library a folder. A folder may use only those before it.
-set(layers model math random execution engines diagnostics io api cli)
+set(layers model math random execution builtins engines diagnostics io api cli)
 
 add_library(ppc_runtime_settings INTERFACE)
 target_include_directories(ppc_runtime_settings INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} include)

@@ -1,0 +1,152 @@
+#include "math/log_quadrature.h"
+
+#include <algorithm>
+#include <boost/math/quadrature/gauss_kronrod.hpp>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "math/log_sum.h"
+
+namespace ppc {
+namespace {
+
+using Kronrod = boost::math::quadrature::gauss_kronrod<double, 15>;
+using Gauss = boost::math::quadrature::gauss<double, 7>;
+
+// The outermost reach distances of about 1e-137 and 1e137.
+constexpr std::array kFirstCuts = {-6.0, -3.0, -1.5, 0.0, 1.5, 3.0, 6.0};
+constexpr size_t kMostBisections = 1000;
+constexpr double kTolerance = 1e-7;
+constexpr double kNegligible = -25;
+
+// Positions 1 to 15 are the nodes from left to right; 0 and 16 are the ends.
+size_t rule_index(size_t position) { return position > 8 ? position - 8 : 8 - position; }
+
+double abscissa(size_t position) {
+  const size_t index = rule_index(position);
+  const double distance = index == 8 ? 1 : Kronrod::abscissa()[index];
+  return position > 8 ? distance : -distance;
+}
+
+// The rule cannot see a peak that is narrower than its spacing. A term far above its neighbours betrays
+// one, and the drop to them bounds how much higher it can be.
+double hidden_log_mass(std::span<const double> terms) {
+  constexpr double kSteep = 4;
+  double most = kLogZero;
+  for (size_t i = 0; i < terms.size(); ++i) {
+    const bool at_end = i == 0 || i + 1 == terms.size();
+    const double left = terms[i == 0 ? 1 : i - 1];
+    const double right = terms[i + 1 == terms.size() ? i - 1 : i + 1];
+    const double drop = terms[i] - std::min(left, right);
+    if (terms[i] < std::max(left, right) || !(drop > kSteep)) continue;
+    const double rise = at_end || std::isinf(drop) ? 0 : drop;
+    most = std::max(most, terms[i] + rise);
+  }
+  return most;
+}
+
+}  // namespace
+
+LogQuadrature::LogQuadrature(std::function<double(double)> log_integrand, std::vector<double> breaks)
+    : log_integrand_(std::move(log_integrand)), breaks_(std::move(breaks)) {}
+
+LogQuadrature::Node LogQuadrature::locate(size_t segment, double v) const {
+  const bool from_finite = std::isfinite(breaks_[segment]);
+  const bool to_finite = std::isfinite(breaks_[segment + 1]);
+  const double growth = std::exp(v);
+  const double inner = std::numbers::pi / 4 * (growth - 1 / growth);
+  const double slope = std::numbers::pi / 4 * (growth + 1 / growth);
+  if (from_finite && to_finite) {
+    const double share = 1 / (1 + std::exp(2 * std::abs(inner)));
+    const double log_weight = std::log(2 * slope * share * (1 - share));
+    return v < 0 ? Node{segment, segment, share, log_weight} : Node{segment, segment + 1, -share, log_weight};
+  }
+  if (from_finite) return {segment, segment, std::exp(inner), inner + std::log(slope)};
+  if (to_finite) return {segment, segment + 1, -std::exp(inner), inner + std::log(slope)};
+  return {segment, segment, std::sinh(inner), std::log(slope * std::cosh(inner))};
+}
+
+double LogQuadrature::term(size_t segment, double v) {
+  const Node node = locate(segment, v);
+  const double length = breaks_[segment + 1] - breaks_[segment];
+  const double unit = std::isfinite(length) ? length : 1;
+  const double origin = breaks_[node.origin];
+  const double x = (std::isfinite(origin) ? origin : 0) + unit * node.distance;
+  // A point that rounds onto a break may be on the wrong side of a jump, or on a pole.
+  if (x == origin) return kLogZero;
+  const double value = log_integrand_(x);
+  return std::isfinite(value) ? value + node.log_weight + std::log(unit) : kLogZero;
+}
+
+void LogQuadrature::add_panel(size_t segment, double from, double to, double at_from, double at_to) {
+  Panel panel{segment, from, to, {}};
+  const double half = (to - from) / 2;
+  panel.terms.front() = at_from;
+  panel.terms.back() = at_to;
+  for (size_t i = 1; i <= kPoints; ++i) panel.terms[i] = term(segment, from + half * (1 + abscissa(i)));
+  const double scale = *std::max_element(panel.terms.begin() + 1, panel.terms.end() - 1);
+  double fine = 0;
+  double coarse = 0;
+  for (size_t i = 1; i <= kPoints && scale > kLogZero; ++i) {
+    const double value = std::exp(panel.terms[i] - scale);
+    const size_t index = rule_index(i);
+    fine += value * Kronrod::weights()[index];
+    if (index % 2 == 0) coarse += value * Gauss::weights()[index / 2];
+  }
+  panel.log_integral = scale + std::log(fine * half);
+  panel.log_error =
+      std::max(scale + std::log(std::abs(fine - coarse)), hidden_log_mass(panel.terms)) + std::log(half);
+  panels_.push_back(panel);
+}
+
+bool LogQuadrature::run() {
+  LogSum beyond_reach;
+  for (size_t segment = 0; segment + 1 < breaks_.size(); ++segment) {
+    if (!(breaks_[segment] < breaks_[segment + 1])) continue;
+    std::array<double, kFirstCuts.size()> at_cuts{};
+    for (size_t i = 0; i < kFirstCuts.size(); ++i) at_cuts[i] = term(segment, kFirstCuts[i]);
+    for (size_t i = 1; i < kFirstCuts.size(); ++i) {
+      add_panel(segment, kFirstCuts[i - 1], kFirstCuts[i], at_cuts[i - 1], at_cuts[i]);
+    }
+    beyond_reach.add(at_cuts.front());
+    beyond_reach.add(at_cuts.back());
+  }
+  for (size_t bisections = 0; bisections < kMostBisections; ++bisections) {
+    LogSum integral;
+    LogSum error;
+    for (const Panel& panel : panels_) {
+      integral.add(panel.log_integral);
+      error.add(panel.log_error);
+    }
+    log_integral_ = integral.log_total();
+    if (integral.empty() && error.empty()) return true;
+    // Huge logs carry rounding errors of their own.
+    const double allowed = log_integral_ + std::log(kTolerance + 1e-14 * std::abs(log_integral_));
+    if (error.log_total() <= allowed) return beyond_reach.log_total() <= allowed;
+    const auto worst = std::ranges::max_element(panels_, {}, &Panel::log_error);
+    const Panel panel = std::exchange(*worst, panels_.back());
+    panels_.pop_back();
+    const double middle = (panel.from + panel.to) / 2;
+    const double at_middle = panel.terms[kPoints / 2 + 1];
+    add_panel(panel.segment, panel.from, middle, panel.terms.front(), at_middle);
+    add_panel(panel.segment, middle, panel.to, at_middle, panel.terms.back());
+  }
+  return false;
+}
+
+std::vector<LogQuadrature::Node> LogQuadrature::nodes() const {
+  std::vector<Node> nodes;
+  for (const Panel& panel : panels_) {
+    const double half = (panel.to - panel.from) / 2;
+    for (size_t i = 1; i <= kPoints; ++i) {
+      const double log_rule = std::log(half * Kronrod::weights()[rule_index(i)]);
+      if (!(panel.terms[i] + log_rule > log_integral_ + kNegligible)) continue;
+      nodes.push_back(locate(panel.segment, panel.from + half * (1 + abscissa(i))));
+      nodes.back().log_weight += log_rule;
+    }
+  }
+  return nodes;
+}
+
+}  // namespace ppc
