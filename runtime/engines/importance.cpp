@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "engines/methods.h"
+#include "engines/obstacles.h"
 #include "engines/unconstrained_space.h"
 
 namespace ppc {
@@ -130,23 +131,6 @@ void run_importance(Job& job) {
   }
 }
 
-std::optional<Obstacle> improper_draw(const BoundModel& model) {
-  for (const Site& site : model.description.sites) {
-    if (!site.improper) continue;
-    return Obstacle{site.place, "'" + site.name +
-                                    "' has an improper prior (Flat or HalfFlat), which cannot be drawn from"};
-  }
-  return std::nullopt;
-}
-
-std::optional<Obstacle> importance_obstacle(const BoundModel& model) {
-  for (const Site& site : model.description.sites) {
-    if (site.role != Site::Role::kNondet) continue;
-    return Obstacle{site.place, "weighing would let the data influence this nondet draw"};
-  }
-  return improper_draw(model);
-}
-
 }  // namespace
 
 Method importance_method() {
@@ -155,7 +139,7 @@ Method importance_method() {
           .draws = DrawKind::kWeighted,
           .spreads_over_ranks = true,
           .gives_log_likelihoods = true,
-          .obstacle = importance_obstacle,
+          .obstacle = unweighable_draw,
           .run = run_importance};
 }
 

@@ -7,6 +7,20 @@ namespace ppc {
 
 Method nuts_method();
 Method importance_method();
+Method enumerate_method();
+Method lmh_method();
+Method rmh_method();
+Method almh_method();
+Method smc_method();
+Method pimh_method();
+Method pgibbs_method();
+Method pgas_method();
+Method ipmcmc_method();
+Method pcascade_method();
+Method bbvb_method();
+Method ais_method();
+Method sghmc_method();
+Method tabi_method();
 Method simulate_method();
 
 }  // namespace ppc

@@ -6,21 +6,9 @@
 #include <cmath>
 #include <tuple>
 
+#include "engines/coordinates.h"
+
 namespace ppc {
-namespace {
-
-double to_draw(double u, double lower, double upper) {
-  if (std::isinf(lower)) return std::isinf(upper) ? u : upper - std::exp(u);
-  return std::isinf(upper) ? lower + std::exp(u) : lower + (upper - lower) / (1 + std::exp(-u));
-}
-
-double to_coordinate(double x, double lower, double upper) {
-  if (std::isinf(lower)) return std::isinf(upper) ? x : std::log(upper - x);
-  return std::isinf(upper) ? std::log(x - lower) : std::log((x - lower) / (upper - x));
-}
-
-}  // namespace
-
 // One run that visits the coordinates in order.
 struct UnconstrainedSpace::Walk {
   enum class Given : uint8_t { kNothing, kPosition, kDraws };

@@ -98,6 +98,11 @@ class alignas(64) Execution : public PpcContext {
     particle.frame = particle.memory = nullptr;
   }
 
+  // For long work between executions. Throws Interrupted once a stop is overdue.
+  void check_interruption() {
+    if (std::atomic_ref(stack_limit).load(std::memory_order_relaxed) == UINTPTR_MAX) throw Interrupted();
+  }
+
   // For hooks: ends the execution with weight zero, without counting an incident.
   [[noreturn]] void abandon();
   // For hooks: ends the execution, and throws what `make_error()` gives from the call that started it.

@@ -24,6 +24,15 @@ class LogSum {
     squares_ += weight * weight;
   }
 
+  // Adds the weights of another sum, given its two figures.
+  void merge(double log_total, double effective_size) {
+    if (!(log_total > kLogZero)) return;
+    if (log_total > scale_) rescale(log_total);
+    const double total = std::exp(log_total - scale_);
+    sum_ += total;
+    squares_ += total * total / effective_size;
+  }
+
   [[nodiscard]] bool empty() const { return sum_ == 0; }
   [[nodiscard]] double log_total() const { return scale_ + std::log(sum_); }
   // Kish's effective sample size.

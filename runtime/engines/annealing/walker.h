@@ -1,0 +1,92 @@
+// The distributions that annealing passes through, and the kernels that move within each.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "engines/traces/proposer.h"
+#include "math/log_sum.h"
+
+namespace ppc::annealing {
+
+// The evidence itself, or with an index one term of `expect`: the evidence times E[max(sign * f, 0)].
+struct Target {
+  int64_t index = -1;
+  double sign = 1;
+};
+
+// The prior times (likelihood * |f|)^power * exp(pull * margin). The pull first draws the samples into
+// the region where f has the target's sign; a wall then keeps them there while the power rises.
+struct Temperature {
+  // The log of all that but the prior. Zero weights, and those of another order, stay out throughout.
+  [[nodiscard]] double log_factor(const Score& score, int64_t order) const {
+    if (!(score.log_weight > kLogZero) || score.order != order) return kLogZero;
+    if (!score.hit)
+      return walled || !(score.margin > kLogZero) ? kLogZero : pull * std::min(score.margin, 0.0);
+    return power == 0 ? 0 : power * (score.log_weight + score.log_target);
+  }
+
+  double power = 0;
+  double pull = 0;
+  bool walled = true;
+};
+
+struct Point {
+  Score score;
+  std::vector<double> position;  // For Hamiltonian moves,
+  Trace trace;                   // or for single-site ones.
+};
+
+// How to move at about one temperature.
+struct Tuning {
+  double step = 0.5;
+  // Maps a round space to positions: the rows of a lower triangle, or only a diagonal.
+  std::vector<double> factor = {};
+  std::optional<StepSizes> site_steps = {};
+};
+
+class Walker {
+ public:
+  Walker(Execution& execution, Target target) : execution_(execution), target_(target) {
+    execution.target_index = target.index;
+    execution.target_sign = target.sign;
+  }
+  virtual ~Walker() = default;
+
+  // Its weight may be zero.
+  virtual void draw_from_prior(Point& point) = 0;
+  // Leaves the distribution at that temperature invariant. Gives the share of the proposals accepted.
+  virtual double move(Point& point, const Temperature& temperature, const Tuning& tuning) = 0;
+  // Moves a sample from that distribution several times, and fits the tuning to it.
+  virtual void tune(std::span<Point> points, const Temperature& temperature, Tuning& tuning) = 0;
+  // Null if it cannot be computed.
+  virtual const PpcWord* result_at(Point& point) = 0;
+
+  int64_t order = 0;  // Of the weights that count.
+  std::optional<int64_t> lower_order_seen;
+  int64_t evaluations = 0;  // Of the density, or of that and its gradient.
+
+ protected:
+  // Of the execution that has just ended. Without a target, every execution is a hit.
+  Score read_score() {
+    ++evaluations;
+    Score score = Score::of(execution_);
+    if (target_.index < 0) score = {score.log_weight, score.order, 0, 0, true};
+    if (score.hit && score.log_weight > kLogZero && score.order < lower_order_seen.value_or(order)) {
+      lower_order_seen = score.order;
+    }
+    return score;
+  }
+
+  Execution& execution_;
+  Target target_;
+};
+
+// For models with a gradient whose draws are all real.
+std::unique_ptr<Walker> make_hamiltonian_walker(Execution& execution, Target target);
+std::unique_ptr<Walker> make_single_site_walker(Execution& execution, Target target);
+
+}  // namespace ppc::annealing

@@ -1,0 +1,183 @@
+// Black-box variational Bayes (Ranganath, Gerrish and Blei 2014) with one factor for each address. The
+// fitted distribution then serves as a proposal, and weights correct what it has got wrong.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <unordered_map>
+
+#include "engines/methods.h"
+#include "engines/obstacles.h"
+#include "engines/traces/trace.h"
+#include "engines/unconstrained_space.h"
+#include "engines/variational/factor.h"
+#include "engines/weight_tally.h"
+
+namespace ppc {
+namespace {
+
+class Approximation {
+ public:
+  explicit Approximation(Job& job)
+      : execution(job.model(), job.environment()),
+        sites_(job.description().sites),
+        addresser_(sites_.size()) {
+    execution.rng = Rng(job.settings().seed);
+    execution.engine = this;
+    execution.choose = choose;
+    execution.record = record;
+  }
+
+  // Runs the model on draws from the approximation, and gives log p - log q.
+  double draw() {
+    addresser_.reset();
+    log_ratio_ = 0;
+    if (!execution.run() || !std::isfinite(log_ratio_ + execution.log_weight)) return kLogZero;
+    if (order_.value_or(execution.order) != execution.order) {
+      throw Error(fmt::format(
+          "bbvb needs one order of weight, but executions have orders {} and {}; try --method smc or rmh",
+          *order_, execution.order));
+    }
+    order_ = execution.order;
+    return log_ratio_ + execution.log_weight;
+  }
+
+  void improve(int64_t batch, double rate) {
+    std::vector<std::pair<double, size_t>> gains;  // With the end of each execution's scores.
+    scores_.clear();
+    double best = kLogZero;
+    double worst = INFINITY;
+    for (int64_t i = 0; i < batch; ++i) {
+      const double gain = draw();
+      gains.emplace_back(gain, scores_.size());
+      best = std::max(best, gain);
+      if (gain > kLogZero) worst = std::min(worst, gain);
+    }
+    if (best == kLogZero) return;
+    // The bound is -inf wherever weight is zero. A finite penalty says which way to go.
+    constexpr double kPenalty = 10;
+    size_t next = 0;
+    for (const auto& [gain, end] : gains) {
+      for (; next < end; ++next) {
+        const Factor::Score& score = scores_[next];
+        score.factor->add_to_batch(score.parameter, score.value, std::max(gain, worst - kPenalty) - best);
+      }
+    }
+    for (const Factor::Score& score : scores_) score.factor->step(rate);
+  }
+
+  // From now on the approximation stays as it is.
+  double draw_finally() {
+    learning_ = false;
+    scores_.clear();
+    return draw();
+  }
+
+  Execution execution;
+
+ private:
+  static Approximation& of(PpcContext* context) {
+    return *static_cast<Approximation*>(Execution::of(context).engine);
+  }
+
+  static bool choose(PpcContext* context, int64_t site_index, double lower, double upper) {
+    Approximation& self = of(context);
+    const Site& site = self.sites_[site_index];
+    const int64_t address = self.addresser_.next_address(site_index);
+    self.guided_ = false;
+    self.pupil_ = nullptr;
+    if (site.black_box) return false;
+    if (site.kind == ValueType::Kind::kBool) std::tie(lower, upper) = std::pair(0, 1);
+    Factor& factor = self.factors_.try_emplace(address, site, lower, upper).first->second;
+    self.bounds_ = {lower, upper};
+    if (!factor.is_ready() && self.learning_) self.pupil_ = &factor;
+    self.guided_ = factor.is_ready() && factor.covers(lower, upper);
+    if (self.guided_)
+      self.log_ratio_ -= factor.draw(self.execution.rng, lower, upper, context->value, self.scores_);
+    return self.guided_;
+  }
+
+  static void record(PpcContext* context, int64_t /*site*/, double log_density) {
+    Approximation& self = of(context);
+    if (!(log_density > kLogZero)) self.execution.abandon();
+    if (self.guided_) self.log_ratio_ += log_density;
+    if (self.pupil_) self.pupil_->see_prior_draw(context->value, self.bounds_.first, self.bounds_.second);
+  }
+
+  const std::vector<Site>& sites_;
+  Addresser addresser_;
+  std::unordered_map<int64_t, Factor> factors_;
+  std::vector<Factor::Score> scores_;
+  std::optional<int64_t> order_;
+  double log_ratio_ = 0;
+  bool learning_ = true;
+  // About the draw under way.
+  bool guided_ = false;
+  Factor* pupil_ = nullptr;
+  std::pair<double, double> bounds_;
+};
+
+void fit(Job& job, Approximation& approximation) {
+  const int64_t iterations = job.settings().warmup.value_or(2000);
+  const int64_t batch = std::max<int64_t>(job.settings().particles.value_or(64), 2);
+  const double first_rate = job.options().real("learning-rate", 0.1, 1e-9, 10);
+  job.begin_phase("fitting", iterations);
+  for (int64_t i = 0; i < iterations && !job.stopping(); ++i) {
+    const double left = 1 - static_cast<double>(i) / static_cast<double>(iterations);
+    approximation.improve(batch, first_rate * (0.02 + 0.98 * left * left));
+    job.advance(1);
+  }
+  job.end_warmup();
+}
+
+void run(Job& job) {
+  const bool reweighs = job.options().word("reweigh", {"yes", "no"}) == "yes";
+  Approximation approximation(job);
+  fit(job, approximation);
+  const Execution& execution = approximation.execution;
+  DrawWriter draws = job.writer();
+  WeightTally evidence;
+  double gains = 0;
+  double possible = 0;
+  for (int64_t i = 0; i < job.settings().samples && !job.stopping(); ++i) {
+    const double gain = approximation.draw_finally();
+    evidence.add(gain, execution.order);
+    if (gain == kLogZero) continue;
+    draws.put_weighted(execution.result, reweighs ? gain : 0, execution.order);
+    gains += gain;
+    possible += 1;
+  }
+  draws.flush();
+  job.count_faults(count_of(execution.incidents()));
+  if (job.stopping()) return;
+  if (evidence.is_zero()) {
+    throw Error("all draws from the approximation had weight zero; most often because of " +
+                explain_zero_weights(job.description(), execution.incidents()));
+  }
+  // The bound for the approximation restricted to where the weight is not zero.
+  const auto samples = static_cast<double>(evidence.samples());
+  job.findings.elbo = gains / possible + std::log(possible / samples);
+  job.findings.log_evidence = evidence.log_mean();
+  job.findings.figures.emplace_back("weight_ess", evidence.effective_size());
+  if (evidence.effective_size() < 0.1 * samples) {
+    job.warn(fmt::format(
+        "The approximation fits the posterior poorly: by their weights, {} draws are worth about {:.0f}. It "
+        "treats all draws as independent. Try a longer --warmup, or --method nuts or rmh.",
+        evidence.samples(), evidence.effective_size()));
+  }
+}
+
+}  // namespace
+
+Method bbvb_method() {
+  return {.name = "bbvb",
+          .summary = "black-box variational Bayes, with the ELBO; discrete draws too",
+          .draws = DrawKind::kWeighted,
+          .options = {{"learning-rate", "the first step of the optimiser (0.1)"},
+                      {"reweigh",
+                       "yes corrects the draws by importance weights; no gives the approximation itself"}},
+          .obstacle = unweighable_draw,
+          .run = run};
+}
+
+}  // namespace ppc

@@ -1,0 +1,24 @@
+// Between a bounded real draw and its unconstrained coordinate, as docs/model-abi.md defines them.
+#pragma once
+
+#include <cmath>
+
+namespace ppc {
+
+inline double to_draw(double u, double lower, double upper) {
+  if (std::isinf(lower)) return std::isinf(upper) ? u : upper - std::exp(u);
+  return std::isinf(upper) ? lower + std::exp(u) : lower + (upper - lower) / (1 + std::exp(-u));
+}
+
+inline double to_coordinate(double x, double lower, double upper) {
+  if (std::isinf(lower)) return std::isinf(upper) ? x : std::log(upper - x);
+  return std::isinf(upper) ? std::log(x - lower) : std::log((x - lower) / (upper - x));
+}
+
+// log |dx/du| at the draw x.
+inline double log_stretch(double x, double lower, double upper) {
+  if (std::isinf(lower)) return std::isinf(upper) ? 0 : std::log(upper - x);
+  return std::log(std::isinf(upper) ? x - lower : (x - lower) * ((upper - x) / (upper - lower)));
+}
+
+}  // namespace ppc

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "engines/engine.h"
+
+namespace ppc {
+
+std::optional<Obstacle> enumeration_obstacle(const BoundModel& model);
+
+// Runs every path through the model's finite draws, and calls `visit` with the log of the prior
+// probability of each that has weight; the execution then holds the rest. False if the job was stopped.
+// Throws Error if there are too many.
+bool for_each_path(Job& job, Execution& execution, const std::function<void(double log_prior)>& visit);
+
+constexpr OptionHelp kMaxPathsOption = {"max-paths",
+                                        "enumeration gives up beyond this many paths (10000000)"};
+
+}  // namespace ppc

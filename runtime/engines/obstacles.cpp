@@ -1,0 +1,27 @@
+#include "engines/obstacles.h"
+
+namespace ppc {
+
+std::optional<Obstacle> improper_draw(const BoundModel& model) {
+  for (const Site& site : model.description.sites) {
+    if (!site.improper) continue;
+    return Obstacle{site.place, "'" + site.name +
+                                    "' has an improper prior (Flat or HalfFlat), which cannot be drawn from"};
+  }
+  return std::nullopt;
+}
+
+std::optional<Obstacle> nondet_draw(const BoundModel& model) {
+  for (const Site& site : model.description.sites) {
+    if (site.role != Site::Role::kNondet) continue;
+    return Obstacle{site.place, "weighing would let the data influence this nondet draw"};
+  }
+  return std::nullopt;
+}
+
+std::optional<Obstacle> unweighable_draw(const BoundModel& model) {
+  const std::optional<Obstacle> nondet = nondet_draw(model);
+  return nondet ? nondet : improper_draw(model);
+}
+
+}  // namespace ppc

@@ -1,0 +1,15 @@
+// Reasons that rule out several methods.
+#pragma once
+
+#include <optional>
+
+#include "model/bound_model.h"
+
+namespace ppc {
+
+std::optional<Obstacle> improper_draw(const BoundModel& model);
+std::optional<Obstacle> nondet_draw(const BoundModel& model);
+// Either of those: for a method that draws from the prior and weighs.
+std::optional<Obstacle> unweighable_draw(const BoundModel& model);
+
+}  // namespace ppc

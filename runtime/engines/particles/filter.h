@@ -1,0 +1,80 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "engines/engine.h"
+#include "engines/particles/stages.h"
+#include "engines/weight_tally.h"
+#include "execution/thread_pool.h"
+
+namespace ppc {
+
+// Sequential Monte Carlo with systematic resampling. A particle of higher order may yet catch up, so each
+// order is resampled apart and keeps its total weight.
+//
+// Particles are handled in fixed blocks, each with a random stream of its own, so the outcome does not
+// depend on the number of threads.
+class Filter {
+ public:
+  Filter(Job& job, size_t particles, int threads);
+
+  // Makes the finished particles' weights those of `expect`'s term.
+  void set_target(int64_t index, double sign);
+  // Resamples when the effective size falls below `threshold` of the particles. False if the job was stopped.
+  bool run(uint64_t stream, double threshold);
+
+  [[nodiscard]] std::span<const Particle> particles() const { return particles_; }
+  // The first particle that each descends from.
+  [[nodiscard]] std::span<const uint32_t> roots() const { return roots_; }
+  // Its mean is an unbiased estimate of the evidence.
+  [[nodiscard]] WeightTally evidence() const;
+  [[nodiscard]] int64_t resamplings() const { return resamplings_; }
+  [[nodiscard]] Incidents incidents() const;
+
+ private:
+  // The living particles of one order, in a block or in all of them. Weights are multiples of the largest.
+  struct Group {
+    int32_t order = 0;
+    size_t count = 0;
+    double log_largest = kLogZero;
+    double sum = 0;
+    double squares = 0;
+    // For resampling: the slots that the offspring fill, and the running position among them.
+    size_t next_slot = 0;
+    size_t end_slot = 0;
+    double position = 0;
+    double slots_per_weight = 0;
+    double log_offspring_weight = 0;
+    size_t left = 0;
+  };
+  struct alignas(64) Block {
+    Rng rng;
+    std::vector<Group> groups;
+    bool running = true;
+    Incidents incidents;
+  };
+
+  static Group& group_of(std::vector<Group>& groups, int32_t order);
+  void advance_block(size_t index, Execution& execution);
+  void weigh_block(size_t index);
+  std::vector<Group> all_groups();
+  void plan_resampling(std::vector<Group>& groups, Rng& rng);
+  void resample_block(size_t index, Execution& execution);
+
+  Job& job_;
+  Stages stages_;
+  ThreadPool pool_;
+  std::vector<std::unique_ptr<Execution>> executions_;
+  std::vector<Block> blocks_;
+  std::vector<Particle> particles_;
+  std::vector<Particle> offspring_;
+  std::vector<uint32_t> roots_;
+  std::vector<uint32_t> offspring_roots_;
+  std::vector<double> weights_;
+  int64_t resamplings_ = 0;
+};
+
+}  // namespace ppc

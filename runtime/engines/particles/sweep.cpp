@@ -1,0 +1,190 @@
+#include "engines/particles/sweep.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace ppc {
+
+Sweep::Sweep(Execution& execution, size_t particles)
+    : execution_(execution),
+      stages_(execution.model().description),
+      members_(particles),
+      offspring_(particles),
+      cumulative_(particles) {}
+
+bool Sweep::run() { return sweep(false, false); }
+
+bool Sweep::run_with(const Trace& retained, bool sample_ancestors) {
+  retained_ = retained.choices;
+  future_ = retained_.data();
+  return sweep(true, sample_ancestors);
+}
+
+void Sweep::advance(Member& member, bool retained) {
+  if (member.particle.finished) return;
+  growing_node_ = member.last_node;
+  const double before = member.particle.log_weight;
+  if (retained) execution_.replay = future_;
+  stages_.advance(execution_, member.particle);
+  if (retained) {
+    for (; future_ != execution_.replay; ++future_) {
+      nodes_.push_back({*future_, std::exchange(growing_node_, std::ssize(nodes_))});
+    }
+    execution_.stop_replaying();
+  }
+  member.last_node = growing_node_;
+  member.log_likelihood += member.particle.log_weight - before;
+}
+
+Sweep::Order& Sweep::order_of(const Particle& particle) {
+  for (Order& order : orders_) {
+    if (order.order == particle.order) return order;
+  }
+  return orders_.emplace_back(Order{particle.order, 0, kLogZero, 0, 0});
+}
+
+// Leaves each weight, as a multiple of its order's largest, in `cumulative_`. The effective size.
+double Sweep::weigh() {
+  orders_.clear();
+  for (const Member& member : members_) {
+    if (!member.particle.alive()) continue;
+    Order& order = order_of(member.particle);
+    order.count += 1;
+    order.log_largest = std::max(order.log_largest, member.particle.log_weight);
+  }
+  for (size_t i = 0; i < members_.size(); ++i) {
+    cumulative_[i] = 0;
+    if (!members_[i].particle.alive()) continue;
+    Order& order = order_of(members_[i].particle);
+    if (std::isinf(order.log_largest))
+      throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
+    cumulative_[i] = std::exp(members_[i].particle.log_weight - order.log_largest);
+    order.sum += cumulative_[i];
+    order.squares += cumulative_[i] * cumulative_[i];
+  }
+  double effective = 0;
+  for (const Order& order : orders_) effective += order.sum * order.sum / order.squares;
+  return effective;
+}
+
+size_t Sweep::draw_member() {
+  const double level = cumulative_.back() * execution_.rng.uniform();
+  size_t first = 0;
+  for (size_t length = cumulative_.size(); length > 1; length -= length / 2) {
+    first += cumulative_[first + length / 2 - 1] <= level ? length / 2 : 0;
+  }
+  return first;
+}
+
+// In proportion to each particle's weight times the density of the retained future after its past, among
+// those that end at the lowest order. A past after which other sites come has density zero.
+size_t Sweep::draw_ancestor() {
+  const auto record = std::exchange(execution_.record, nullptr);
+  execution_.choose = [](PpcContext* context, int64_t, double, double) -> bool {
+    Execution::of(context).abandon();
+  };
+  size_t best = 0;
+  std::pair<int32_t, double> best_rank = {INT32_MAX, 0};
+  for (size_t i = 0; i < members_.size(); ++i) {
+    if (!members_[i].particle.alive()) continue;
+    Particle trial = execution_.copy(members_[i].particle);
+    execution_.replay = future_;
+    while (!trial.finished) execution_.advance(trial);
+    execution_.discard(trial);
+    if (!trial.alive() || execution_.replay->site != Trace::kEnd.site) continue;
+    for (const PpcChoice* choice = future_; choice != execution_.replay; ++choice)
+      trial.log_weight += choice->log_density;
+    // The first of competing exponential clocks is a draw in proportion to their rates.
+    const std::pair rank = {trial.order, std::log(execution_.rng.exponential()) - trial.log_weight};
+    if (rank < best_rank) {
+      best_rank = rank;
+      best = i;
+    }
+  }
+  execution_.stop_replaying();
+  execution_.choose = nullptr;
+  execution_.record = record;
+  return best;
+}
+
+// Each order expects offspring in proportion to its members, and their weights make up for that.
+void Sweep::resample(bool conditional, bool sample_ancestors) {
+  double total = 0;
+  for (size_t i = 0; i < members_.size(); ++i) {
+    if (members_[i].particle.alive()) {
+      const Order& order = order_of(members_[i].particle);
+      total += cumulative_[i] * (order.count / order.sum);
+    }
+    cumulative_[i] = total;
+  }
+  for (Order& order : orders_) {
+    order.log_largest += std::log(order.sum / order.count * total / static_cast<double>(members_.size()));
+  }
+  for (size_t i = 0; i < members_.size(); ++i) {
+    const bool retained = conditional && i == 0;
+    Member& child = offspring_[i] = members_[!retained          ? draw_member()
+                                             : sample_ancestors ? draw_ancestor()
+                                                                : 0];
+    child.particle = execution_.copy(child.particle);
+    if (child.particle.alive()) child.particle.log_weight = order_of(child.particle).log_largest;
+  }
+  for (Member& member : members_) execution_.discard(member.particle);
+  members_.swap(offspring_);
+}
+
+void Sweep::choose() {
+  const Order lowest = *std::ranges::min_element(orders_, {}, &Order::order);
+  double total = 0;
+  for (size_t i = 0; i < members_.size(); ++i) {
+    if (members_[i].particle.order == lowest.order) total += cumulative_[i];
+    cumulative_[i] = total;
+  }
+  chosen_ = members_[draw_member()];
+  evidence_.add_all(std::ssize(members_), lowest.order, lowest.log_largest + std::log(lowest.sum),
+                    lowest.sum * lowest.sum / lowest.squares);
+}
+
+bool Sweep::sweep(bool conditional, bool sample_ancestors) {
+  // Ancestors change only at a resampling, so it then pays to resample sooner.
+  const double threshold = (sample_ancestors ? 0.75 : 0.5) * static_cast<double>(members_.size());
+  execution_.start_particles(false);
+  execution_.stop_replaying();
+  execution_.engine = this;
+  execution_.choose = nullptr;
+  execution_.record = [](PpcContext* context, int64_t site, double log_density) {
+    Execution& execution = Execution::of(context);
+    if (!(log_density > kLogZero)) execution.abandon();
+    Sweep& self = *static_cast<Sweep*>(execution.engine);
+    self.nodes_.push_back(
+        {{site, context->value, log_density}, std::exchange(self.growing_node_, std::ssize(self.nodes_))});
+  };
+  std::ranges::fill(members_, Member{});
+  nodes_.clear();
+  evidence_ = {};
+  for (;;) {
+    execution_.check_interruption();
+    bool running = false;
+    for (size_t i = 0; i < members_.size(); ++i) {
+      advance(members_[i], conditional && i == 0);
+      running |= !members_[i].particle.finished;
+    }
+    const double effective = weigh();
+    if (orders_.empty()) return false;
+    if (!running) break;
+    if (effective < threshold) resample(conditional, sample_ancestors);
+  }
+  choose();
+  return true;
+}
+
+Trace Sweep::chosen_trace() const {
+  Trace trace;
+  for (int64_t node = chosen_.last_node; node >= 0; node = nodes_[node].parent)
+    trace.choices.push_back(nodes_[node].choice);
+  std::ranges::reverse(trace.choices);
+  trace.score = {chosen_.log_likelihood, chosen_.particle.order};
+  return trace;
+}
+
+}  // namespace ppc

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "engines/particles/stages.h"
+#include "engines/traces/trace.h"
+#include "engines/weight_tally.h"
+
+namespace ppc {
+
+// One pass of a small particle filter that remembers its particles' draws, and ends by choosing one:
+// the step of particle MCMC (Andrieu, Doucet and Holenstein 2010). Resampling is multinomial, which
+// stays valid with one particle held fixed.
+class Sweep {
+ public:
+  Sweep(Execution& execution, size_t particles);
+
+  // False if all particles died.
+  bool run();
+  // Conditional SMC, in which one particle follows `retained`. With `sample_ancestors`, the rest of that
+  // trace may be grafted onto another particle's past at each resampling (van de Meent et al. 2015).
+  bool run_with(const Trace& retained, bool sample_ancestors);
+
+  [[nodiscard]] const WeightTally& evidence() const { return evidence_; }
+  // The result is valid until the execution is used again.
+  [[nodiscard]] const PpcWord* chosen_result() const { return chosen_.particle.result(); }
+  [[nodiscard]] Trace chosen_trace() const;
+
+ private:
+  // The particles' draws form a tree.
+  struct Node {
+    PpcChoice choice;
+    int64_t parent;
+  };
+  struct Member {
+    Particle particle;
+    int64_t last_node = -1;
+    double log_likelihood = 0;  // Its own, which resampling leaves alone.
+  };
+  struct Order {
+    int32_t order;
+    double count;
+    double log_largest;
+    double sum;
+    double squares;
+  };
+
+  bool sweep(bool conditional, bool sample_ancestors);
+  void advance(Member& member, bool retained);
+  double weigh();
+  Order& order_of(const Particle& particle);
+  size_t draw_member();
+  size_t draw_ancestor();
+  void resample(bool conditional, bool sample_ancestors);
+  void choose();
+
+  Execution& execution_;
+  Stages stages_;
+  std::vector<Member> members_;
+  std::vector<Member> offspring_;
+  std::vector<Node> nodes_;
+  int64_t growing_node_ = -1;
+  std::vector<PpcChoice> retained_;
+  PpcChoice* future_ = nullptr;  // The retained draws still to come.
+  std::vector<Order> orders_;
+  std::vector<double> cumulative_;
+  WeightTally evidence_;
+  Member chosen_;
+};
+
+}  // namespace ppc

@@ -1,0 +1,180 @@
+// The particle cascade (Paige, Wood, Doucet and Teh 2014): SMC with no barrier. A particle that reaches
+// an observation compares its weight with the mean of those that came before, and branches or dies at once.
+// Independent cascades run on the threads, so a seed gives the same draws on any number of them.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "engines/methods.h"
+#include "engines/obstacles.h"
+#include "engines/particles/kinship.h"
+#include "engines/particles/stages.h"
+#include "engines/unconstrained_space.h"
+#include "engines/weight_tally.h"
+
+namespace ppc {
+namespace {
+
+constexpr int64_t kRootsPerCascade = 8192;
+
+class Cascade {
+ public:
+  Cascade(const Job& job, Execution& execution, Work& work, size_t most_waiting)
+      : job_(job),
+        execution_(execution),
+        work_(work),
+        stages_(job.description()),
+        most_waiting_(most_waiting),
+        roots_(work.count) {}
+
+  // Each root's finished descendants add up to one unbiased estimate of the evidence.
+  WeightTally run() {
+    execution_.start_particles(false);
+    size_t launched = 0;
+    while ((launched < roots_.size() || !waiting_.empty()) && !job_.stopping()) {
+      const bool may_launch = launched < roots_.size() && waiting_.size() < most_waiting_;
+      const size_t pick = execution_.rng.below(waiting_.size() + (may_launch ? 1 : 0));
+      arrive(pick == waiting_.size() ? Member{.root = launched++} : take_child(pick));
+    }
+    WeightTally evidence;
+    for (size_t i = 0; i < launched; ++i) evidence.add(roots_[i].log_total(), roots_[i].order());
+    return evidence;
+  }
+
+ private:
+  struct Member {
+    Particle particle = {};
+    size_t root = 0;
+    size_t stage = 0;
+    double multiplicity = 1;  // The particles that it stands for, where there was no room for them.
+    double children = 1;      // Still to be launched.
+  };
+  // The arrivals at a stage with one order of weight, which are compared only with each other.
+  struct Peers {
+    int32_t order;
+    double count = 0;
+    double log_total = kLogZero;
+  };
+  struct Stage {
+    double arrivals = 0;
+    double living = 0;
+    double children = 0;
+    std::vector<Peers> peers;
+  };
+
+  Member take_child(size_t index) {
+    Member& parent = waiting_[index];
+    if (parent.children > 1 && waiting_.size() < most_waiting_) {
+      parent.children -= 1;
+      Member child = parent;
+      child.particle = execution_.copy(parent.particle);
+      return child;
+    }
+    Member child = std::exchange(parent, waiting_.back());
+    waiting_.pop_back();
+    child.multiplicity *= child.children;
+    return child;
+  }
+
+  void arrive(Member member) {
+    Particle& particle = member.particle;
+    stages_.advance(execution_, particle);
+    if (member.stage == history_.size()) history_.emplace_back();
+    Stage& stage = history_[member.stage++];
+    if (particle.alive() && particle.finished) return finish(member);
+    const double earlier = std::exchange(stage.arrivals, stage.arrivals + member.multiplicity);
+    if (!particle.alive()) return;
+    const double log_mean = join_peers(stage, member);
+    const double ratio = std::exp(particle.log_weight - log_mean);
+    if (ratio < 1) {
+      if (execution_.rng.uniform() >= ratio) return execution_.discard(particle);
+      member.children = 1;
+      particle.log_weight = log_mean;
+    } else {
+      // Rounding towards the count so far keeps the population steady.
+      const bool crowded = stage.children > std::min(static_cast<double>(roots_.size()), earlier);
+      member.children = crowded ? std::floor(ratio) : std::ceil(ratio);
+      particle.log_weight -= std::log(member.children);
+    }
+    stage.children += member.children * member.multiplicity;
+    waiting_.push_back(member);
+  }
+
+  // The log of the mean weight so far, in which the dead count as zeros.
+  static double join_peers(Stage& stage, const Member& member) {
+    if (std::isinf(member.particle.log_weight))
+      throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
+    auto peers = std::ranges::find(stage.peers, member.particle.order, &Peers::order);
+    if (peers == stage.peers.end()) peers = stage.peers.insert(peers, {member.particle.order});
+    stage.living += member.multiplicity;
+    peers->count += member.multiplicity;
+    peers->log_total = log_add(peers->log_total, member.particle.log_weight + std::log(member.multiplicity));
+    return peers->log_total + std::log(stage.living / (stage.arrivals * peers->count));
+  }
+
+  void finish(Member& member) {
+    const double log_weight = member.particle.log_weight + std::log(member.multiplicity);
+    work_.draws.put_weighted(member.particle.result(), log_weight, member.particle.order);
+    roots_[member.root].add(log_weight, member.particle.order);
+    execution_.discard(member.particle);
+  }
+
+  const Job& job_;
+  Execution& execution_;
+  Work& work_;
+  Stages stages_;
+  size_t most_waiting_;
+  std::vector<WeightTally> roots_;
+  std::vector<Member> waiting_;
+  std::vector<Stage> history_;
+};
+
+void run(Job& job) {
+  const Settings& settings = job.settings();
+  std::vector<std::unique_ptr<Execution>> executions(settings.threads);
+  WeightTally evidence;
+  Incidents incidents;
+  job.begin_phase("sampling", settings.samples);
+  // Totals: the evidence, then the rejections by place.
+  const auto cascade = [&](Work& work) {
+    std::unique_ptr<Execution>& execution = executions[work.worker];
+    if (!execution) execution = std::make_unique<Execution>(job.model(), job.environment());
+    execution->rng = Rng(settings.seed, work.index);
+    work.totals =
+        Cascade(job, *execution, work, static_cast<size_t>(settings.particles.value_or(10000))).run().pack();
+    const Incidents own = execution->take_incidents();
+    work.faults = count_of(own);
+    work.totals.insert(work.totals.end(), own.rejections.begin(), own.rejections.end());
+  };
+  job.run_blocks(settings.samples, kRootsPerCascade, cascade, [&](const Totals& totals) {
+    if (totals.empty()) return;
+    evidence.merge(totals);
+    incidents.add({0, "", {totals.begin() + WeightTally::kPackedSize, totals.end()}});
+  });
+  if (evidence.is_zero()) {
+    if (job.stopping()) return;
+    incidents.add({job.faults().count, job.faults().first, {}});
+    throw Error(fmt::format("all {} particles had weight zero; most often because of {}", settings.samples,
+                            explain_zero_weights(job.description(), incidents)));
+  }
+  // The particles that a stop leaves waiting are missing from the sum.
+  if (!job.stopping()) job.findings.log_evidence = evidence.log_mean();
+  job.findings.ess_limit = evidence.effective_size();
+  warn_of_few_particles(job, evidence.effective_size());
+}
+
+}  // namespace
+
+Method pcascade_method() {
+  return {.name = "pcascade",
+          .summary = "the particle cascade: smc in bounded memory, with at most --particles alive",
+          .draws = DrawKind::kWeighted,
+          .spreads_over_ranks = true,
+          .obstacle = unweighable_draw,
+          .run = run};
+}
+
+}  // namespace ppc

@@ -1,0 +1,60 @@
+// Particle independent Metropolis-Hastings (Andrieu, Doucet and Holenstein 2010): each sweep is a
+// proposal, accepted by the ratio of the evidence estimates.
+#include "engines/methods.h"
+#include "engines/obstacles.h"
+#include "engines/particles/particle_mcmc.h"
+#include "engines/particles/sweep.h"
+#include "engines/traces/chains.h"
+#include "engines/traces/proposer.h"
+
+namespace ppc {
+namespace {
+
+void run(Job& job) {
+  const size_t particles = sweep_particles(job.settings());
+  const int64_t warmup = warmup_sweeps(job.settings());
+  const auto body = [&](Work& work, Execution& execution, const Trace& start) -> std::optional<Trace> {
+    Sweep sweep(execution, particles);
+    WeightTally evidence;
+    double log_current = kLogZero;
+    const auto consider = [&] {
+      const double log_proposed = sweep.evidence().log_mean();
+      if (sweep.evidence().order() != start.score.order || !passes(log_proposed - log_current, execution.rng))
+        return;
+      log_current = log_proposed;
+      work.draws.hold(sweep.chosen_result(), {sweep.chosen_trace().log_density()});
+    };
+    // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
+    if (!sweep.run_with(start, false)) throw Error("the retained particle died; is an extern fn impure?");
+    if (sweep.evidence().order() < start.score.order) return sweep.chosen_trace();
+    consider();
+    for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
+      if (draw == 0) work.end_warmup();
+      if (sweep.run()) {
+        if (sweep.evidence().order() < start.score.order) return sweep.chosen_trace();
+        consider();
+      }
+      evidence.add(sweep.evidence().log_mean(), sweep.evidence().order());
+      if (draw >= 0) work.draws.repeat();
+      job.advance(1);
+    }
+    work.totals = evidence.pack();
+    return std::nullopt;
+  };
+  WeightTally evidence;
+  for (const Totals& totals : run_trace_chains(job, warmup, body)) evidence.merge(totals);
+  if (!evidence.is_zero() && evidence.order() == job.findings.order)
+    job.findings.log_evidence = evidence.log_mean();
+}
+
+}  // namespace
+
+Method pimh_method() {
+  return {.name = "pimh",
+          .summary = "particle independent Metropolis-Hastings, with the evidence",
+          .spreads_over_ranks = true,
+          .obstacle = unweighable_draw,
+          .run = run};
+}
+
+}  // namespace ppc

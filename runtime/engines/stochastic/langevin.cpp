@@ -1,0 +1,208 @@
+#include "engines/stochastic/langevin.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace ppc {
+namespace {
+
+// The step times the highest frequency. The dynamics are stable up to 2.
+constexpr double kStepPhase = 0.4;
+constexpr double kWantedNoiseShare = 0.08;
+constexpr double kMostStepsInTrajectory = 200;
+
+// Welford's running variances.
+class Spread {
+ public:
+  explicit Spread(size_t size) : means_(size), squares_(size) {}
+
+  void add(const std::vector<double>& values) {
+    count_ += 1;
+    for (size_t i = 0; i < values.size(); ++i) {
+      const double deviation = values[i] - means_[i];
+      means_[i] += deviation / count_;
+      squares_[i] += deviation * (values[i] - means_[i]);
+    }
+  }
+  [[nodiscard]] double variance(size_t i) const { return squares_[i] / count_; }
+
+ private:
+  double count_ = 0;
+  std::vector<double> means_;
+  std::vector<double> squares_;
+};
+
+double norm(const std::vector<double>& v) {
+  return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
+}
+
+}  // namespace
+
+Langevin::Langevin(Execution& execution, Sources& sources, size_t dimension, Overrides overrides)
+    : execution_(execution),
+      sources_(sources),
+      overrides_(overrides),
+      position_(dimension),
+      momentum_(dimension),
+      gradient_(dimension),
+      scales_(dimension, 1),
+      noise_(dimension),
+      direction_(dimension),
+      saved_gradient_(dimension) {}
+
+bool Langevin::refresh_gradient() {
+  sources_.forget_nondet();
+  return sources_.update_latent(position_, overrides_.sweeps) && sources_.gradient(position_, gradient_);
+}
+
+bool Langevin::start() {
+  constexpr int kStarts = 200;
+  constexpr int kClimbs = 400;
+  bool found = false;
+  for (int i = 0; i < kStarts && !found; ++i) {
+    for (double& u : position_) u = 4 * execution_.rng.uniform() - 2;
+    found = refresh_gradient();
+  }
+  if (!found) return false;
+  // Steps by the gradient's sign, each growing while that holds and halving when it turns (Rprop).
+  std::vector<double> strides(position_.size(), 0.1);
+  for (int climb = 0; climb < kClimbs; ++climb) {
+    execution_.check_interruption();
+    saved_position_ = position_;
+    saved_gradient_ = gradient_;
+    for (size_t i = 0; i < position_.size(); ++i) position_[i] += std::copysign(strides[i], gradient_[i]);
+    const bool finite = refresh_gradient();
+    for (size_t i = 0; i < strides.size(); ++i)
+      strides[i] *= finite && gradient_[i] * saved_gradient_[i] > 0 ? 1.3 : 0.7;
+    if (finite) continue;
+    position_ = saved_position_;
+    gradient_ = saved_gradient_;
+  }
+  for (double& p : momentum_) p = execution_.rng.normal();
+  const double curvature = largest_curvature();
+  std::ranges::fill(scales_, curvature > 0 ? 1 / std::sqrt(curvature) : 1);
+  choose_step(1, 1);
+  return true;
+}
+
+// A few rounds of power iteration on the Hessian, by differences of gradients with the same draws.
+double Langevin::largest_curvature() {
+  constexpr int kRounds = 6;
+  constexpr double kOffset = 1e-3;
+  if (!sources_.gradient(position_, gradient_)) return 0;
+  for (double& x : direction_) x += 0.1 * execution_.rng.normal();
+  double curvature = 0;
+  for (int round = 0; round < kRounds; ++round) {
+    const double length = norm(direction_);
+    if (!(length > 0)) break;
+    saved_position_ = position_;
+    for (size_t i = 0; i < position_.size(); ++i)
+      saved_position_[i] += kOffset * scales_[i] * direction_[i] / length;
+    if (!sources_.gradient(saved_position_, saved_gradient_)) break;
+    for (size_t i = 0; i < position_.size(); ++i)
+      direction_[i] = scales_[i] * (gradient_[i] - saved_gradient_[i]) / kOffset;
+    curvature = norm(direction_);
+  }
+  return curvature;
+}
+
+void Langevin::choose_step(double curvature, double widest) {
+  friction_ = overrides_.friction.value_or(1 / widest);
+  double step = kStepPhase / std::sqrt(curvature);
+  for (size_t i = 0; i < noise_.size(); ++i) {
+    const double variance = noise_[i] * scales_[i] * scales_[i];
+    if (variance * step > 2 * friction_ * kWantedNoiseShare)
+      step = 2 * friction_ * kWantedNoiseShare / variance;
+  }
+  step_ = overrides_.step.value_or(step);
+  steps_in_trajectory_ =
+      static_cast<int64_t>(std::clamp(std::ceil(widest / step_), 1.0, kMostStepsInTrajectory));
+}
+
+double Langevin::noise_share() const {
+  double most = 0;
+  for (size_t i = 0; i < noise_.size(); ++i) most = std::max(most, noise_[i] * scales_[i] * scales_[i]);
+  return most * step_ / (2 * friction_);
+}
+
+void Langevin::take_step() {
+  const double decay = std::exp(-friction_ * step_);
+  saved_position_ = position_;
+  saved_gradient_ = gradient_;
+  double kinetic = 0;
+  for (size_t i = 0; i < position_.size(); ++i) {
+    const double reach = 0.5 * step_ * scales_[i];
+    const double heat = 4 * reach * reach * noise_[i] * decay;
+    double& p = momentum_[i];
+    p += reach * gradient_[i];
+    position_[i] += reach * p;
+    p = decay * p + std::sqrt(std::max(1 - decay * decay - heat, 0.0)) * execution_.rng.normal();
+    position_[i] += reach * p;
+    kinetic += p * p;
+  }
+  steps_ += 1;
+  kinetic_ += kinetic / static_cast<double>(position_.size());
+  if (sources_.has_nondet() ? refresh_gradient() : sources_.gradient(position_, gradient_)) {
+    for (size_t i = 0; i < position_.size(); ++i) momentum_[i] += 0.5 * step_ * scales_[i] * gradient_[i];
+    return;
+  }
+  // A region without density acts as a wall.
+  failures_ += 1;
+  position_ = saved_position_;
+  gradient_ = saved_gradient_;
+  for (double& p : momentum_) p = execution_.rng.normal();
+}
+
+void Langevin::run_trajectory() {
+  execution_.check_interruption();
+  if (!sources_.has_nondet()) {
+    saved_gradient_ = gradient_;
+    if (!refresh_gradient()) gradient_ = saved_gradient_;
+  }
+  for (int64_t i = 0; i < steps_in_trajectory_; ++i) take_step();
+}
+
+void Langevin::adapt(int64_t trajectories) {
+  constexpr int64_t kProbes = 20;
+  const size_t size = position_.size();
+  Spread positions(size);
+  Spread gradients(size);
+  std::vector<double> differences(size);
+  std::vector<std::vector<double>> probes;
+  double pairs = 0;
+  for (int64_t t = 0; t < trajectories; ++t) {
+    run_trajectory();
+    positions.add(position_);
+    gradients.add(gradient_);
+    if (t % std::max<int64_t>(trajectories / kProbes, 1) == 0) probes.push_back(position_);
+    if (!sources_.has_nondet()) continue;
+    // Two gradients at one point differ only by their noise.
+    const std::vector<double> first = gradient_;
+    if (!refresh_gradient()) gradient_ = first;
+    for (size_t i = 0; i < size; ++i) differences[i] += std::pow(gradient_[i] - first[i], 2);
+    pairs += 1;
+  }
+  double widest = 0;
+  for (size_t i = 0; i < size; ++i) {
+    if (pairs > 0) noise_[i] = differences[i] / (2 * pairs);
+    // For a normal distribution this is its sd, even before the chain has crossed it.
+    const double scale = std::pow(positions.variance(i) / gradients.variance(i), 0.25);
+    if (scale > 0 && std::isfinite(scale)) scales_[i] = scale;
+    widest = std::max(widest, std::sqrt(positions.variance(i)) / scales_[i]);
+  }
+  std::vector<double> curvatures;
+  probes.push_back(position_);
+  for (const std::vector<double>& probe : probes) {
+    position_ = probe;
+    refresh_gradient();
+    curvatures.push_back(largest_curvature());
+  }
+  std::ranges::sort(curvatures);
+  choose_step(std::max(curvatures[curvatures.size() * 9 / 10], 1.0), std::max(widest, 1.0));
+  if (!refresh_gradient()) std::ranges::fill(gradient_, 0);
+}
+
+void Langevin::clear_counts() { steps_ = kinetic_ = failures_ = 0; }
+
+}  // namespace ppc

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "engines/stochastic/sources.h"
+
+namespace ppc {
+
+// Hamiltonian dynamics with friction, driven by stochastic gradients (Chen, Fox and Guestrin 2014), in the
+// BAOAB splitting of Leimkuhler and Matthews. Everything but `position` is in units of `scales_`.
+//
+// Latent draws change only between trajectories, which makes those a Gibbs step on the joint distribution:
+// their noise does no harm. Nondet draws change at every step, and their noise heats the dynamics, so the
+// step is kept small enough for that and the heat is taken off the noise that is added on purpose.
+class Langevin {
+ public:
+  struct Overrides {
+    std::optional<double> step;
+    std::optional<double> friction;
+    int64_t sweeps = 1;
+  };
+
+  Langevin(Execution& execution, Sources& sources, size_t dimension, Overrides overrides);
+
+  // From a random point, climbs to where the posterior is. False if no point tried has a gradient.
+  bool start();
+  // Runs some trajectories, then fits the scales, the step and the friction to them.
+  void adapt(int64_t trajectories);
+  void run_trajectory();
+  void clear_counts();
+
+  [[nodiscard]] const std::vector<double>& position() const { return position_; }
+  [[nodiscard]] double step() const { return step_; }
+  [[nodiscard]] double friction() const { return friction_; }
+  // The largest share of the heat that gradient noise supplies in any coordinate.
+  [[nodiscard]] double noise_share() const;
+  // The mean squared momentum, which is 1 for exact dynamics.
+  [[nodiscard]] double temperature() const { return steps_ > 0 ? kinetic_ / steps_ : 1; }
+  [[nodiscard]] double failure_rate() const { return steps_ > 0 ? failures_ / steps_ : 0; }
+
+ private:
+  bool refresh_gradient();
+  void take_step();
+  double largest_curvature();
+  void choose_step(double curvature, double widest);
+
+  Execution& execution_;
+  Sources& sources_;
+  Overrides overrides_;
+  std::vector<double> position_;
+  std::vector<double> momentum_;
+  std::vector<double> gradient_;
+  std::vector<double> scales_;
+  std::vector<double> noise_;  // The variance that nondet draws give the gradient, in its own units.
+  std::vector<double> direction_;
+  std::vector<double> saved_position_;
+  std::vector<double> saved_gradient_;
+  double step_ = 0.1;
+  double friction_ = 1;
+  int64_t steps_in_trajectory_ = 10;
+  double steps_ = 0;
+  double kinetic_ = 0;
+  double failures_ = 0;
+};
+
+}  // namespace ppc

@@ -1,0 +1,183 @@
+#include "engines/stochastic/sources.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "engines/coordinates.h"
+#include "engines/traces/proposer.h"
+#include "math/log_sum.h"
+
+namespace ppc {
+namespace {
+
+bool is_coordinate(const Site& site) { return site.is_real() && site.role == Site::Role::kOrdinary; }
+
+}  // namespace
+
+Sources::Sources(Execution& execution)
+    : execution_(execution), sites_(execution.model().description.sites), reached_(sites_.size()) {
+  current_.draws.resize(sites_.size());
+  // Where draws come and go, one iteration's change would shift those of the next.
+  const bool fixed_shape = std::ranges::none_of(sites_, &Site::conditional);
+  for (size_t i = 0; i < sites_.size(); ++i) {
+    if (sites_[i].role == Site::Role::kNondet) {
+      has_nondet_ = true;
+    } else if (!is_coordinate(sites_[i])) {
+      has_latent_ = true;
+      (sites_[i].local && fixed_shape ? local_sites_ : single_sites_).push_back(i);
+    }
+  }
+}
+
+bool Sources::choose(PpcContext* context, int64_t site, double lower, double upper) {
+  Sources& self = of(context);
+  if (is_coordinate(self.sites_[site])) {
+    if (self.next_coordinate_ == self.position_.size()) self.execution_.abandon();
+    context->value.real = to_draw(self.position_[self.next_coordinate_++], lower, upper);
+    self.log_prior_ += log_stretch(context->value.real, lower, upper);
+    return true;
+  }
+  std::vector<Draw>& draws = self.state_->draws[site];
+  const size_t occurrence = self.reached_[site];
+  if (occurrence == draws.size()) draws.push_back({.value = {}, .fresh = true});
+  context->value = draws[occurrence].value;
+  return !draws[occurrence].fresh;
+}
+
+void Sources::record(PpcContext* context, int64_t site, double log_density) {
+  Sources& self = of(context);
+  if (!is_coordinate(self.sites_[site])) {
+    Draw& draw = self.state_->draws[site][self.reached_[site]++];
+    if (draw.fresh) self.state_->log_proposal += log_density;
+    draw = {context->value, log_density, {context->log_weight + self.log_prior_, context->order}};
+  }
+  if (!(log_density > kLogZero)) self.execution_.abandon();
+  self.log_prior_ += log_density;
+}
+
+void Sources::begin(State& state, std::span<const double> position) {
+  execution_.engine = this;
+  execution_.choose = choose;
+  execution_.record = record;
+  state_ = &state;
+  state.log_proposal = log_prior_ = 0;
+  position_ = position;
+  next_coordinate_ = 0;
+  std::ranges::fill(reached_, 0);
+}
+
+bool Sources::run(State& state) {
+  begin(state, position_);
+  if (!execution_.run()) return false;
+  for (size_t site = 0; site < sites_.size(); ++site) state.draws[site].resize(reached_[site]);
+  state.end = {execution_.log_weight + log_prior_, execution_.order};
+  return true;
+}
+
+void Sources::forget_nondet() {
+  for (size_t site = 0; site < sites_.size(); ++site) {
+    if (sites_[site].role == Site::Role::kNondet) current_.draws[site].clear();
+  }
+}
+
+// Each draw of a local site affects only what is added before the next one, and the rest of that stretch
+// is the same in both runs. So one run tests a proposal for every one of them.
+void Sources::update_together(size_t site) {
+  proposal_ = current_;
+  std::vector<Draw>& old = current_.draws[site];
+  std::vector<Draw>& proposed = proposal_.draws[site];
+  for (Draw& draw : proposed) draw.fresh = true;
+  // A proposal of weight zero ends the run. It is taken back, and the run goes on past it.
+  for (size_t last_failure = 0; !run(proposal_);) {
+    if (reached_[site] <= last_failure) return;
+    last_failure = reached_[site];
+    proposed[last_failure - 1] = old[last_failure - 1];
+  }
+  const auto added = [site](const State& state, size_t k) {
+    const std::vector<Draw>& draws = state.draws[site];
+    const Level& next = k + 1 < draws.size() ? draws[k + 1].before : state.end;
+    return Level{next.log_density - draws[k].before.log_density - draws[k].log_density,
+                 next.order - draws[k].before.order};
+  };
+  for (size_t k = 0; k < old.size(); ++k) {
+    const Level from = added(current_, k);
+    const Level to = added(proposal_, k);
+    proposals_ += 1;
+    if (to.order != from.order ? to.order > from.order
+                               : !passes(to.log_density - from.log_density, execution_.rng))
+      continue;
+    acceptances_ += 1;
+    old[k].value = proposed[k].value;
+  }
+}
+
+size_t Sources::count_single(const State& state) const {
+  size_t count = 0;
+  for (const size_t site : single_sites_) count += state.draws[site].size();
+  return count;
+}
+
+void Sources::update_one() {
+  const size_t count = count_single(current_);
+  if (count == 0) return;
+  size_t occurrence = execution_.rng.below(count);
+  auto site = single_sites_.begin();
+  for (; occurrence >= current_.draws[*site].size(); ++site) occurrence -= current_.draws[*site].size();
+  proposal_ = current_;
+  proposal_.draws[*site][occurrence].fresh = true;
+  proposals_ += 1;
+  if (!run(proposal_) || proposal_.end.order > current_.end.order) return;
+  // The way back would draw this one again, and all that the proposal no longer reaches.
+  double log_way_back = current_.draws[*site][occurrence].log_density;
+  for (size_t i = 0; i < sites_.size(); ++i) {
+    for (size_t k = proposal_.draws[i].size(); k < current_.draws[i].size(); ++k)
+      log_way_back += current_.draws[i][k].log_density;
+  }
+  const double picks = static_cast<double>(count) / static_cast<double>(count_single(proposal_));
+  const double log_ratio = proposal_.end.log_density - current_.end.log_density + log_way_back -
+                           proposal_.log_proposal + std::log(picks);
+  if (proposal_.end.order == current_.end.order && !passes(log_ratio, execution_.rng)) return;
+  acceptances_ += 1;
+  std::swap(current_, proposal_);
+}
+
+bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
+  constexpr int kFreshStarts = 100;
+  if (!has_latent_) return true;
+  position_ = position;
+  for (int tries = 0; !run(current_); ++tries) {
+    if (tries == kFreshStarts) return false;
+    for (const auto* group : {&local_sites_, &single_sites_}) {
+      for (const size_t site : *group) current_.draws[site].clear();
+    }
+  }
+  // The number of steps may not follow the draws, so it stays as it first was.
+  if (steps_in_sweep_ == 0 && !single_sites_.empty()) steps_in_sweep_ = count_single(current_) + 1;
+  bool levels_are_stale = false;
+  for (int64_t sweep = 0; sweep < sweeps; ++sweep) {
+    if (steps_in_sweep_ > 0 && std::exchange(levels_are_stale, false) && !run(current_)) return false;
+    for (size_t i = 0; i < steps_in_sweep_; ++i) update_one();
+    for (const size_t site : local_sites_) {
+      if (std::exchange(levels_are_stale, true) && !run(current_)) return false;
+      update_together(site);
+    }
+  }
+  return true;
+}
+
+bool Sources::gradient(std::span<const double> position, std::span<double> derivative) {
+  begin(current_, position);
+  ++evaluations_;
+  const bool finite = execution_.model().code->stochastic_gradient != nullptr
+                          ? execution_.evaluate_stochastic_gradient(position, derivative)
+                          : execution_.evaluate_gradient(position, derivative);
+  return finite && std::ranges::all_of(derivative, [](double x) { return std::isfinite(x); });
+}
+
+const PpcWord* Sources::result(std::span<const double> position) {
+  position_ = position;
+  return run(current_) ? execution_.result : nullptr;
+}
+
+}  // namespace ppc

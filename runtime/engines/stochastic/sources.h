@@ -1,0 +1,84 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "execution/execution.h"
+
+namespace ppc {
+
+// The draws of a stochastic program that are no coordinates (Tolpin and Dobkin 2020), and gradients given
+// them. Nondet draws come straight from their sources. The others, called latent here, follow their
+// conditional distribution by Metropolis-Hastings with the source as the proposal, which needs no density.
+class Sources {
+ public:
+  // Takes over the execution's hooks.
+  explicit Sources(Execution& execution);
+
+  [[nodiscard]] bool has_nondet() const { return has_nondet_; }
+  [[nodiscard]] bool has_latent() const { return has_latent_; }
+
+  // The next run or gradient draws them afresh.
+  void forget_nondet();
+  // Gives each latent draw about `sweeps` chances to change. False if the position has weight zero.
+  bool update_latent(std::span<const double> position, int64_t sweeps);
+  // With the draws as they are. False if it is not finite.
+  bool gradient(std::span<const double> position, std::span<double> derivative);
+  // Null if it cannot be computed.
+  const PpcWord* result(std::span<const double> position);
+
+  [[nodiscard]] int64_t evaluations() const { return evaluations_; }
+  // Of the proposals for latent draws.
+  [[nodiscard]] double acceptance() const { return proposals_ > 0 ? acceptances_ / proposals_ : 1; }
+
+ private:
+  // An execution's running log density and order.
+  struct Level {
+    double log_density;
+    int64_t order;
+  };
+  struct Draw {
+    PpcWord value;
+    double log_density = 0;
+    Level before = {};   // Without its own density.
+    bool fresh = false;  // To be drawn again by the next run.
+  };
+  struct State {
+    std::vector<std::vector<Draw>> draws;  // By site and occurrence.
+    Level end = {};
+    double log_proposal = 0;  // Of the draws that the last run made afresh.
+  };
+
+  static Sources& of(PpcContext* context) { return *static_cast<Sources*>(Execution::of(context).engine); }
+  static bool choose(PpcContext* context, int64_t site, double lower, double upper);
+  static void record(PpcContext* context, int64_t site, double log_density);
+
+  void begin(State& state, std::span<const double> position);
+  bool run(State& state);
+  void update_together(size_t site);
+  void update_one();
+  [[nodiscard]] size_t count_single(const State& state) const;
+
+  Execution& execution_;
+  const std::vector<Site>& sites_;
+  std::vector<size_t> local_sites_;   // Latent, and all their draws can be updated in one run.
+  std::vector<size_t> single_sites_;  // The other latent ones.
+  bool has_nondet_ = false;
+  bool has_latent_ = false;
+  State current_;
+  State proposal_;
+  size_t steps_in_sweep_ = 0;
+  int64_t evaluations_ = 0;
+  double proposals_ = 0;
+  double acceptances_ = 0;
+
+  // About the run under way.
+  State* state_ = nullptr;
+  std::span<const double> position_;
+  size_t next_coordinate_ = 0;
+  std::vector<size_t> reached_;
+  double log_prior_ = 0;
+};
+
+}  // namespace ppc

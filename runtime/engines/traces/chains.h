@@ -1,0 +1,27 @@
+// Markov chains on traces, which must all stay at the lowest order of weight.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "engines/engine.h"
+#include "engines/traces/trace.h"
+
+namespace ppc {
+
+// A trace with non-zero weight for each chain, all of the lowest order that the search met. Empty if
+// the job was stopped. Throws Error, naming what rejected most, if there is none in a bounded search.
+std::vector<Trace> find_starts(Job& job);
+
+// Runs one chain from a trace that the execution has just replayed, and adds what it likes to the totals.
+// On reaching a lower order it returns that trace at once.
+using ChainBody = std::function<std::optional<Trace>(Work&, Execution&, Trace start)>;
+
+// Starts all chains over whenever one reaches a lower order. Gives the totals of the last round.
+std::vector<Totals> run_trace_chains(Job& job, int64_t warmup, const ChainBody& body);
+
+// Voids the draws so far. Throws Error when the order never stops falling.
+void start_over(Job& job, int64_t round);
+
+}  // namespace ppc

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "engines/traces/trace.h"
+
+namespace ppc {
+
+// Makes Metropolis-Hastings proposals on traces (Wingate et al. 2011). After a proposal, the execution
+// holds its result.
+//
+// While the new execution meets the old one's sites in the same order, the model replays the old values
+// by itself. Only from the first difference on are draws matched by address.
+class Proposer {
+ public:
+  enum class Outcome : uint8_t { kImpossible, kUnchanged, kProposed };
+
+  explicit Proposer(Execution& execution);
+
+  // Draws everything afresh. An improper draw, which cannot be, starts near the middle of its range.
+  Outcome propose_whole();
+  // Changes one draw: from its prior if `step` is 0, else by a random walk with steps of about that size.
+  Outcome propose_at(const Trace& current, size_t index, double step);
+
+  [[nodiscard]] Trace& proposal() { return proposal_; }
+  // The log acceptance ratio, but for the two weights and the chances of picking the draw.
+  [[nodiscard]] double log_correction() const { return log_correction_; }
+
+ private:
+  struct Redraw {
+    size_t old_index;
+    PpcWord value;
+  };
+
+  static Proposer& of(PpcContext* context) { return *static_cast<Proposer*>(Execution::of(context).engine); }
+  static bool choose_change(PpcContext* context, int64_t site, double lower, double upper);
+  static void record_change(PpcContext* context, int64_t site, double log_density);
+  static bool choose_by_address(PpcContext* context, int64_t site, double lower, double upper);
+  static void record_by_address(PpcContext* context, int64_t site, double log_density);
+
+  bool run_from_start();
+  PpcWord walk(const Site& site, double lower, double upper);
+  void start_matching();
+  void add_replayed_ratios(size_t end);
+  bool redraws_are_reversible();
+
+  Execution& execution_;
+  const std::vector<Site>& sites_;
+  bool must_always_match_;
+  Trace proposal_;
+  double log_correction_ = 0;
+
+  const Trace* current_ = nullptr;
+  size_t index_ = 0;
+  double step_ = 0;
+  bool changed_ = false;  // The draw at `index_` has its new value.
+  bool unchanged_ = false;
+  bool matching_ = false;
+  bool match_at_once_ = false;
+  PpcChoice change_{};
+  double change_correction_ = 0;
+
+  // For matching. The old draws of a site form a list, in which occurrences rise.
+  Addresser addresser_;
+  std::vector<int64_t> old_occurrences_;
+  std::vector<size_t> next_of_site_;
+  std::vector<size_t> first_of_site_;
+  size_t matched_ = 0;
+  bool reusing_ = false;
+  std::vector<Redraw> redraws_;
+  size_t checked_ = 0;
+};
+
+// The steps of the random walks, which can tune themselves: one for each draw where the draws are always
+// the same ones, else one for each site.
+class StepSizes {
+ public:
+  explicit StepSizes(const Description& description);
+
+  // 0 asks for a draw from the prior, which a share of the proposals are, so as to jump between modes.
+  double pick(const Trace& trace, size_t index, Rng& rng) const;
+  void learn(const Trace& trace, size_t index, bool accepted);
+  // Lets the steps move fast again, as when the target has changed.
+  void loosen();
+
+ private:
+  struct Step {
+    double size = 1;
+    double trials = 0;
+  };
+
+  [[nodiscard]] size_t slot(const Trace& trace, size_t index) const {
+    return by_site_ ? static_cast<size_t>(trace.choices[index].site) : index;
+  }
+
+  const std::vector<Site>* sites_;
+  bool by_site_;
+  std::vector<Step> steps_;
+};
+
+// The Metropolis test. NaN fails it.
+inline bool passes(double log_ratio, Rng& rng) { return log_ratio >= 0 || rng.exponential() > -log_ratio; }
+
+}  // namespace ppc

@@ -1,0 +1,125 @@
+// The chain that lmh, rmh and almh share. They differ in a policy, which picks a draw and its proposal.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "engines/obstacles.h"
+#include "engines/traces/chains.h"
+#include "engines/traces/proposer.h"
+
+namespace ppc {
+
+// Picks a draw uniformly and proposes from its prior. Other policies hide what they do differently.
+struct PriorPolicy {
+  explicit PriorPolicy(const Description& /*description*/) {}
+
+  static size_t pick_draw(const Trace& trace, Rng& rng) { return rng.below(trace.size()); }
+  static double pick_step(const Trace& /*trace*/, size_t /*index*/, Rng& /*rng*/) { return 0; }
+  // The log of the chance of picking the draw on the way back, over that on the way there.
+  static double log_pick_ratio(const Trace& from, const Trace& to, size_t /*index*/) {
+    return from.size() == to.size()
+               ? 0
+               : std::log(static_cast<double>(from.size()) / static_cast<double>(to.size()));
+  }
+  static void tune(const Trace& /*trace*/, size_t /*index*/, double /*step*/, bool /*accepted*/) {}
+  // The chain has moved. `by_pick` says that it was through the draw picked last.
+  static void moved(const Trace& /*trace*/, const PpcWord* /*result*/, bool /*by_pick*/) {}
+  static void stayed() {}
+};
+
+template <class Policy>
+class SingleSiteChain {
+ public:
+  SingleSiteChain(Execution& execution, Trace start)
+      : execution_(execution),
+        proposer_(execution),
+        policy_(execution.model().description),
+        current_(std::move(start)),
+        can_draw_afresh_(!improper_draw(execution.model())) {
+    policy_.moved(current_, execution.result, false);
+  }
+
+  [[nodiscard]] const Trace& trace() const { return current_; }
+
+  // True if the chain moved; the execution then holds its result.
+  bool step(bool tuning) {
+    // States of the lowest order may differ in several draws, with nothing of that order between them.
+    constexpr uint64_t kWholeTraceEvery = 32;
+    if (current_.size() == 0) return false;
+    Rng& rng = execution_.rng;
+    if (can_draw_afresh_ && rng() % kWholeTraceEvery == 0) {
+      return proposer_.propose_whole() == Proposer::Outcome::kProposed && accepts(0) && move(false);
+    }
+    const size_t index = policy_.pick_draw(current_, rng);
+    const double step = policy_.pick_step(current_, index, rng);
+    const Proposer::Outcome outcome = proposer_.propose_at(current_, index, step);
+    const bool accepted =
+        outcome == Proposer::Outcome::kProposed &&
+        accepts(proposer_.log_correction() + policy_.log_pick_ratio(current_, proposer_.proposal(), index));
+    if (tuning) policy_.tune(current_, index, step, accepted);
+    if (outcome == Proposer::Outcome::kUnchanged) policy_.stayed();
+    return accepted && move(true);
+  }
+
+ private:
+  bool accepts(double log_correction) {
+    const Score& proposed = proposer_.proposal().score;
+    if (proposed.order != current_.score.order) return proposed.order < current_.score.order;
+    return passes(proposed.log_weight - current_.score.log_weight + log_correction, execution_.rng);
+  }
+
+  bool move(bool by_pick) {
+    current_.choices.swap(proposer_.proposal().choices);
+    current_.score = proposer_.proposal().score;
+    policy_.moved(current_, execution_.result, by_pick);
+    return true;
+  }
+
+  Execution& execution_;
+  Proposer proposer_;
+  Policy policy_;
+  Trace current_;
+  bool can_draw_afresh_;
+};
+
+template <class Policy>
+void run_single_site(Job& job, int64_t default_steps) {
+  constexpr int64_t kDrawsBetweenReports = 4096;
+  const Settings& settings = job.settings();
+  const int64_t steps = job.options().integer("steps", default_steps, 1, 1000000000);
+  const int64_t warmup =
+      settings.warmup.value_or(std::max<int64_t>(1000, settings.samples / settings.chains / 10));
+  const auto body = [&](Work& work, Execution& execution, Trace start) -> std::optional<Trace> {
+    const int64_t order = start.score.order;
+    work.draws.hold(execution.result, {start.log_density()});
+    SingleSiteChain<Policy> chain(execution, std::move(start));
+    int64_t moves = 0;
+    for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
+      if (draw == 0) work.end_warmup();
+      for (int64_t i = 0; i < steps && !job.stopping(); ++i) {
+        if (!chain.step(draw < 0)) continue;
+        if (chain.trace().score.order < order) return chain.trace();
+        work.draws.hold(execution.result, {chain.trace().log_density()});
+        moves += draw >= 0 ? 1 : 0;
+      }
+      if (draw >= 0) work.draws.repeat();
+      if ((draw + warmup + 1) % kDrawsBetweenReports == 0) job.advance(kDrawsBetweenReports);
+    }
+    work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps)};
+    return std::nullopt;
+  };
+  double moves = 0;
+  double tries = 0;
+  for (const Totals& totals : run_trace_chains(job, warmup, body)) {
+    if (totals.empty()) continue;
+    moves += totals[0];
+    tries += totals[1];
+  }
+  if (tries > 0) job.findings.figures.emplace_back("move_rate", moves / tries);
+}
+
+constexpr OptionHelp kStepsOption = {"steps",
+                                     "Metropolis-Hastings steps for each draw kept (1; for rmh up to 100)"};
+
+}  // namespace ppc

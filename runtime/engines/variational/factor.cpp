@@ -1,0 +1,156 @@
+#include "engines/variational/factor.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "engines/coordinates.h"
+
+namespace ppc {
+namespace {
+
+constexpr size_t kPriorDraws = 32;
+constexpr double kLargestTable = 64;
+// Keeps every value of a table possible, so that one which was given up early can come back.
+constexpr double kLargestLogit = 8;
+
+double logistic(double x) { return 1 / (1 + std::exp(-x)); }
+
+// The logistic distribution's mass between two standardised points, and its derivatives in the
+// location (in units of the scale) and in the log scale.
+struct Slice {
+  Slice(double from, double to)
+      : mass(from > 0 ? logistic(-from) - logistic(-to) : logistic(to) - logistic(from)) {
+    for (const auto& [z, sign] : {std::pair(from, 1.0), std::pair(to, -1.0)}) {
+      if (std::isinf(z)) continue;
+      const double density = logistic(z) * logistic(-z);
+      by_location += sign * density;
+      by_log_scale += sign * density * z;
+    }
+  }
+
+  double mass;
+  double by_location = 0;
+  double by_log_scale = 0;
+};
+
+}  // namespace
+
+Factor::Factor(const Site& site, double lower, double upper)
+    : family_(site.is_real()                  ? Family::kNormal
+              : upper - lower < kLargestTable ? Family::kTable
+                                              : Family::kRounded),
+      first_value_(lower),
+      parameters_(family_ == Family::kTable ? static_cast<size_t>(upper - lower) + 1 : 2) {}
+
+bool Factor::covers(double lower, double upper) const {
+  return family_ != Family::kTable || (lower >= first_value_ && upper < first_value_ + 4 * kLargestTable);
+}
+
+void Factor::see_prior_draw(PpcWord value, double lower, double upper) {
+  const double x = family_ == Family::kNormal ? to_coordinate(value.real, lower, upper)
+                                              : static_cast<double>(value.integer);
+  if (ready_ || !std::isfinite(x)) return;
+  prior_draws_.push_back(x);
+  if (prior_draws_.size() < kPriorDraws) return;
+  ready_ = true;
+  if (family_ == Family::kTable) {
+    for (size_t k = 0; k < parameters_.size(); ++k) {
+      parameters_[k].value = std::log(
+          0.5 + static_cast<double>(std::ranges::count(prior_draws_, first_value_ + static_cast<double>(k))));
+    }
+  } else {
+    // Quartiles, since a prior may have no variance.
+    std::ranges::sort(prior_draws_);
+    const double spread = prior_draws_[3 * kPriorDraws / 4] - prior_draws_[kPriorDraws / 4];
+    parameters_[kLocation].value = prior_draws_[kPriorDraws / 2];
+    parameters_[kLogScale].value =
+        std::log(family_ == Family::kNormal ? std::max(spread / 1.35, 1e-300) : std::max(spread / 2.2, 0.5));
+  }
+  prior_draws_ = {};
+}
+
+double Factor::draw(Rng& rng, double lower, double upper, PpcWord& value, std::vector<Score>& scores) {
+  if (family_ == Family::kTable) return draw_from_table(rng, lower, upper, value, scores);
+  if (family_ == Family::kRounded) return draw_rounded(rng, lower, upper, value, scores);
+  const double z = rng.normal();
+  const double log_scale = parameters_[kLogScale].value;
+  value.real = to_draw(parameters_[kLocation].value + std::exp(log_scale) * z, lower, upper);
+  scores.push_back({this, kLocation, z});
+  scores.push_back({this, kLogScale, z * z - 1});
+  return -0.5 * (z * z + std::log(2 * std::numbers::pi)) - log_scale - log_stretch(value.real, lower, upper);
+}
+
+double Factor::draw_from_table(Rng& rng, double lower, double upper, PpcWord& value,
+                               std::vector<Score>& scores) {
+  const auto first = static_cast<size_t>(lower - first_value_);
+  const auto last = static_cast<size_t>(upper - first_value_);
+  if (last >= parameters_.size()) parameters_.resize(last + 1);
+  const size_t start = scores.size();
+  double total = 0;
+  for (size_t k = first; k <= last; ++k) {
+    scores.push_back({this, k, std::exp(parameters_[k].value)});
+    total += scores.back().value;
+  }
+  size_t chosen = first;
+  for (double left = total * rng.uniform();
+       chosen < last && (left -= scores[start + chosen - first].value) >= 0;)
+    ++chosen;
+  for (size_t i = start; i < scores.size(); ++i)
+    scores[i].value = (scores[i].parameter == chosen ? 1 : 0) - scores[i].value / total;
+  value.integer = static_cast<int64_t>(first_value_) + static_cast<int64_t>(chosen);
+  return parameters_[chosen].value - std::log(total);
+}
+
+double Factor::draw_rounded(Rng& rng, double lower, double upper, PpcWord& value,
+                            std::vector<Score>& scores) {
+  const double scale = std::exp(parameters_[kLogScale].value);
+  // Far outside the bounds the mass would underflow.
+  const double location = std::clamp(parameters_[kLocation].value, lower - 10 * scale, upper + 10 * scale);
+  const auto standardised = [&](double x) { return (x - location) / scale; };
+  const Slice whole(standardised(lower - 0.5), standardised(upper + 0.5));
+  const double p = logistic(standardised(lower - 0.5)) + whole.mass * rng.uniform();
+  const double k = std::clamp(std::round(location + scale * std::log(p / (1 - p))), std::max(lower, -9e18),
+                              std::min(upper, 9e18));
+  const Slice own(standardised(k - 0.5), standardised(k + 0.5));
+  value.integer = static_cast<int64_t>(k);
+  scores.push_back({this, kLocation, own.by_location / own.mass - whole.by_location / whole.mass});
+  scores.push_back({this, kLogScale, own.by_log_scale / own.mass - whole.by_log_scale / whole.mass});
+  return std::log(own.mass / whole.mass);
+}
+
+void Factor::add_to_batch(size_t parameter, double score, double gain) {
+  Parameter& p = parameters_[parameter];
+  p.score += score;
+  p.score_gain += score * gain;
+  p.square += score * score;
+  p.square_gain += score * score * gain;
+  in_batch_ = true;
+}
+
+void Factor::step(double rate) {
+  constexpr double kMomentumDecay = 0.8;
+  // Gradients shrink by orders of magnitude on the way from the prior, so the memory is short.
+  constexpr double kEnergyDecay = 0.95;
+  if (!std::exchange(in_batch_, false)) return;
+  const auto steps = static_cast<double>(++steps_);
+  const double location_unit = family_ == Family::kTable ? 1 : 2 * std::exp(parameters_[kLogScale].value);
+  for (size_t k = 0; k < parameters_.size(); ++k) {
+    Parameter& p = parameters_[k];
+    // The score is its own control variate (Ranganath, Gerrish and Blei 2014, equation 9).
+    const double gradient = p.square > 0 ? p.score_gain - p.square_gain / p.square * p.score : 0;
+    p.score = p.score_gain = p.square = p.square_gain = 0;
+    if (!std::isfinite(gradient * gradient)) continue;
+    p.momentum += (1 - kMomentumDecay) * (gradient - p.momentum);
+    p.energy += (1 - kEnergyDecay) * (gradient * gradient - p.energy);
+    const double direction = p.momentum / (1 - std::pow(kMomentumDecay, steps)) /
+                             (std::sqrt(p.energy / (1 - std::pow(kEnergyDecay, steps))) + 1e-6);
+    p.value += rate * direction * (k == kLocation ? location_unit : 1);
+    if (family_ == Family::kTable) p.value = std::clamp(p.value, -kLargestLogit, kLargestLogit);
+  }
+  if (family_ == Family::kRounded)
+    parameters_[kLogScale].value = std::max(parameters_[kLogScale].value, -2.5);
+}
+
+}  // namespace ppc
