@@ -4,6 +4,7 @@ project(ppc VERSION 0.1.0 LANGUAGES C CXX
 
 option(PPC_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(PPC_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" ${PROJECT_IS_TOP_LEVEL})
+option(PPC_KEEP_SYMBOLS "Keep the names of the runtime's functions in model binaries, for profiling" OFF)
 set(PPC_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
 include(cmake/BuildSettings.cmake)

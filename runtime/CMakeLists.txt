@@ -22,3 +22,61 @@ foreach(layer IN LISTS layers)
     target_sources(ppc_runtime_internals PRIVATE $<TARGET_OBJECTS:ppc_runtime_${layer}>)
   endif()
 endforeach()
+
+file(READ io/report_page.html report_page)
+file(CONFIGURE OUTPUT report_page.inc CONTENT "R\"html(@report_page@)html\"\n" @ONLY)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS io/report_page.html)
+target_include_directories(ppc_runtime_io PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+
+# What ships is linked ahead of time into single objects, laid out in the build tree as when installed.
+# That hides the runtime's dependencies from applications, and leaves little to do when a model is linked.
+set(library_dir ${PROJECT_BINARY_DIR}/lib/ppc)
+file(MAKE_DIRECTORY ${library_dir})
+function(ppc_prelink output)
+  set(objects)
+  set(targets)
+  foreach(layer IN ITEMS model math random execution builtins engines diagnostics io ${ARGN})
+    list(APPEND objects $<TARGET_OBJECTS:ppc_runtime_${layer}>)
+    list(APPEND targets ppc_runtime_${layer})
+  endforeach()
+  add_custom_command(OUTPUT ${output}
+    COMMAND ${CMAKE_COMMAND} "-DOBJECTS=$<JOIN:${objects},|>" -DOUTPUT=${output} -DNM=${CMAKE_NM}
+            -DOBJCOPY=${CMAKE_OBJCOPY} -DKEEP_NAMES=$<BOOL:${PPC_SANITIZE}${PPC_KEEP_SYMBOLS}>
+            -P ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake
+    DEPENDS ${objects} ${targets} ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake ${PROJECT_SOURCE_DIR}/cmake/prelink.ld
+    VERBATIM)
+endfunction()
+
+ppc_prelink(${library_dir}/main.o cli)
+ppc_prelink(${library_dir}/embed.o api)
+set(shipped ${library_dir}/main.o ${library_dir}/embed.o)
+
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI COMPONENTS C)
+if(MPI_C_FOUND)
+  add_library(ppc_runtime_mpi OBJECT mpi/mpi_network.cpp)
+  target_link_libraries(ppc_runtime_mpi PRIVATE ppc_runtime_settings MPI::MPI_C)
+  target_compile_definitions(ppc_runtime_mpi PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+  ppc_prelink(${library_dir}/main_mpi.o cli mpi)
+  list(APPEND shipped ${library_dir}/main_mpi.o)
+  set(PPC_MPI_LIBRARIES "${MPI_C_LIBRARIES}" PARENT_SCOPE)
+endif()
+
+file(GLOB public_headers CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} include/ppc/*)
+foreach(header IN LISTS public_headers)
+  configure_file(${header} ${PROJECT_BINARY_DIR}/${header} COPYONLY)
+endforeach()
+
+add_custom_target(ppc_runtime_objects ALL DEPENDS ${shipped})
+add_library(ppc_runtime STATIC ${library_dir}/embed.o)
+add_library(ppc::runtime ALIAS ppc_runtime)
+add_dependencies(ppc_runtime ppc_runtime_objects)
+set_target_properties(ppc_runtime PROPERTIES OUTPUT_NAME ppc EXPORT_NAME runtime LINKER_LANGUAGE C
+                      ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+target_include_directories(ppc_runtime INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                           $<INSTALL_INTERFACE:include>)
+target_link_libraries(ppc_runtime INTERFACE stdc++ mvec m pthread)
+
+install(TARGETS ppc_runtime EXPORT ppc_targets ARCHIVE DESTINATION lib)
+install(FILES ${shipped} DESTINATION lib/ppc)
+install(DIRECTORY include/ppc DESTINATION include)

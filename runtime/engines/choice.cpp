@@ -11,7 +11,6 @@ namespace {
 constexpr int kPilotRuns = 400;
 constexpr double kMostEnumeratedPaths = 1e6;
 constexpr double kLeastImportanceEfficiency = 0.03;
-constexpr int64_t kMostChains = 1000;
 
 bool serves(const Method& method, Command command) {
   return method.command == command || (command == Command::kExpect && method.command == Command::kSample);
@@ -140,13 +139,6 @@ Choice choose_automatically(const BoundModel& model, const Settings& settings,
 }
 
 void check_settings(const Method& method, const Settings& settings) {
-  if (settings.samples < 1 || settings.threads < 1 || settings.warmup.value_or(0) < 0 ||
-      settings.particles.value_or(1) < 1) {
-    throw UsageError("samples, threads and particles must be at least 1, and warmup at least 0");
-  }
-  if (settings.chains < 1 || settings.chains > kMostChains) {
-    throw UsageError(fmt::format("chains must be from 1 to {}", kMostChains));
-  }
   for (const auto& [name, value] : settings.options.all()) {
     if (std::ranges::find(method.options, name, &OptionHelp::name) != method.options.end()) continue;
     throw UsageError(fmt::format("--{} is not an option of the method {}", name, method.name));

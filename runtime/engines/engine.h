@@ -92,6 +92,8 @@ struct Findings {
 struct Adaptation {
   double step_size = 0;
   std::vector<double> variances;
+  int64_t transitions = 0;
+  int64_t max_depth = 0;
 };
 
 // Whoever started the job. Calls come from any thread, but one at a time.

@@ -8,37 +8,13 @@
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/unconstrained_space.h"
+#include "engines/weight_tally.h"
 
 namespace ppc {
 namespace {
 
-// The weights of the lowest order so far, as multiples of the largest.
-struct WeightSums {
-  static constexpr size_t kWords = 5;
-
-  void add(const WeightSums& other) {
-    if (other.count == 0 || (count > 0 && other.order > order)) return;
-    if (count == 0 || other.order < order) {
-      *this = other;
-      return;
-    }
-    const double ratio = std::exp(-std::abs(other.log_largest - log_largest));
-    const bool is_larger = other.log_largest > log_largest;
-    sum = is_larger ? other.sum + sum * ratio : sum + other.sum * ratio;
-    squares = is_larger ? other.squares + squares * ratio * ratio : squares + other.squares * ratio * ratio;
-    log_largest = std::max(log_largest, other.log_largest);
-    count += other.count;
-  }
-
-  double count = 0;
-  double order = 0;
-  double log_largest = 0;
-  double sum = 0;
-  double squares = 0;
-};
-
 struct Outcome {
-  WeightSums weights;
+  WeightTally weights;
   double executions = 0;
   Incidents incidents;
 };
@@ -58,11 +34,11 @@ struct Runner {
   std::vector<double> log_likelihoods;
 };
 
-// Totals: the executions, the weight sums, then the rejections by place.
+// Totals: the weights, the executions, then the rejections by place.
 void run_block(const Job& job, Runner& runner, bool observing, Work& work) {
   Execution& execution = runner.execution;
   execution.rng = Rng(job.settings().seed, work.index);
-  WeightSums weights;
+  WeightTally weights;
   int64_t done = 0;
   for (; done < work.count && !job.stopping(); ++done) {
     runner.log_likelihoods.clear();
@@ -76,12 +52,12 @@ void run_block(const Job& job, Runner& runner, bool observing, Work& work) {
     } else {
       work.draws.put(execution.result);
     }
-    weights.add({1, static_cast<double>(execution.order), log_weight, 1, 1});
+    weights.add(log_weight, execution.order);
   }
   const Incidents incidents = execution.take_incidents();
   work.faults = count_of(incidents);
-  work.totals = {static_cast<double>(done), weights.count, weights.order,
-                 weights.log_largest,       weights.sum,   weights.squares};
+  work.totals = weights.pack();
+  work.totals.push_back(static_cast<double>(done));
   work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
 }
 
@@ -98,11 +74,11 @@ Outcome run_forward(Job& job, bool observing) {
       },
       [&](const Totals& totals) {
         if (totals.empty()) return;
-        outcome.executions += totals[0];
-        outcome.weights.add({totals[1], totals[2], totals[3], totals[4], totals[5]});
-        outcome.incidents.add({0, "", {totals.begin() + 1 + WeightSums::kWords, totals.end()}});
+        outcome.weights.merge(totals);
+        outcome.executions += totals[WeightTally::kPackedSize];
+        outcome.incidents.add({0, "", {totals.begin() + WeightTally::kPackedSize + 1, totals.end()}});
       });
-  if (outcome.weights.count == 0 && !job.stopping()) {
+  if (outcome.weights.is_zero() && !job.stopping()) {
     outcome.incidents.invalid_executions = job.faults().count;
     outcome.incidents.first_fault = job.faults().first;
     throw Error(fmt::format("all {} executions had weight zero; most often because of {}{}", samples,
@@ -116,18 +92,16 @@ Outcome run_forward(Job& job, bool observing) {
 
 void run_importance(Job& job) {
   const Outcome outcome = run_forward(job, true);
-  const WeightSums& weights = outcome.weights;
-  if (weights.count == 0) return;
-  job.findings.log_evidence = weights.log_largest + std::log(weights.sum / outcome.executions);
-  const double effective = weights.sum * weights.sum / weights.squares;
+  if (outcome.weights.is_zero()) return;
+  job.findings.log_evidence = outcome.weights.log_total() - std::log(outcome.executions);
+  const double effective = outcome.weights.effective_size();
   job.findings.figures.emplace_back("weight_ess", effective);
-  const double largest_share = 1 / weights.sum;
-  if ((effective < 100 || largest_share > 0.05) && effective < outcome.executions / 2) {
-    job.warn(fmt::format(
-        "A few weights dominate: {} samples are worth about {:.0f}, and the largest has {:.0f}% of "
-        "the weight, so the estimates and their errors are unreliable. Try more --samples, or "
-        "--method nuts, smc or rmh.",
-        outcome.executions, effective, 100 * largest_share));
+  // The bar rises with the samples, since weights with a heavy tail pass any fixed one in the end.
+  if (effective < std::min(outcome.executions / 2, std::max(100.0, std::sqrt(outcome.executions) / 2))) {
+    job.warn(
+        fmt::format("A few weights dominate: {} samples are worth about {:.0f} (their ESS), so the estimates "
+                    "and their errors are unreliable. Try more --samples, or --method nuts, smc or rmh.",
+                    outcome.executions, effective));
   }
 }
 

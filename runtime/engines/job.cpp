@@ -63,6 +63,8 @@ struct Job::Parcel {
     if (adaptation) {
       message.put(adaptation->step_size);
       message.put_all(adaptation->variances);
+      message.put(adaptation->transitions);
+      message.put(adaptation->max_depth);
     }
     message.put(batches.size());
     for (const DrawBatch& batch : std::exchange(batches, {})) {
@@ -75,6 +77,8 @@ struct Job::Parcel {
     if (message.get<bool>()) {
       adaptation.emplace().step_size = message.get<double>();
       message.get_all(adaptation->variances);
+      adaptation->transitions = message.get<int64_t>();
+      adaptation->max_depth = message.get<int64_t>();
     }
     batches.resize(message.get<size_t>());
     for (DrawBatch& batch : batches) {

@@ -22,5 +22,8 @@ Method ais_method();
 Method sghmc_method();
 Method tabi_method();
 Method simulate_method();
+Method lbfgs_method();
+Method adam_method();
+Method anneal_method();
 
 }  // namespace ppc

@@ -7,6 +7,7 @@
 
 #include "engines/methods.h"
 #include "engines/nuts/chain.h"
+#include "engines/obstacles.h"
 
 namespace ppc {
 namespace {
@@ -23,8 +24,7 @@ bool is_coordinate(const Site& site) { return site.is_real() && site.role == Sit
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   const Description& description = model.description;
-  if (model.code->gradient == nullptr)
-    return description.no_gradient.value_or(Obstacle{-1, "it has no gradient"});
+  if (auto missing = missing_gradient(model)) return missing;
   if (std::ranges::any_of(description.sites, is_coordinate)) return std::nullopt;
   return Obstacle{description.sites.empty() ? -1 : description.sites[0].place, "it draws no real number"};
 }
@@ -171,7 +171,8 @@ void run(Job& job) {
     try {
       chain.finish_warmup(footholds[work.index], schedule);
       work.end_warmup();
-      work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances()};
+      work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances(),
+                                   tuning.warmup, tuning.max_depth};
       draw(job, chain, work);
       work.faults = count_of(chain.execution().incidents());
     } catch (const Interrupted&) {

@@ -24,4 +24,18 @@ std::optional<Obstacle> unweighable_draw(const BoundModel& model) {
   return nondet ? nondet : improper_draw(model);
 }
 
+std::optional<Obstacle> missing_gradient(const BoundModel& model) {
+  if (model.code->gradient != nullptr) return std::nullopt;
+  return model.description.no_gradient.value_or(Obstacle{-1, "it has no gradient"});
+}
+
+std::optional<Obstacle> missing_stochastic_gradient(const BoundModel& model) {
+  for (const Site& site : model.description.sites) {
+    if (site.role == Site::Role::kOrdinary) continue;
+    if (model.code->stochastic_gradient != nullptr) return std::nullopt;
+    return model.description.no_stochastic_gradient.value_or(Obstacle{-1, "it has no gradient"});
+  }
+  return missing_gradient(model);
+}
+
 }  // namespace ppc

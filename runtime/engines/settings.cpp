@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cmath>
 
@@ -44,6 +45,51 @@ std::string MethodOptions::word(std::string_view name, std::initializer_list<std
     throw UsageError(fmt::format("--{} takes one of {}, not '{}'", name, fmt::join(words, ", "), given));
   }
   return given;
+}
+
+std::string_view command_name(Command command) {
+  constexpr std::array<std::string_view, 4> kNames = {"sample", "expect", "optimize", "simulate"};
+  return kNames[static_cast<size_t>(command)];
+}
+
+void Settings::set(const std::string& name, const std::string& value) {
+  constexpr int64_t kMostSamples = 1'000'000'000'000'000;
+  MethodOptions given;
+  given.set(name, value);
+  const auto truth = [&] { return given.word(name, {"false", "true"}) == "true"; };
+  if (name == "command") {
+    const std::string word = given.word(name, {"sample", "expect", "optimize", "simulate"});
+    for (const Command each : {Command::kSample, Command::kExpect, Command::kOptimize, Command::kSimulate}) {
+      if (command_name(each) == word) command = each;
+    }
+  } else if (name == "method") {
+    method = value;
+  } else if (name == "samples") {
+    samples = given.integer(name, 0, 1, kMostSamples);
+  } else if (name == "chains") {
+    chains = given.integer(name, 0, 1, 1000);
+  } else if (name == "warmup") {
+    warmup = given.integer(name, 0, 0, 1'000'000'000'000);
+  } else if (name == "particles") {
+    particles = given.integer(name, 0, 1, 1'000'000'000);
+  } else if (name == "threads") {
+    threads = static_cast<int>(given.integer(name, 0, 1, 1024));
+  } else if (name == "seed") {
+    uint64_t number = 0;
+    const auto [end, error] = std::from_chars(value.data(), value.data() + value.size(), number);
+    if (error != std::errc() || end != value.data() + value.size()) {
+      throw UsageError(fmt::format("--seed takes a whole number from 0 to 2^64 - 1, not '{}'", value));
+    }
+    seed = number;
+  } else if (name == "weights") {
+    infinitesimal = given.word(name, {"infinitesimal", "density"}) == "infinitesimal";
+  } else if (name == "log-lik") {
+    log_likelihoods = truth();
+  } else if (name == "concurrent-sources") {
+    concurrent_sources = truth();
+  } else {
+    options.set(name, value);
+  }
 }
 
 }  // namespace ppc

@@ -29,6 +29,8 @@ class MethodOptions {
   std::map<std::string, std::string, std::less<>> values_;
 };
 
+std::string_view command_name(Command command);
+
 struct Settings {
   Command command = Command::kSample;
   std::string method = "auto";
@@ -42,6 +44,9 @@ struct Settings {
   bool log_likelihoods = false;
   bool concurrent_sources = false;  // Black boxes may be called from several threads at once.
   MethodOptions options;
+
+  // By the command line's name without the dashes; any other goes to `options`. Throws UsageError.
+  void set(const std::string& name, const std::string& value);
 };
 
 }  // namespace ppc

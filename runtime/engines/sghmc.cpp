@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "engines/methods.h"
+#include "engines/obstacles.h"
 #include "engines/stochastic/langevin.h"
 #include "engines/unconstrained_space.h"
 
@@ -29,12 +30,7 @@ enum Total : uint8_t {
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   const Description& description = model.description;
-  const bool stochastic = std::ranges::any_of(
-      description.sites, [](const Site& site) { return site.role != Site::Role::kOrdinary; });
-  if ((stochastic ? model.code->stochastic_gradient : model.code->gradient) == nullptr) {
-    return (stochastic ? description.no_stochastic_gradient : description.no_gradient)
-        .value_or(Obstacle{-1, "it has no gradient"});
-  }
+  if (auto missing = missing_stochastic_gradient(model)) return missing;
   const auto is_coordinate = [](const Site& site) {
     return site.is_real() && site.role == Site::Role::kOrdinary;
   };

@@ -4,9 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <tuple>
 
 #include "engines/coordinates.h"
+
+#include "engines/obstacles.h"
 
 namespace ppc {
 // One run that visits the coordinates in order.
@@ -80,12 +83,17 @@ UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execu
                           explain_zero_weights(execution.model().description, execution.take_incidents())));
 }
 
-std::string UnconstrainedSpace::name(size_t coordinate) const {
+std::vector<std::string> UnconstrainedSpace::names() const {
   const std::vector<Site>& sites = execution_->model().description.sites;
-  const std::string& name = sites[sites_[coordinate]].name;
-  const auto shares = [&](int64_t site) { return sites[site].name == name; };
-  if (std::ranges::count_if(sites_, shares) == 1) return name;
-  return fmt::format("{}[{}]", name, std::ranges::count_if(std::span(sites_).first(coordinate + 1), shares));
+  std::map<std::string, int64_t> totals;
+  std::map<std::string, int64_t> seen;
+  for (const int64_t site : sites_) ++totals[sites[site].name];
+  std::vector<std::string> all;
+  for (const int64_t site : sites_) {
+    const std::string& name = sites[site].name;
+    all.push_back(totals[name] == 1 ? name : fmt::format("{}[{}]", name, ++seen[name]));
+  }
+  return all;
 }
 
 std::vector<double> UnconstrainedSpace::transform(std::span<const double> given, bool forward) {
@@ -97,7 +105,7 @@ std::vector<double> UnconstrainedSpace::transform(std::span<const double> given,
       if (std::isfinite(walk.output[i])) continue;
       const Description& description = execution_->model().description;
       throw Error(fmt::format("{}: {} = {} is not inside the support of its distribution",
-                              description.where(description.sites[sites_[i]].place), name(i),
+                              description.where(description.sites[sites_[i]].place), names()[i],
                               forward ? walk.output[i] : given[i]));
     }
     if (walk.output.size() == dimension()) return std::move(walk.output);
@@ -122,7 +130,7 @@ bool UnconstrainedSpace::run_at(std::span<const double> position, std::vector<do
 std::string UnconstrainedSpace::explain_failure(std::span<const double> position) {
   const Description& description = execution_->model().description;
   const auto draw_at = [&](size_t i) {
-    return fmt::format("{} ({})", name(i), description.where(description.sites[sites_[i]].place));
+    return fmt::format("{} ({})", names()[i], description.where(description.sites[sites_[i]].place));
   };
   execution_->take_incidents();
   Walk walk{Walk::Given::kPosition, position};
@@ -130,7 +138,7 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
   std::string point;
   constexpr size_t kMostShown = 4;
   for (size_t i = 0; i < std::min(walk.output.size(), kMostShown); ++i) {
-    point += fmt::format("{} {} = {:.4g}", i == 0 ? ", at" : ",", name(i), walk.output[i]);
+    point += fmt::format("{} {} = {:.4g}", i == 0 ? ", at" : ",", names()[i], walk.output[i]);
   }
   if (walk.last_observation >= 0) {
     return description.where(walk.last_observation) +
@@ -144,6 +152,12 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
     }
   }
   return "the log density is not finite" + point;
+}
+
+void require_gradient(const BoundModel& model) {
+  if (const std::optional<Obstacle> obstacle = missing_gradient(model)) {
+    throw Error(model.description.where(obstacle->place) + ": the model has no gradient: " + obstacle->text);
+  }
 }
 
 std::string explain_zero_weights(const Description& description, const Incidents& incidents) {

@@ -18,8 +18,8 @@ class UnconstrainedSpace {
 
   [[nodiscard]] size_t dimension() const { return sites_.size(); }
   [[nodiscard]] const std::vector<int64_t>& sites() const { return sites_; }
-  // The draw's name, with its number if several share that.
-  [[nodiscard]] std::string name(size_t coordinate) const;
+  // Each draw's name, with its number if several share that.
+  [[nodiscard]] std::vector<std::string> names() const;
 
   // Between coordinates and the scalar draws. Both throw Error where there is no such point.
   std::vector<double> constrain(std::span<const double> position);
@@ -38,6 +38,9 @@ class UnconstrainedSpace {
   Execution* execution_;
   std::vector<int64_t> sites_;
 };
+
+// Throws Error, with the source line, if the model has no gradient.
+void require_gradient(const BoundModel& model);
 
 // Names the fault or the observation that gave most executions weight zero.
 std::string explain_zero_weights(const Description& description, const Incidents& incidents);

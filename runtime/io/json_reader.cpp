@@ -353,7 +353,6 @@ void read_json_value(std::string_view name, std::string_view json, DataSet& data
     Converter(tree, data, *value).convert(parameter.type, 0, {nullptr, parameter.name}, value->words.data());
   }
   data.set(index, std::move(value));
-  data.pin(index);
 }
 
 void read_data(std::string name, std::string bytes, const ReadOptions& options, DataSet& data) {

@@ -11,7 +11,7 @@ namespace ppc {
 // pandas's layouts. Throws Error with line and column.
 void read_json(const Text& text, const ReadOptions& options, DataSet& data);
 
-// Sets and pins one parameter from one JSON value.
+// Sets one parameter from one JSON value.
 void read_json_value(std::string_view name, std::string_view json, DataSet& data);
 
 // Decodes a file's bytes and reads them as JSON or CSV, whichever they are.

@@ -1,0 +1,171 @@
+#include "driver/build.h"
+
+#include <rapidjson/stringbuffer.h>
+#include <rapidjson/writer.h>
+
+#include <cstdio>
+#include <list>
+
+#include "driver/c_header.h"
+#include "driver/native.h"
+#include "driver/system.h"
+
+namespace ppc::driver {
+namespace {
+
+CompileResult run_compiler(const Options& options, Product product) {
+  CompileOptions request;
+  request.path = options.source;
+  request.product = product;
+  request.model_name = options.model;
+  request.dist_name = options.dist;
+  request.cpu = options.cpu;
+  request.optimise = options.optimise;
+  request.with_main = options.with_main || options.emit == Emit::kExecutable;
+  request.verify = options.verify;
+  return compile(request);
+}
+
+bool passes(const Options& options, const CompileResult& result) {
+  return result.succeeded && (!options.warnings_are_errors || result.diagnostics.empty());
+}
+
+std::string report_diagnostics(const Options& options, const CompileResult& result) {
+  std::string text;
+  for (const ReportedDiagnostic& diagnostic : result.diagnostics) text += diagnostic.rendered;
+  std::fwrite(text.data(), 1, text.size(), stderr);
+  if (!passes(options, result)) throw Failure(result.succeeded ? "warnings are errors under -Werror" : "");
+  return text;
+}
+
+void report_times(const Options& options, const CompileResult& result) {
+  if (!options.time_passes) return;
+  for (const PassTime& time : result.times)
+    std::fprintf(stderr, "%9.2f ms  %s\n", 1000 * time.seconds, time.name.c_str());
+}
+
+std::string diagnostics_json(const Options& options, const CompileResult& result) {
+  rapidjson::StringBuffer buffer;
+  rapidjson::Writer<rapidjson::StringBuffer> json(buffer);
+  const auto text = [&](const char* key, const std::string& value) {
+    json.Key(key);
+    json.String(value.data(), static_cast<rapidjson::SizeType>(value.size()));
+  };
+  json.StartObject();
+  json.Key("ok");
+  json.Bool(passes(options, result));
+  json.Key("diagnostics");
+  json.StartArray();
+  for (const ReportedDiagnostic& diagnostic : result.diagnostics) {
+    json.StartObject();
+    text("severity", diagnostic.is_error ? "error" : "warning");
+    text("file", diagnostic.place.file);
+    json.Key("line");
+    json.Int(diagnostic.place.line);
+    json.Key("column");
+    json.Int(diagnostic.place.column);
+    text("message", diagnostic.message);
+    if (!diagnostic.fix.empty()) text("fix", diagnostic.fix);
+    json.EndObject();
+  }
+  json.EndArray();
+  json.EndObject();
+  return std::string(buffer.GetString()) + "\n";
+}
+
+bool is_native(Emit emit) {
+  return emit == Emit::kExecutable || emit == Emit::kObject || emit == Emit::kShared;
+}
+
+fs::path output_path(const Options& options) {
+  if (!options.output.empty() || !is_native(options.emit)) return options.output;
+  const std::string stem = fs::path(options.source).stem();
+  return options.emit == Emit::kExecutable ? stem
+         : options.emit == Emit::kObject   ? stem + ".o"
+                                           : "lib" + stem + ".so";
+}
+
+void refuse_overwriting(const fs::path& output, const std::vector<std::string>& inputs) {
+  for (const std::string& input : inputs) {
+    std::error_code absent;
+    if (fs::equivalent(output, input, absent)) {
+      throw Failure("the output " + output.string() + " would overwrite the input " + input +
+                    "; choose another with -o");
+    }
+  }
+  if (output.extension() == ".ppl")
+    throw Failure("the output " + output.string() + " is named like a source; choose another with -o");
+}
+
+std::string make_rule(const fs::path& target, const std::vector<std::string>& sources) {
+  const auto escaped = [](const fs::path& path) {
+    std::string text;
+    for (const char letter : fs::absolute(path).lexically_normal().string()) {
+      if (letter == ' ' || letter == '#') text += '\\';
+      if (letter == '$') text += '$';
+      text += letter;
+    }
+    return text;
+  };
+  std::string rule = escaped(target) + ":";
+  for (const std::string& source : sources) rule += " " + escaped(source);
+  return rule + "\n";
+}
+
+}  // namespace
+
+Built build(const Options& options) {
+  const Product product = options.emit == Emit::kIr                           ? Product::Ir
+                          : options.emit == Emit::kLlvm                       ? Product::LlvmText
+                          : options.emit == Emit::kCpp || options.through_cpp ? Product::Cpp
+                                                                              : Product::Objects;
+  Built built{run_compiler(options, product), "", ""};
+  built.warnings = report_diagnostics(options, built.result);
+  built.bytes = is_native(options.emit) ? make_native(options, built.result) : built.result.text;
+  report_times(options, built.result);
+  return built;
+}
+
+void build_files(const Options& options) {
+  const Built built = build(options);
+  const fs::path output = output_path(options);
+  if (output.empty() || (output == "-" && !is_native(options.emit))) {
+    write_standard_output(built.bytes);
+    return;
+  }
+  std::vector<std::string> inputs = built.result.files;
+  inputs.insert(inputs.end(), options.objects.begin(), options.objects.end());
+  std::list<PendingFile> files;
+  const auto add = [&](const fs::path& path, std::string_view bytes, bool executable) {
+    refuse_overwriting(path, inputs);
+    files.emplace_back(path, bytes, executable);
+  };
+  const bool is_device = fs::exists(output) && !fs::is_regular_file(output);
+  if ((options.emit == Emit::kObject || options.emit == Emit::kShared) && !is_device) {
+    const fs::path header = fs::path(output).replace_extension(".h");
+    if (header == output) throw usage_failure("the header would overwrite " + output.string());
+    add(header, c_header(built.result), false);
+  }
+  if (!options.depfile.empty()) add(options.depfile, make_rule(output, inputs), false);
+  add(output, built.bytes, options.emit == Emit::kExecutable || options.emit == Emit::kShared);
+  for (PendingFile& file : files) file.commit();
+}
+
+void check(const Options& options) {
+  const CompileResult result = run_compiler(options, Product::Nothing);
+  report_times(options, result);
+  if (!options.json) {
+    report_diagnostics(options, result);
+    return;
+  }
+  write_standard_output(diagnostics_json(options, result));
+  if (!passes(options, result)) throw Failure("");
+}
+
+void show_density(const Options& options) {
+  const CompileResult result = run_compiler(options, Product::Density);
+  report_diagnostics(options, result);
+  write_standard_output(result.text);
+}
+
+}  // namespace ppc::driver

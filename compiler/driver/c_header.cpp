@@ -1,0 +1,162 @@
+#include "driver/c_header.h"
+
+#include <rapidjson/document.h>
+
+#include <map>
+#include <set>
+
+namespace ppc::driver {
+namespace {
+
+using Json = rapidjson::Value;
+
+// The keywords of C and C++, and the macros and types of headers that most programs include.
+constexpr std::string_view kTakenWords =
+    " alignas alignof and and_eq asm auto bitand bitor bool break case catch char char8_t char16_t char32_t "
+    "class"
+    " co_await co_return co_yield compl complex concept const const_cast consteval constexpr constinit "
+    "continue"
+    " decltype default delete do double dynamic_cast else enum explicit export extern false float for friend "
+    "goto if"
+    " imaginary inline int long mutable namespace new noexcept noreturn not not_eq nullptr operator or or_eq "
+    "private"
+    " protected public register reinterpret_cast requires restrict return short signed sizeof static "
+    "static_assert"
+    " static_cast struct switch template this thread_local throw true try typedef typeid typename typeof "
+    "union"
+    " unsigned using virtual void volatile wchar_t while xor xor_eq"
+    " EOF I INFINITY NAN NULL errno int64_t linux size_t stderr stdin stdout unix ";
+
+class HeaderWriter {
+ public:
+  explicit HeaderWriter(std::string model) : model_(std::move(model)) {
+    for (const char* suffix : {"_data", "_result", "_model", "_set_data", "_result_of"})
+      type_names_.insert(model_ + suffix);
+  }
+
+  void declare_data(const Json& fields) { declare_struct(model_ + "_data", fields); }
+
+  void declare_result(const Json& type) {
+    const std::string name = model_ + "_result";
+    if (type.HasMember("fields")) {
+      declare_struct(name, type["fields"]);
+    } else {
+      const std::string spelled = spell(type, name + "_element");
+      text += "typedef " + spelled + " " + name + ";\n\n";
+    }
+  }
+
+  std::string text;
+
+ private:
+  std::string fresh_type_name(std::string name) {
+    while (!type_names_.insert(name).second) name += '_';
+    return name;
+  }
+
+  // Declares what the type needs first. `hint` names a record or tuple.
+  std::string spell(const Json& type, const std::string& hint) {
+    const std::string kind = type["kind"].GetString();
+    if (kind == "bool") return "bool";
+    if (kind == "int") return "int64_t";
+    if (kind == "real") return "double";
+    if (kind == "string") return "const char*";
+    if (kind != "array") {
+      std::string name = fresh_type_name(hint);
+      declare_struct(name, type["fields"]);
+      return name;
+    }
+    const std::string element = spell(type["element"], hint);
+    const auto [entry, is_new] = arrays_.try_emplace(element);
+    if (is_new) {
+      const bool is_scalar = !type_names_.contains(element);
+      entry->second = fresh_type_name(
+          (is_scalar ? model_ + "_" + type["element"]["kind"].GetString() : element) + "_array");
+      text += "typedef struct " + entry->second + " {\n  " + element + " const* data;\n  size_t size;\n} " +
+              entry->second + ";\n\n";
+    }
+    return entry->second;
+  }
+
+  void declare_struct(const std::string& name, const Json& fields) {
+    std::set<std::string> members;
+    for (const Json& field : fields.GetArray()) members.insert(field["name"].GetString());
+    std::string body;
+    int position = 0;
+    for (const Json& field : fields.GetArray()) {
+      std::string member = field["name"].GetString();
+      ++position;
+      if (member.empty()) member = "item" + std::to_string(position);
+      const std::string type = spell(field["type"], name + "_" + member);
+      if (kTakenWords.find(" " + member + " ") != std::string_view::npos || type_names_.contains(member)) {
+        while (!members.insert(member).second) member += '_';
+      }
+      body += "  " + type + " " + member + ";\n";
+    }
+    text += "typedef struct " + name + " {\n" + (body.empty() ? "  char unused;\n" : body) + "} " + name +
+            ";\n\n";
+  }
+
+  std::string model_;
+  std::set<std::string> type_names_;
+  std::map<std::string, std::string> arrays_;  // By element type.
+};
+
+// @ stands for the model's name, and $ for its symbol.
+constexpr std::string_view kOpening = R"(/* The model @, as compiled by ppc. Do not edit. */
+#ifndef PPC_MODEL_HEADER_@
+#define PPC_MODEL_HEADER_@
+
+#include <ppc/ppc.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+extern const PpcModel $;
+
+)";
+
+constexpr std::string_view kClosing =
+    R"(static inline PpcStatus @_set_data(PpcSession* session, const @_data* data) {
+  return ppc_session_set_data(session, data);
+}
+
+static inline const @_result* @_result_of(const PpcDraw* draw) {
+  return (const @_result*)draw->result;
+}
+
+#ifdef __cplusplus
+}
+
+/* For ppc::Session, in <ppc/ppc.hpp>. */
+struct @_model {
+  typedef @_data Data;
+  typedef @_result Result;
+  static const PpcModel* code() { return &$; }
+};
+#endif
+
+#endif
+)";
+
+std::string fill(std::string_view pattern, const CompileResult& result) {
+  std::string text;
+  for (const char letter : pattern) {
+    text += letter == '@' ? result.model_name : letter == '$' ? result.model_symbol : std::string(1, letter);
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string c_header(const CompileResult& result) {
+  rapidjson::Document description;
+  description.Parse(result.description.c_str());
+  HeaderWriter writer(result.model_name);
+  writer.declare_data(description["data"]);
+  writer.declare_result(description["result"]);
+  return fill(kOpening, result) + writer.text + fill(kClosing, result);
+}
+
+}  // namespace ppc::driver

@@ -1,0 +1,55 @@
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+
+#include "driver/build.h"
+#include "driver/run.h"
+#include "driver/system.h"
+
+namespace ppc::driver {
+namespace {
+
+constexpr int kExitInterrupted = 130;
+
+void perform(const Options& options) {
+  switch (options.action) {
+    case Action::kBuild:
+      build_files(options);
+      break;
+    case Action::kCheck:
+      check(options);
+      break;
+    case Action::kDensity:
+      show_density(options);
+      break;
+    case Action::kShowText:
+      write_standard_output(options.text);
+      break;
+    case Action::kRun:
+      run_cached(options);
+  }
+}
+
+int report(const std::exception& error, int status) {
+  if (*error.what() != '\0') std::fprintf(stderr, "ppc: error: %s\n", error.what());
+  return status;
+}
+
+}  // namespace
+}  // namespace ppc::driver
+
+int main(int argc, char** argv) {
+  using namespace ppc::driver;
+  for (const int number : {SIGINT, SIGTERM})
+    std::signal(number, [](int /*number*/) { _exit(kExitInterrupted); });
+  for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
+  try {
+    perform(parse_options({argv + 1, argv + argc}));
+    return 0;
+  } catch (const Failure& failure) {
+    return report(failure, failure.status);
+  } catch (const std::exception& error) {
+    return report(error, 1);
+  }
+}

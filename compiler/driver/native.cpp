@@ -1,0 +1,156 @@
+#include "driver/native.h"
+
+#include <chrono>
+#include <cstdio>
+#include <cstdlib>
+#include <sstream>
+
+#include "driver/system.h"
+
+namespace ppc::driver {
+namespace {
+
+using Words = std::vector<std::string>;
+
+void append(Words& words, const Words& more) { words.insert(words.end(), more.begin(), more.end()); }
+
+std::string runtime_object(std::string_view name) {
+  const fs::path path = installation_root() / "lib" / "ppc" / name;
+  if (fs::exists(path)) return path;
+  if (name == "main_mpi.o")
+    throw Failure("this ppc was built without MPI; install libopenmpi-dev and build it again");
+  throw Failure("the runtime is missing: " + path.string() + "; keep bin/ and lib/ together");
+}
+
+// Where GCC keeps its start-up files and libstdc++. Asking it would cost more than the link itself.
+fs::path gcc_folder() {
+  fs::path best = PPC_GCC_FOLDER;
+  if (fs::exists(best / "libstdc++.so")) return best;
+  std::error_code ignored;
+  for (const fs::directory_entry& entry : fs::directory_iterator(best.parent_path(), ignored)) {
+    if (fs::exists(entry.path() / "libstdc++.so")) return entry.path();
+  }
+  throw Failure("linking needs the C and C++ development libraries: install libc6-dev and libstdc++-12-dev");
+}
+
+// gold starts in a few milliseconds, where lld first loads all of LLVM.
+std::string linker() {
+  const char* chosen = std::getenv("PPC_LINKER");
+  const auto path =
+      chosen != nullptr ? find_program({chosen}) : find_program({"ld.gold", "ld.lld-19", "ld.lld", "ld"});
+  if (!path) throw Failure("no linker was found; install binutils, or set PPC_LINKER");
+  return *path;
+}
+
+std::string compile_cpp(const Options& options, const CompileResult& result, const TemporaryFolder& folder) {
+  const char* chosen = std::getenv("CXX");
+  const auto compiler =
+      chosen != nullptr ? find_program({chosen}) : find_program({"g++", "clang++", "clang++-19"});
+  if (!compiler) throw Failure("--backend cpp needs a C++ compiler; install g++, or set CXX");
+  const fs::path source = folder.write("model.cpp", result.text);
+  std::string object = folder / "model.o";
+  const ProcessResult run =
+      run_process({*compiler, "-std=c++20", options.optimise ? "-O2" : "-O0", "-march=" + result.cpu, "-fPIC",
+                   "-fno-math-errno", "-fno-strict-aliasing", "-fopenmp-simd", "-w",
+                   "-I" + (installation_root() / "include").string(), "-c", source, "-o", object});
+  if (!run.succeeded) throw Failure(compiler->string() + " failed on the generated code:\n" + run.output);
+  return object;
+}
+
+Words user_inputs(const Options& options) {
+  Words words;
+  for (const std::string& object : options.objects) {
+    if (!fs::exists(object)) throw Failure("cannot read " + object + ": no such file");
+    words.push_back(fs::absolute(object));  // So that no name passes for an option.
+  }
+  for (const std::string& folder : options.library_folders) words.push_back("-L" + folder);
+  for (const std::string& library : options.libraries) words.push_back("-l" + library);
+  return words;
+}
+
+Words mpi_libraries() {
+  Words words;
+  std::istringstream list(PPC_MPI_LIBRARIES);
+  for (std::string path; std::getline(list, path, '|');) {
+    if (!fs::exists(path)) throw Failure("--mpi needs " + path + ": install libopenmpi-dev");
+    words.push_back(path);
+  }
+  return words;
+}
+
+Words link_arguments(const Options& options, const Words& objects) {
+  Words inputs = objects;
+  append(inputs, user_inputs(options));
+  if (options.emit == Emit::kObject) {
+    inputs.insert(inputs.begin(), "--relocatable");
+    if (options.with_main) inputs.push_back(runtime_object("main.o"));
+    return inputs;
+  }
+  const fs::path gcc = gcc_folder();
+  const fs::path libc = PPC_LIBC_FOLDER;
+  const bool shared = options.emit == Emit::kShared;
+  Words words = {"--eh-frame-hdr", "--hash-style=gnu", "-z", "relro", "-z", "noexecstack"};
+  if (shared) {
+    append(words,
+           {"-shared", "-Bsymbolic-functions", "--no-undefined", libc / "crti.o", gcc / "crtbeginS.o"});
+  } else if (options.static_link) {
+    append(words, {"-static", libc / "crt1.o", libc / "crti.o", gcc / "crtbeginT.o"});
+  } else {
+    append(words, {"-pie", "-dynamic-linker", PPC_DYNAMIC_LINKER, libc / "Scrt1.o", libc / "crti.o",
+                   gcc / "crtbeginS.o"});
+  }
+  words.push_back(runtime_object(shared ? "embed.o" : options.mpi ? "main_mpi.o" : "main.o"));
+  append(words, inputs);
+  if (options.mpi) append(words, mpi_libraries());
+  // A library found through -L is found there again when the model runs.
+  for (const std::string& folder : options.library_folders) append(words, {"-rpath", fs::absolute(folder)});
+  append(words, {"-L/usr/local/lib", "-L" + gcc.string(), "-L" + libc.string(), "-L/usr/lib", "--start-group",
+                 "-lstdc++", "-lm", "-lc", "-lgcc", options.static_link ? "-lgcc_eh" : "-lgcc_s",
+                 "--end-group", gcc / (options.static_link ? "crtend.o" : "crtendS.o"), libc / "crtn.o"});
+  return words;
+}
+
+[[noreturn]] void report_link_failure(const CompileResult& result, const std::string& output) {
+  bool explained = false;
+  for (const ExternUse& use : result.externs) {
+    // As gold, GNU ld and lld word it.
+    for (const std::string& phrase :
+         {"undefined reference to '" + use.symbol + "'", "undefined reference to `" + use.symbol + "'",
+          "undefined symbol: " + use.symbol + "\n"}) {
+      if (output.find(phrase) == std::string::npos) continue;
+      std::fputs(use.if_missing.rendered.c_str(), stderr);
+      explained = true;
+    }
+  }
+  const bool lacks_library = output.find("cannot find -l") != std::string::npos;
+  throw Failure(explained && !lacks_library ? "" : "linking failed:\n" + output);
+}
+
+}  // namespace
+
+std::string make_native(const Options& options, CompileResult& result) {
+  const TemporaryFolder folder;
+  auto start = std::chrono::steady_clock::now();
+  const auto note_time = [&](const char* name) {
+    const auto now = std::chrono::steady_clock::now();
+    result.times.push_back({name, std::chrono::duration<double>(now - start).count()});
+    start = now;
+  };
+  Words objects;
+  if (options.through_cpp) {
+    objects.push_back(compile_cpp(options, result, folder));
+    note_time("C++ compiler");
+  }
+  for (const std::string& bytes : result.objects) {
+    objects.push_back(folder.write("part" + std::to_string(objects.size()) + ".o", bytes));
+  }
+  Words command = {linker(), "-o", folder / "output"};
+  append(command, link_arguments(options, objects));
+  const ProcessResult run = run_process(command);
+  if (!run.succeeded) report_link_failure(result, run.output);
+  std::string bytes = read_file(folder / "output");
+  note_time("link");
+  return bytes;
+}
+
+}  // namespace ppc::driver

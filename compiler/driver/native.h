@@ -1,0 +1,14 @@
+// From the compiler's output to native files, by the system's linker and, if asked, its C++ compiler.
+#pragma once
+
+#include <string>
+
+#include "compile.h"
+#include "driver/options.h"
+
+namespace ppc::driver {
+
+// The bytes of the executable, object or shared library. Adds the tools' times to the result's.
+std::string make_native(const Options& options, CompileResult& result);
+
+}  // namespace ppc::driver

@@ -1,0 +1,96 @@
+// The entry point of a model binary.
+#include <sys/random.h>
+
+#include <chrono>
+#include <thread>
+
+#include "cli/commands.h"
+#include "cli/network.h"
+#include "io/json_reader.h"
+#include "io/output_file.h"
+#include "model/processor.h"
+
+namespace ppc::cli {
+namespace {
+
+// Small enough to type, and for every JSON reader to keep exact.
+uint64_t fresh_seed() {
+  auto bits = static_cast<uint32_t>(std::chrono::steady_clock::now().time_since_epoch().count());
+  if (getrandom(&bits, sizeof bits, 0) < 0) bits *= 2654435761U;
+  return bits >> 1;
+}
+
+// Only rank 0 need see the files.
+template <typename Make>
+std::string from_first_rank(Cluster* cluster, Make make) {
+  if (cluster == nullptr) return make();
+  return std::move(cluster->all_gather(cluster->rank() == 0 ? make() : std::string())[0]);
+}
+
+void load_data(BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster) {
+  DataSet data(model.description);
+  for (const std::string_view assignment : arguments.assignments) {
+    const size_t equals = assignment.find('=');
+    const std::string_view name = trim(assignment.substr(0, equals));
+    read_json_value(name, assignment.substr(equals + 1), data);
+    data.pin(data.index_of(name));
+  }
+  for (const std::string& path : arguments.data_files) {
+    read_data(path == "-" ? "<stdin>" : path, from_first_rank(cluster, [&] { return read_bytes(path); }),
+              arguments.reading, data);
+  }
+  for (const std::string& note : data.notes) console.note(note);
+  data.install(model);
+  prepare_model(model, {.print = [&](std::string_view line) { console.line(line); },
+                        .infinitesimal = arguments.settings.infinitesimal});
+}
+
+int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluster) {
+  BoundModel model(code);
+  Arguments arguments = parse_arguments(model.description, argc, argv);
+  const bool is_first = cluster == nullptr || cluster->rank() == 0;
+  Console console(arguments.quiet, !is_first);
+  if (arguments.action != Arguments::Action::kInfer) {
+    if (!is_first) return 0;
+    cluster = nullptr;
+  }
+  if (arguments.action == Arguments::Action::kShowText) {
+    write_standard_output(arguments.text);
+    return 0;
+  }
+  if (arguments.action == Arguments::Action::kInfo) return show_info(model, arguments);
+  require_processor_features(model.description);
+  load_data(model, arguments, console, cluster);
+  if (arguments.action == Arguments::Action::kLogDensity) return show_log_density(model, arguments, console);
+  if (!arguments.has_seed) {
+    arguments.settings.set("seed", from_first_rank(cluster, [] { return std::to_string(fresh_seed()); }));
+  }
+  return infer(model, arguments, console, cluster);
+}
+
+int fail(Network* network, const std::string& message, int status) {
+  // Most failures reach every rank. The others give the first a moment to say it, once, and end the job.
+  if (network != nullptr && network->rank() != 0) std::this_thread::sleep_for(std::chrono::seconds(3));
+  Console(false, false).error(message);
+  if (network != nullptr) network->abort(status);
+  return status;
+}
+
+}  // namespace
+}  // namespace ppc::cli
+
+extern "C" int ppc_main(const PpcModel* model, int argc, char** argv) {
+  using namespace ppc::cli;
+  const std::unique_ptr<Network> network = join_network != nullptr ? join_network() : nullptr;
+  Network* const peers = network && network->size() > 1 ? network.get() : nullptr;
+  exit_on_signals();
+  try {
+    return run(*model, argc, argv, peers);
+  } catch (const ppc::UsageError& error) {
+    return fail(peers, std::string(error.what()) + "\nRun with --help for the options.", kExitUsage);
+  } catch (const std::bad_alloc&) {
+    return fail(peers, "out of memory; try fewer --samples, --particles or --threads", kExitFault);
+  } catch (const std::exception& error) {
+    return fail(peers, error.what(), kExitFault);
+  }
+}

@@ -1,0 +1,189 @@
+#include "diagnostics/convergence.h"
+
+#include <algorithm>
+#include <bit>
+#include <boost/math/special_functions/erf.hpp>
+#include <cmath>
+#include <complex>
+#include <numbers>
+#include <numeric>
+#include <unsupported/Eigen/FFT>
+
+namespace ppc {
+namespace {
+
+// Most chains forget within a few lags, for which sums are far cheaper than a Fourier transform.
+constexpr size_t kMostDirectLags = 512;
+
+double normal_score(double rank, size_t count) {
+  using Policy = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+  const double probability = (rank - 0.375) / (static_cast<double>(count) + 0.25);
+  return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Policy());
+}
+
+// Half-chains laid end to end, each less its mean.
+class Halves {
+ public:
+  Halves(std::vector<double> values, size_t length)
+      : values_(std::move(values)), length_(length), count_(values_.size() / length) {
+    constant_ = std::ranges::all_of(values_, [&](double value) { return value == values_[0]; });
+    std::vector<double> means;
+    for (size_t start = 0; start < values_.size(); start += length) {
+      const std::span<double> half(&values_[start], length);
+      means.push_back(std::accumulate(half.begin(), half.end(), 0.0) / static_cast<double>(length));
+      for (double& value : half) value -= means.back();
+    }
+    const double overall = std::accumulate(means.begin(), means.end(), 0.0) / static_cast<double>(count_);
+    for (const double mean : means)
+      between_ += (mean - overall) * (mean - overall) / static_cast<double>(count_ - 1);
+    biased_within_ = autocovariance(0);
+    within_ = biased_within_ * static_cast<double>(length) / static_cast<double>(length - 1);
+  }
+
+  [[nodiscard]] std::optional<double> rhat() const {
+    if (constant_) return std::nullopt;
+    return std::sqrt((biased_within_ + between_) / within_);
+  }
+
+  // Geyer's initial monotone sequence.
+  std::optional<double> effective_size() {
+    if (constant_ || !std::isfinite(within_ + between_) || within_ + between_ == 0) return std::nullopt;
+    const auto correlation = [&](size_t lag) {
+      return 1 - (within_ - autocovariance(lag)) / (biased_within_ + between_);
+    };
+    double sum = 0;
+    double ceiling = INFINITY;
+    double even = 1;
+    double pair = 1 + correlation(1);
+    size_t lag = 0;
+    for (; lag + 5 < length_ && pair > 0; lag += 2) {
+      ceiling = std::min(ceiling, pair);
+      sum += ceiling;
+      even = correlation(lag + 2);
+      pair = even + correlation(lag + 3);
+    }
+    const auto draws = static_cast<double>(values_.size());
+    const double time = -1 + 2 * (lag == 0 ? 1 : sum) + (even > 0 || pair >= 0 ? even : 0);
+    return draws / std::max(time, 1 / std::log10(draws));
+  }
+
+ private:
+  double autocovariance(size_t lag) {
+    if (lag >= kMostDirectLags) {
+      if (all_lags_.empty()) transform();
+      return all_lags_[lag] / static_cast<double>(values_.size());
+    }
+    double sum = 0;
+    for (size_t start = 0; start < values_.size(); start += length_) {
+      const double* half = &values_[start];
+      const size_t products = length_ - lag;
+#pragma omp simd reduction(+ : sum)
+      for (size_t i = 0; i < products; ++i) sum += half[i] * half[i + lag];
+    }
+    return sum / static_cast<double>(values_.size());
+  }
+
+  void transform() {
+    const size_t padded_length = std::bit_ceil(2 * length_);
+    Eigen::FFT<double> fft;
+    std::vector<double> padded(padded_length);
+    std::vector<std::complex<double>> spectrum;
+    std::vector<std::complex<double>> power(padded_length);
+    for (size_t start = 0; start < values_.size(); start += length_) {
+      std::copy_n(&values_[start], length_, padded.begin());
+      fft.fwd(spectrum, padded);
+      for (size_t i = 0; i < padded_length; ++i) power[i] += std::norm(spectrum[i]);
+    }
+    fft.inv(all_lags_, power);
+  }
+
+  std::vector<double> values_;
+  size_t length_;
+  size_t count_;
+  bool constant_;
+  double between_ = 0;
+  double biased_within_;
+  double within_;
+  std::vector<double> all_lags_;
+};
+
+}  // namespace
+
+std::vector<double> ConvergenceChecker::normal_scores(const Ranked& sorted) {
+  const size_t count = sorted.size();
+  if (scores_.size() != count) scores_.assign(count, NAN);
+  std::vector<double> scores(count);
+  for (size_t first = 0, end = 0; first < count; first = end) {
+    while (end < count && sorted[end].first == sorted[first].first) ++end;
+    if (end == first + 1 && std::isnan(scores_[first])) {
+      scores_[first] = normal_score(static_cast<double>(end), count);
+    }
+    const double score =
+        end == first + 1 ? scores_[first] : normal_score(static_cast<double>(first + 1 + end) / 2, count);
+    for (size_t i = first; i < end; ++i) scores[sorted[i].second] = score;
+  }
+  return scores;
+}
+
+Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>& chains,
+                                      const std::array<double, 3>& quantiles) {
+  const size_t length = chains.empty() ? 0 : chains[0].size() / 2;
+  if (length < 3 || !std::isfinite(quantiles[1])) return {};
+  std::vector<double> values;
+  for (const std::span<const double> chain : chains) {
+    for (const auto half : {chain.first(length), chain.last(length)}) {
+      values.insert(values.end(), half.begin(), half.end());
+    }
+  }
+  if (!std::ranges::all_of(values, [](double value) { return std::isfinite(value); })) return {};
+  Ranked ranked(values.size());
+  for (size_t i = 0; i < values.size(); ++i) ranked[i] = {values[i], i};
+  const auto by_value = [](const auto& a, const auto& b) { return a.first < b.first; };
+  std::sort(ranked.begin(), ranked.end(), by_value);
+
+  Convergence result;
+  Halves bulk(normal_scores(ranked), length);
+  result.rhat = bulk.rhat();
+  result.ess_bulk = bulk.effective_size();
+  if (!result.rhat) return {};
+
+  // Folded about the median, the two sides are already in order.
+  const double median = quantiles[1];
+  const auto middle =
+      std::ranges::partition_point(ranked, [&](const auto& entry) { return entry.first < median; });
+  std::reverse(ranked.begin(), middle);
+  for (auto& entry : ranked) entry.first = std::abs(entry.first - median);
+  std::inplace_merge(ranked.begin(), middle, ranked.end(), by_value);
+  result.rhat = std::max(*result.rhat, Halves(normal_scores(ranked), length).rhat().value_or(0));
+
+  std::array<std::optional<double>, 2> tails;
+  for (size_t side = 0; side < 2; ++side) {
+    std::vector<double> below(values.size());
+    std::ranges::transform(values, below.begin(),
+                           [&](double value) { return value <= quantiles[2 * side] ? 1 : 0; });
+    tails[side] = Halves(std::move(below), length).effective_size();
+  }
+  result.ess_tail = std::min(tails[0], tails[1]);  // Unknown if either is.
+  result.ess_mean = Halves(std::move(values), length).effective_size();
+  return result;
+}
+
+std::array<double, 3> usual_quantiles(std::vector<double> values) {
+  if (values.empty() || std::ranges::any_of(values, [](double value) { return std::isnan(value); })) {
+    return {NAN, NAN, NAN};
+  }
+  std::array<double, 3> quantiles = {0.05, 0.5, 0.95};
+  auto sorted_end = values.begin();
+  for (double& quantile : quantiles) {
+    const double place = quantile * static_cast<double>(values.size() - 1);
+    const auto low = values.begin() + static_cast<ptrdiff_t>(place);
+    std::nth_element(sorted_end, low, values.end());
+    sorted_end = low;
+    const double fraction = place - std::floor(place);
+    const double high = fraction > 0 ? *std::min_element(low + 1, values.end()) : *low;
+    quantile = high == *low ? high : (1 - fraction) * *low + fraction * high;
+  }
+  return quantiles;
+}
+
+}  // namespace ppc
