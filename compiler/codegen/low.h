@@ -1,0 +1,95 @@
+// The low IR: what C has. Both back ends print it, and add no meaning of their own.
+#pragma once
+
+#include <deque>
+#include <string>
+#include <vector>
+
+#include "ir/ir.h"
+
+namespace ppc::low {
+
+enum class Type : uint8_t { Bool, Int, Real, Pointer };
+
+struct Variable {
+  Type type = Type::Int;
+  std::string name;
+  bool is_mutable = false;  // Otherwise assigned once, before and around all its uses.
+  size_t number = 0;
+};
+
+struct Function;
+
+struct Operand {
+  Type type = Type::Int;
+  Variable* variable = nullptr;
+  int64_t bits = 0;                    // A constant; a pointer constant is null, unless it is
+  const std::string* text = nullptr;   // this text
+  const Function* function = nullptr;  // or this code.
+};
+using Operands = std::vector<Operand>;
+
+// Accesses in different spaces never overlap.
+enum class Space : uint8_t { Context, Polled, Global, Header, Count, Element, Adjoint, Tape, Position, Trace, Constant };
+
+// base + offset + 8 * index, with base and index the statement's first two operands.
+struct Access {
+  Space space = Space::Element;
+  int64_t offset = 0;
+  const char* label = nullptr;  // The offset as C++ source.
+};
+
+struct Statement {
+  enum class Kind : uint8_t {
+    Assign,     // results[0] = operands[0]
+    Primitive,  // `op`, with no expansion left to do
+    Address,
+    Load,
+    Store,  // operands[2]
+    StackAddress,
+    Call,   // `callee`, else the C function `symbol`, else the pointer that is the last operand
+    If,     // operands[0]: body, otherwise
+    Loop,   // body, until a Break
+    Break,
+    Return,
+    Label,
+    Goto,
+    Unreachable,
+  };
+  Kind kind = Kind::Unreachable;
+  std::vector<Variable*> results = {};
+  Operands operands = {};
+  ir::Op op = ir::Op::Add;
+  Access access = {};
+  const Function* callee = nullptr;
+  std::string symbol = {};
+  bool is_pure = false;      // A call that reads and writes nothing.
+  bool is_unlikely = false;  // A branch that is rarely taken.
+  int label = 0;
+  std::vector<Statement> body = {};
+  std::vector<Statement> otherwise = {};
+};
+
+struct Function {
+  std::string name;
+  std::vector<Variable*> parameters;
+  std::vector<Type> results;
+  std::vector<Statement> body;
+  std::deque<Variable> variables;
+  bool has_labels = false;
+  bool is_addressed = false;  // Called from C.
+  bool may_fuse = false;      // A product and a sum may round once.
+  enum class Heat : uint8_t { Once, Scalar, Vector } heat = Heat::Scalar;
+};
+
+struct Program {
+  std::string symbol;
+  std::string description;
+  bool with_main = false;
+  std::deque<Function> functions;
+  std::deque<std::string> texts;
+  std::vector<const Function*> entries;  // In the order of PpcModel's fields; null where none applies.
+  int64_t transfer_words = 0;
+};
+
+}  // namespace ppc::low

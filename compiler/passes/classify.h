@@ -1,0 +1,20 @@
+// What the draws decide: which faults are the data's, what each site is like, and the warnings about units.
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "ir/ir.h"
+#include "syntax/diagnostics.h"
+
+namespace ppc {
+
+struct Structure {
+  std::map<int, bool> checkpoints;  // By place: whether every execution reaches it.
+  bool order_may_vary = false;
+  std::optional<int> hard_constraint;
+};
+
+Structure classify(ir::Module& module, Diagnostics& diagnostics);
+
+}  // namespace ppc

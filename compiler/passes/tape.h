@@ -1,0 +1,47 @@
+// How the reverse sweep gets the forward sweep's values: directly, by computing them again, or from
+// storage that the forward code is then made to fill.
+#pragma once
+
+#include "ir/builder.h"
+
+namespace ppc {
+
+class Tape {
+ public:
+  // A forward block whose reverse is being written somewhere that cannot see its values.
+  struct Region {
+    ir::Instruction* owner = nullptr;  // Null for a function's body.
+    ir::Block* block = nullptr;
+    ir::Block* parent = nullptr;
+    ir::Value index = nullptr;          // The round being reversed, in a counted loop.
+    ir::Instruction* record = nullptr;  // Otherwise what allocates the round's or call's storage,
+    ir::Value reverse_record = nullptr; // and that storage as the reverse code sees it.
+    std::unordered_map<ir::Value, ir::Value> stored = {};
+  };
+
+  Tape(ir::Builder& builder, ir::Block& body, bool arrays_change);
+
+  // A forward value, for use at the builder's position.
+  ir::Value primal(ir::Value value, int depth = 0);
+  ir::Values primal(const ir::Values& values);
+
+  // Adds forward code just before `anchor` in `block`, or at its end for a null anchor.
+  ir::Instruction* insert(ir::Block& block, const ir::Instruction* anchor, ir::Op op, ir::Values operands,
+                          const ir::Types& results, int64_t index = 0);
+  ir::Instruction* allocate(ir::Block& block, const ir::Instruction* anchor, ir::Value words);
+  // Adds a result to a forward instruction that stands in `block`.
+  ir::Value add_result(ir::Instruction& at, ir::Block& block, ir::Type type);
+
+  std::vector<Region*> regions;  // Innermost last.
+
+ private:
+  void note_homes(ir::Block& block);
+  [[nodiscard]] bool is_repeatable(const ir::Instruction& at) const;
+  ir::Value store(Region& region, ir::Value value);
+
+  ir::Builder& b;
+  bool arrays_change_;
+  std::unordered_map<ir::Value, ir::Block*> homes_;
+};
+
+}  // namespace ppc

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "passes/dependence.h"
+#include "syntax/diagnostics.h"
+
+namespace ppc {
+
+// Warns where the arms of a random branch observe different continuous points with no stated width.
+void warn_about_units(const ir::Module& module, const Dependence& drawn, Diagnostics& diagnostics);
+
+}  // namespace ppc

@@ -1,0 +1,92 @@
+#include "syntax/diagnostics.h"
+
+#include <algorithm>
+#include <cctype>
+#include <numeric>
+
+namespace ppc {
+namespace {
+
+constexpr int kMostErrors = 50;
+constexpr size_t kWidestExcerpt = 160;
+
+size_t edit_distance(std::string_view a, std::string_view b) {
+  const auto lower = [](char c) { return std::tolower(static_cast<unsigned char>(c)); };
+  std::vector<size_t> older(b.size() + 1);
+  std::vector<size_t> old(b.size() + 1);
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (size_t i = 1; i <= a.size(); ++i) {
+    older.swap(old);
+    old.swap(row);
+    row[0] = i;
+    for (size_t j = 1; j <= b.size(); ++j) {
+      const size_t change = lower(a[i - 1]) == lower(b[j - 1]) ? 0 : 1;
+      row[j] = std::min({old[j] + 1, row[j - 1] + 1, old[j - 1] + change});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1]) {
+        row[j] = std::min(row[j], older[j - 2] + 1);
+      }
+    }
+  }
+  return row.back();
+}
+
+bool continues_character(char c) { return (c & 0xC0) == 0x80; }
+
+std::string excerpt(const Span& span) {
+  const std::string_view line = span.line_text();
+  const size_t at = span.begin - span.file->line_starts[span.line() - 1];
+  size_t from = line.size() > kWidestExcerpt && at > kWidestExcerpt / 2 ? at - kWidestExcerpt / 2 : 0;
+  while (from > 0 && continues_character(line[from])) --from;
+  std::string shown;
+  std::string marks;
+  for (size_t i = from; i < line.size() && (i < from + kWidestExcerpt || continues_character(line[i])); ++i) {
+    shown += static_cast<unsigned char>(line[i]) < ' ' ? ' ' : line[i];
+    if (continues_character(line[i])) continue;
+    if (i < at) marks += ' ';
+    if (i >= at && i - at < span.end - span.begin) marks += i == at ? '^' : '~';
+  }
+  if (marks.find('^') == std::string::npos) marks += '^';
+  return "  " + shown + "\n  " + marks + "\n";
+}
+
+}  // namespace
+
+void Diagnostics::add(Diagnostic diagnostic) {
+  const auto same = [&](const Diagnostic& other) {
+    return other.span == diagnostic.span && other.is_error == diagnostic.is_error;
+  };
+  if (diagnostic.message.empty() || std::ranges::any_of(all_, same)) return;
+  if (diagnostic.is_error && ++errors_ > kMostErrors) {
+    throw LimitError{{diagnostic.span, "too many errors; the rest of the program is not checked"}};
+  }
+  all_.push_back(std::move(diagnostic));
+}
+
+std::string render(const Diagnostic& diagnostic) {
+  const Span& span = diagnostic.span;
+  std::string text = "ppc";
+  if (span.file != nullptr) {
+    text = span.file->path + ":" + std::to_string(span.line()) + ":" + std::to_string(span.column());
+  }
+  text += (diagnostic.is_error ? ": error: " : ": warning: ") + diagnostic.message + "\n";
+  if (span.file != nullptr) text += excerpt(span);
+  if (!diagnostic.fix.empty()) text += "  help: " + diagnostic.fix + "\n";
+  return text;
+}
+
+std::string suggest_name(std::string_view name, const std::vector<std::string>& candidates) {
+  constexpr size_t kLongestName = 64;
+  size_t best = name.size() < 3 ? 1 : name.size() / 3 + 1;
+  std::string nearest;
+  for (const std::string& candidate : candidates) {
+    if (candidate.starts_with("__") || std::max(candidate.size(), name.size()) > kLongestName) continue;
+    if (const size_t distance = edit_distance(name, candidate); distance < best) {
+      best = distance;
+      nearest = candidate;
+    }
+  }
+  return nearest.empty() ? "" : "did you mean `" + nearest + "`?";
+}
+
+}  // namespace ppc

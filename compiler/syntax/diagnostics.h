@@ -1,0 +1,45 @@
+// What the compiler tells the user. A fault in the compiler itself is a std::logic_error instead.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "syntax/source.h"
+
+namespace ppc {
+
+struct Diagnostic {
+  Span span;
+  std::string message;
+  std::string fix = {};
+  bool is_error = true;
+};
+
+// Abandons a statement or declaration. An empty message means that the cause was already reported.
+struct UserError {
+  Diagnostic diagnostic;
+};
+
+// Abandons the whole compile: a limit was passed, and going on would only pass it again.
+struct LimitError {
+  Diagnostic diagnostic;
+};
+
+class Diagnostics {
+ public:
+  // Drops repeats, which arise when one function is checked for several uses.
+  void add(Diagnostic diagnostic);
+  [[nodiscard]] bool has_errors() const { return errors_ > 0; }
+  [[nodiscard]] const std::vector<Diagnostic>& all() const { return all_; }
+
+ private:
+  std::vector<Diagnostic> all_;
+  int errors_ = 0;
+};
+
+std::string render(const Diagnostic& diagnostic);
+
+// "did you mean `x`?" for the candidate nearest to a misspelt name, or empty.
+std::string suggest_name(std::string_view name, const std::vector<std::string>& candidates);
+
+}  // namespace ppc

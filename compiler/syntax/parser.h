@@ -1,0 +1,11 @@
+#pragma once
+
+#include "syntax/ast.h"
+#include "syntax/diagnostics.h"
+
+namespace ppc {
+
+// The declarations of a file, by grammar/ppl.ebnf. Goes on after an error, to report the next.
+std::vector<const ast::Node*> parse(const SourceFile& file, ast::Arena& arena, Diagnostics& diagnostics);
+
+}  // namespace ppc
