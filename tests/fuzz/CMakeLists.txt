@@ -1,0 +1,26 @@
+# Under the `fuzz` preset these are libFuzzer programs. Otherwise they replay the corpus, as tests.
+function(ppc_add_fuzzer parser source)
+  add_executable(fuzz_${parser} ${source})
+  target_link_libraries(fuzz_${parser} PRIVATE ${ARGN})
+  target_compile_definitions(fuzz_${parser} PRIVATE PPC_FUZZ_FILE="input.${parser}")
+  if(PPC_SANITIZE MATCHES fuzzer)
+    target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
+  else()
+    target_sources(fuzz_${parser} PRIVATE replay.cpp)
+    add_test(NAME corpus_${parser} COMMAND fuzz_${parser} ${CMAKE_CURRENT_SOURCE_DIR}/corpus/${parser})
+  endif()
+endfunction()
+
+# Only the readers, so that a fuzzing build need not compile the engines.
+set(readers cell csv_reader csv_records data_set json_reader json_tree text)
+list(TRANSFORM readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/runtime/io/\\0.cpp")
+if(PPC_SANITIZE MATCHES fuzzer)
+  add_library(ppc_readers STATIC ${readers})
+  target_link_libraries(ppc_readers PUBLIC ppc_runtime_model)
+else()
+  add_library(ppc_readers ALIAS ppc_runtime_internals)
+endif()
+
+ppc_add_fuzzer(csv fuzz_data.cpp ppc_readers)
+ppc_add_fuzzer(json fuzz_data.cpp ppc_readers)
+ppc_add_fuzzer(source fuzz_source.cpp ppc_compiler)

@@ -1,0 +1,125 @@
+"""The ppc command: outputs, the cache, linking, and binaries that travel."""
+import json
+import os
+import re
+import shutil
+import subprocess
+import unittest
+
+from support import PPC, ROOT, SCHOOLS, SCHOOLS_DATA, Case
+
+CONSTANT = 'import "part.ppl"\nmodel m() { answer }\n'
+EXTERN = "\nextern fn triple(x: real) -> real\nmodel m() { triple(2) }\n"
+
+
+class Outputs(Case):
+    def test_failures_leave_nothing_and_keep_the_old_output(self) -> None:
+        self.write("bad.ppl", "model m() { x ~ Normal(0, nothing) }")
+        self.write("old", "earlier")
+        self.call(PPC, "bad.ppl", "-o", "old", status=1, says=r"bad\.ppl:1:27: error")
+        self.call(PPC, SCHOOLS, "-lnot_a_library", "-o", "old", status=1, says="not_a_library")
+        self.call(PPC, SCHOOLS, "-o", "absent/model", status=1, says="cannot write")
+        self.assertEqual(self.files(), ["bad.ppl", "old"])
+        self.assertEqual((self.folder / "old").read_text(), "earlier")
+
+    def test_inputs_are_never_overwritten(self) -> None:
+        self.write("m.ppl", CONSTANT)
+        self.write("part.ppl", "let answer = 1")
+        (self.folder / "link").symlink_to("part.ppl")
+        for output in ("m.ppl", "./part.ppl", "link"):
+            self.call(PPC, "m.ppl", "-o", output, status=1, says="overwrite the input")
+
+    def test_bad_usage(self) -> None:
+        for words in ([], ["--emit", "nothing", SCHOOLS], ["--nonsense", SCHOOLS], ["density", SCHOOLS]):
+            self.call(PPC, *words, status=2, says="--help")  # type: ignore[misc]
+
+    def test_awkward_paths_reach_no_shell(self) -> None:
+        name = "it's a \"$(touch x)\"; `y`"
+        source = self.write(f"{name}/{name}.ppl", "model m() { 7 }")
+        for backend in ("llvm", "cpp"):
+            self.call(PPC, source, "--backend", backend, "-o", source.with_suffix(""))
+            self.assertEqual(self.summary(source.with_suffix(""))["variables"]["value"]["mean"], 7)
+        self.assertEqual(self.files(), [name])
+
+    def test_check_as_json(self) -> None:
+        self.write("bad.ppl", "model m() {\n  Normall(0, 1)\n}")
+        report = json.loads(self.call(PPC, "check", "--json", "bad.ppl", status=1).stdout)
+        first = report["diagnostics"][0]
+        self.assertEqual((report["ok"], first["severity"], first["line"], first["column"]),
+                         (False, "error", 2, 3))
+
+    def test_both_cpp_compilers_accept_hostile_strings(self) -> None:
+        text = '*/ ??/ \\\\ \\" )json\\" </script>'
+        self.write("m.ppl", f'model m() {{ sample("{text}", Choice(["{text}"], [1.0])) }}')
+        for compiler in ("g++", "clang++-19"):
+            self.call(PPC, "m.ppl", "--backend", "cpp", env=self.environment | {"CXX": compiler})
+            self.assertEqual(self.summary("./m")["variables"]["value"]["frequencies"],
+                             {json.loads(f'"{text}"'): 1})
+
+    def test_extern_objects_and_missing_symbols(self) -> None:
+        self.write("m.ppl", EXTERN)
+        self.call(PPC, "m.ppl", status=1, says=r"m\.ppl:\d:\d+: error: .*triple")
+        self.write("triple.c", "double triple(double x) { return 3 * x; }")
+        self.call("gcc", "-c", "triple.c")
+        self.assertEqual(self.summary(PPC, "run", "m.ppl", "triple.o")["variables"]["value"]["mean"], 6)
+
+    def test_the_man_page_and_completion_know_every_option(self) -> None:
+        options = set(re.findall(r"^  (?:-h,)?(--[a-z-]+)", self.call(PPC, "--help").stdout, re.M))
+        self.assertIn("--emit", options)
+        for name in ("docs/ppc.1", "cmake/package/ppc.bash", "docs/commands.md"):
+            text = (ROOT / name).read_text().replace("\\-", "-")
+            self.assertEqual([option for option in options if option not in text], [], name)
+
+
+class Cache(Case):
+    def answer(self) -> float:
+        return float(self.summary(PPC, "run", "m.ppl")["variables"]["value"]["mean"])
+
+    def test_it_follows_imports_and_is_used(self) -> None:
+        self.write("m.ppl", CONSTANT)
+        for answer in (1, 2):
+            self.write("part.ppl", f"let answer = {answer}")
+            self.assertEqual(self.answer(), answer)
+        self.environment["PPC_LINKER"] = "/bin/false"
+        self.assertEqual(self.answer(), 2)
+        self.call(PPC, "run", "m.ppl", "-O0", status=1, says="linking failed")
+
+    def test_runs_at_once(self) -> None:
+        self.write("m.ppl", "model m() { 7 }")
+        runs = [subprocess.Popen([PPC, "run", "m.ppl", "--json", "--seed", "1", "--quiet"], cwd=self.folder,
+                                 env=self.environment, stdout=subprocess.PIPE) for _ in range(6)]
+        for run in runs:
+            self.assertEqual(json.loads(run.communicate()[0])["variables"]["value"]["mean"], 7)
+
+
+class Travel(Case):
+    def test_only_system_libraries(self) -> None:
+        needed = re.findall(r"NEEDED.*\[(.*?)\.so", self.call("readelf", "-d", self.model(SCHOOLS)).stdout)
+        self.assertIn("libc", needed)
+        self.assertLessEqual(set(needed),
+                             {"libc", "libm", "libmvec", "libstdc++", "libgcc_s", "ld-linux-x86-64"})
+
+    @unittest.skipUnless(os.geteuid() == 0, "chroot needs root")
+    def test_a_static_binary_runs_in_an_empty_root(self) -> None:
+        shutil.copy(self.model(SCHOOLS, "--static"), self.folder / "model")
+        shutil.copy(SCHOOLS_DATA, self.folder / "data.csv")
+        inside = self.summary("chroot", self.folder, "/model", "--data", "data.csv", "--output", "draws.csv")
+        self.assertEqual(inside, self.summary(*self.schools()))
+        self.call("chroot", self.folder, "/model", status=1, says="missing data")
+
+    def test_the_bytes_do_not_depend_on_the_folder(self) -> None:
+        for backend in ("llvm", "cpp"):
+            binaries = set()
+            for name in ("a", "some/other"):
+                source = self.write(f"{name}/m.ppl", CONSTANT)
+                self.write(f"{name}/part.ppl", "let answer = [1, 2][1]")
+                for given, folder in ((source, self.folder), ("m.ppl", source.parent)):
+                    self.call(PPC, given, "--backend", backend, "-o", source.parent / "m", cwd=folder)
+                    binaries.add((source.parent / "m").read_bytes())
+            self.assertEqual(len(binaries), 1)
+
+    @unittest.skipUnless(shutil.which("qemu-x86_64"), "needs qemu-user")
+    def test_a_lesser_cpu(self) -> None:
+        old = ["qemu-x86_64", "-cpu", "Nehalem"]
+        self.call(*old, *self.schools("--cpu", "x86-64-v3"), status=1, says="lacks.*avx2")
+        self.assertEqual(self.summary(*old, *self.schools("--cpu", "x86-64"))["method"], "nuts")
