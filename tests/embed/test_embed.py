@@ -9,7 +9,7 @@ HERE = Path(__file__).resolve().parent
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Werror", "-I."]
 
 
-class Applications(Case):
+class _Applications(Case):
     def build_and_run(self, flags: list[str], rounds: int) -> None:
         for name in ("coin", "level"):
             self.call(PPC, "-c", HERE / f"{name}.ppl")
@@ -22,7 +22,7 @@ class Applications(Case):
             self.assertEqual(outcome.stdout + outcome.stderr, "")
 
 
-class Plain(Applications):
+class Plain(_Applications):
     def test_c_and_cpp(self) -> None:
         self.build_and_run([], rounds=10000)
 
@@ -49,7 +49,7 @@ class Plain(Applications):
         self.assertEqual(json.loads(text.value or b"")["variables"], command_line["variables"])
 
 
-class Sanitized(Applications):
+class Sanitized(_Applications):
     def check_under(self, preset: str, sanitizers: str) -> None:
         folder = BUILD / f"sanitized-{preset}"
         self.call("cmake", "--preset", preset, "-B", folder, "-DPPC_BUILD_TESTS=OFF", "-DCMAKE_BUILD_TYPE=None",

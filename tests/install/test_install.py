@@ -11,7 +11,7 @@ ppc_add_model(answer answer.ppl EXECUTABLE)
 """
 
 
-class Users(Case):
+class _Users(Case):
     def check_installation(self, prefix: Path) -> None:
         for path in prefix.rglob("*"):
             if path.is_file() and not path.is_relative_to(prefix / "share/doc"):
@@ -31,7 +31,7 @@ class Users(Case):
             self.assertEqual(self.summary("user/build/answer")["variables"]["value"]["mean"], answer)
 
 
-class Packages(Users):
+class Packages(_Users):
     def package(self, generator: str, pattern: str) -> Path:
         self.call("cpack", "-G", generator, "-B", self.folder, cwd=BUILD)
         return next(self.folder.glob(pattern))
@@ -53,7 +53,7 @@ class Packages(Users):
         self.assertRegex(self.call("embed/build/app").stdout, r"mu = 4\.[2-6]")
 
 
-class Clones(Users):
+class Clones(_Users):
     """These build what is committed."""
 
     def test_install_from_a_clone(self) -> None:
