@@ -41,7 +41,8 @@ class Case(unittest.TestCase):
         return sorted(path.name for path in self.folder.iterdir())
 
     def call(self, *command: object, status: int = 0, says: str = "", **options: Any) -> Outcome:
-        defaults = {"cwd": self.folder, "env": self.environment, "stdout": subprocess.PIPE, "timeout": 300}
+        defaults: dict[str, Any] = {"cwd": self.folder, "env": self.environment, "stdout": subprocess.PIPE,
+                                    "timeout": 300}
         outcome: Outcome = subprocess.run([str(word) for word in command], stderr=subprocess.PIPE, text=True,
                                           errors="replace", **(defaults | options))
         self.assertEqual(outcome.returncode, status, f"{command}\n{outcome.stdout}\n{outcome.stderr}"[-4000:])

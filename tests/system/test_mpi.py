@@ -17,9 +17,9 @@ class Mpi(Case):
             with self.subTest(words):
                 output = [] if "expect" in words else ["--output", "d.jsonl"]
                 results = []
-                for launcher, options in (([], []), (MPIRUN, ["--mpi"])):
-                    summary = self.summary(*launcher, *self.schools(*options), *words.split(), *output)
-                    results.append((summary, (self.folder / "d.jsonl").read_text()))
+                for command in (self.schools(), [*MPIRUN, *self.schools("--mpi")]):
+                    summary = self.summary(*command, *words.split(), *output)
+                    results.append((summary, output and (self.folder / "d.jsonl").read_text()))
                 self.assertTrue(results[0] == results[1])
 
     def test_only_the_first_rank_needs_the_data(self) -> None:
