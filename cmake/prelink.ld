@@ -7,4 +7,5 @@ SECTIONS {
   .bss 0 : { *(.bss .bss.*) }
   .gcc_except_table 0 : { *(.gcc_except_table .gcc_except_table.*) }
   .init_array 0 : { KEEP(*(.init_array)) }
+  .eh_frame 0 : { KEEP(*(.eh_frame)) }
 }

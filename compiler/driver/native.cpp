@@ -82,7 +82,7 @@ Words link_arguments(const Options& options, const Words& objects) {
   Words inputs = objects;
   append(inputs, user_inputs(options));
   if (options.emit == Emit::kObject) {
-    inputs.insert(inputs.begin(), "--relocatable");
+    inputs.insert(inputs.begin(), "-r");
     if (options.with_main) inputs.push_back(runtime_object("main.o"));
     return inputs;
   }
