@@ -1,4 +1,5 @@
 // Quadrature of a model's function, for compiler/prelude/numerics.ppl.
+#include <cmath>
 #include <vector>
 
 #include "builtins/values.h"
@@ -40,7 +41,7 @@ extern "C" PpcArray* ppc_integrate(PpcContext* context, IntegrandCode code, PpcA
   };
   {
     LogQuadrature quadrature(log_integrand, to_vector(breaks));
-    std::vector<double> numbers;
+    std::vector<double> numbers = {NAN};
     PpcArray* result = nullptr;
     const bool completed = execution.attempt([&] {
       if (quadrature.run()) numbers = describe(quadrature, execution.mode() == Execution::Mode::kGradient);

@@ -64,9 +64,15 @@ void store(const Matrix& matrix, PpcArray* array) {
   }
 }
 
-PpcArray* failure(PpcContext* context, PpcArray* unused_result) {
-  ppc_release(context, unused_result);
-  return new_rows(context, 0);
+PpcArray* failure(PpcArray* result) {
+  for (int64_t i = 0; i < result->length; ++i) {
+    std::fill_n(stored_words(row_at(result, i)), columns_of(result), PpcWord{.real = NAN});
+  }
+  return result;
+}
+
+bool has_failed(const PpcArray* result) {
+  return columns_of(result) == 0 || std::isnan(real_at(row_at(result, 0), 0));
 }
 
 Matrix transposed(PpcContext* context, const Matrix& matrix) {
@@ -136,11 +142,11 @@ void ppc_matrix_product_adjoint(PpcContext* context, PpcArray* a, PpcArray* b, P
 
 PpcArray* ppc_cholesky(PpcContext* context, PpcArray* m) {
   PpcArray* result = new_matrix(context, m->length, m->length);
-  return factorise(context, m, result) ? result : failure(context, result);
+  return factorise(context, m, result) ? result : failure(result);
 }
 
 void ppc_cholesky_adjoint(PpcContext* context, PpcArray* m, PpcArray* result) {
-  if (result->length == 0 || !has_adjoints(m)) return;
+  if (has_failed(result) || !has_adjoints(m)) return;
   const ScratchScope scope(context);
   const Matrix upper = transposed(context, values_of(context, result));
   Matrix seed = adjoints_of(context, result);
@@ -158,11 +164,11 @@ void ppc_cholesky_adjoint(PpcContext* context, PpcArray* m, PpcArray* result) {
 
 PpcArray* ppc_solve(PpcContext* context, PpcArray* a, PpcArray* b) {
   PpcArray* result = new_matrix(context, b->length, columns_of(b));
-  return solve(context, a, b, result) ? result : failure(context, result);
+  return solve(context, a, b, result) ? result : failure(result);
 }
 
 void ppc_solve_adjoint(PpcContext* context, PpcArray* a, PpcArray* b, PpcArray* result) {
-  if (result->length == 0) return;
+  if (has_failed(result)) return;
   const ScratchScope scope(context);
   const Matrix back =
       solution(context, transposed(context, values_of(context, a)), adjoints_of(context, result));

@@ -34,14 +34,15 @@ class OdeSolver {
     rates_ = next_state_ = next_rates_ = state_;
     evaluate(state_, rates_, t0);
     PpcArray* rows = new_rows(context_, 2 * times->length);
-    rows->length = 0;
+    bool failed = false;
     for (int64_t i = 0; i < times->length; ++i) {
-      if (!advance(i == 0 ? t0 : real_at(times, i - 1), real_at(times, i))) {
-        ppc_release(context_, rows);
-        return new_rows(context_, 0);
+      failed = failed || !advance(i == 0 ? t0 : real_at(times, i - 1), real_at(times, i));
+      if (failed) {
+        std::ranges::fill(state_, NAN);
+        fractions_.clear();
       }
-      stored_words(rows)[rows->length++].array = to_array(context_, state_);
-      stored_words(rows)[rows->length++].array = to_array(context_, fractions_);
+      stored_words(rows)[2 * i].array = to_array(context_, state_);
+      stored_words(rows)[2 * i + 1].array = to_array(context_, fractions_);
     }
     return rows;
   }
