@@ -8,6 +8,11 @@ namespace ppc {
 using enum Type::Kind;
 using ast::Kind;
 
+static Diagnostic needed_at(Diagnostic refusal, Span use) {
+  refusal.message += " (needed on line " + std::to_string(use.line()) + ")";
+  return refusal;
+}
+
 Typed Elaborator::construct(const Node& declaration, const Arguments& arguments) {
   const auto& parameters = declaration.parameters();
   std::vector<size_t> stretched;
@@ -62,13 +67,19 @@ void Elaborator::need_clause(const Type* object, const std::string& name) {
   }
   if (declaration.kind == Kind::Dist && !declaration.span.in_prelude()) {
     const auto& refusals = derivation(object).refusals;
-    if (const auto reason = refusals.find(name); reason != refusals.end()) {
-      Diagnostic diagnostic = reason->second;
-      diagnostic.message += " (needed on line " + std::to_string(here_.line()) + ")";
-      throw UserError{diagnostic};
-    }
+    if (const auto reason = refusals.find(name); reason != refusals.end()) throw UserError{needed_at(reason->second, here_)};
   }
   fail(subject + " has no " + (name == "logpdf" ? "density" : "`" + name + "`"));
+}
+
+void Elaborator::need_density(const Type* object) {
+  if (find_clause(object, "logmass") == nullptr) return need_clause(object, "logpdf");
+  const auto& refusals = derivation(object).refusals;
+  const auto reason = refusals.find("pdf");
+  if (reason == refusals.end()) {
+    fail("`" + object->node->text + "` has point masses, so it has no density", "use `observe`, `prob` or `cdf`");
+  }
+  throw UserError{needed_at(reason->second, here_)};
 }
 
 Typed Elaborator::call_clause(const Typed& object, const std::string& name, const Arguments& arguments) {

@@ -220,6 +220,7 @@ class Elaborator {
   const Node* find_clause(const Type* object, const std::string& name, std::optional<size_t> arity = {});
   Typed call_clause(const Typed& object, const std::string& name, const Arguments& arguments);
   void need_clause(const Type* object, const std::string& name);
+  void need_density(const Type* object);
   const Type* drawn_type(const Typed& distribution);
   void require_distribution(const Typed& value);
   Typed sample(const Typed& distribution, const std::string& label, ir::Role role);

@@ -202,6 +202,7 @@ struct Elaborator::IntrinsicTable {
         {"__is_instance", {2, 2, [](Elaborator& e, X x) { return truth(e, x[0].is(Object) && x[0].type->node->span.in_prelude() && x[0].type->node->text == name(e, x[1])); }}},
         {"__has", {2, 2, [](Elaborator& e, X x) { return truth(e, e.find_clause(x[0].type, name(e, x[1])) != nullptr); }}},
         {"__need", {2, 2, [](Elaborator& e, X x) { return e.need_clause(x[0].type, name(e, x[1])), e.unit(); }}},
+        {"__need_density", {1, 1, [](Elaborator& e, X x) { return e.need_density(x[0].type), e.unit(); }}},
         {"__rank", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->rank()); }}},
         {"__size", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->parts.size()); }}},
         {"__part", {2, 2, [](Elaborator& e, X x) { return e.part(x[0], e.tuple_position(x[0], x[1])); }}},

@@ -9,8 +9,11 @@ namespace ppc::ir {
 namespace {
 
 constexpr int64_t kLongestArray = std::numeric_limits<int32_t>::max();
+constexpr size_t kLongestFoldedArray = 100;
 constexpr size_t kMostSpeculated = 6;
 constexpr int64_t kLongestSelectChain = 2;
+
+bool is_short_literal(Value array) { return is(array, Op::MakeArray) && array->definition->operands.size() <= kLongestFoldedArray; }
 
 bool is_commutative(Op op) {
   return op == Op::Add || op == Op::Mul || op == Op::IntAdd || op == Op::IntMul || op == Op::Equal;
@@ -166,12 +169,18 @@ Values Builder::load_element(Value array, Value index, const Types& types) {
 }
 
 Value Builder::set(Value array, Value index, const Values& words) {
+  if (is_short_literal(array) && index->is_constant && index->integer >= 0 && index->integer < array->definition->index) {
+    Values all = array->definition->operands;
+    std::ranges::copy(words, all.begin() + index->integer * std::ssize(words));
+    return make_array(std::move(all), array->definition->index);
+  }
   const Value result = append(Op::Set, Values{array, index} + words, {Type::Array})->result();
   result->extent = array->extent;
   return result;
 }
 
 Value Builder::push(Value array, const Values& words) {
+  if (is_short_literal(array)) return make_array(array->definition->operands + words, array->definition->index + 1);
   return append(Op::Push, Values{array} + words, {Type::Array})->result();
 }
 

@@ -111,7 +111,7 @@ struct Instruction {
   Values results;
   std::vector<Block*> regions;
   int64_t index = 0;
-  int stride = 0;  // For Load, the words in an element.
+  int stride = 0;  // For Load, the words in an element; for Draw, which copy of its site this is.
   int place = 0;
   bool inexact = false;  // A division that may become a product with the reciprocal.
   Function* callee = nullptr;

@@ -29,6 +29,12 @@ Value chosen(Builder& b, Value second_wins, size_t k, Value seed) {
   return only_if(b, k == 1 ? second_wins : b.negate(second_wins), seed);
 }
 
+// A term of weight zero in a sum has the seed 0, which must stay 0 at the pole.
+Value log_partial(Builder& b, Value seed, Value x) {
+  const bool is_plain = seed->is_constant || is(seed, Op::Input);
+  return is_plain ? b.div(seed, x) : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
+}
+
 Value power_partial(Builder& b, const Values& x, Value y, size_t k) {
   if (k == 0) {
     const Value slope = b.mul(x[1], b.apply(Op::Pow, {x[0], b.sub(x[1], b.real(1))}));
@@ -83,9 +89,9 @@ std::vector<Primitive> make_table() {
        INVERSE(b.apply(Log, {y}))},
       {Expm1, "expm1", 1, real, true, "expm1", VALUE(std::expm1(x)), PARTIAL(b.mul(s, b.apply(Exp, x))), rising,
        INVERSE(b.apply(Log1p, {y}))},
-      {Log, "log", 1, real, true, "log", VALUE(std::log(x)), PARTIAL(b.div(s, x[0])), rising,
+      {Log, "log", 1, real, true, "log", VALUE(std::log(x)), PARTIAL(log_partial(b, s, x[0])), rising,
        INVERSE(b.apply(Exp, {y})), 0},
-      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)), PARTIAL(b.div(s, one_plus(b, x[0]))),
+      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)), PARTIAL(log_partial(b, s, one_plus(b, x[0]))),
        rising, INVERSE(b.apply(Expm1, {y})), -1},
       {Sin, "sin", 1, real, true, "sin", VALUE(std::sin(x)), PARTIAL(b.mul(s, b.apply(Cos, x)))},
       {Cos, "cos", 1, real, true, "cos", VALUE(std::cos(x)), PARTIAL(b.neg(b.mul(s, b.apply(Sin, x))))},

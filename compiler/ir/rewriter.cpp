@@ -62,6 +62,17 @@ Block* Rewriter::copy_region(const Block& region, Value count) {
   return fresh;
 }
 
+Values Rewriter::unroll(const Instruction& loop, int64_t rounds) {
+  Values carried = mapped(slice(loop.operands, 1));
+  Values words;
+  for (int64_t i = 0; i < rounds; ++i) {
+    const Values yields = inline_block(loop.region(), Values{b.integer(i)} + carried);
+    if (loop.op == Op::For) carried = yields;
+    words = words + yields;
+  }
+  return loop.op == Op::For ? carried : Values{b.make_array(words, std::max<int64_t>(rounds, 0))};
+}
+
 Values Rewriter::copy(const Instruction& at) {
   const Values in = mapped(at.operands);
   if (is_primitive(at.op)) return {b.apply(at.op, in, at.inexact)};
@@ -85,6 +96,8 @@ Values Rewriter::copy(const Instruction& at) {
       return {b.load(in[0], in[1], at.result()->type, static_cast<int>(at.index), at.stride)};
     case Op::Set:
       return {b.set(in[0], in[1], slice(in, 2))};
+    case Op::Push:
+      return {b.push(in[0], slice(in, 1))};
     case Op::Check:
       b.check(in[0], at.index, in[1], in[2]);
       return {};
@@ -107,6 +120,7 @@ Values Rewriter::copy(const Instruction& at) {
   Instruction* made = b.append(at.op, in, types_of(at.results), at.index);
   made->regions = regions;
   made->callee = at.callee;
+  made->stride = at.stride;
   if (at.op == Op::Draw && at.result()->type == Type::Int && in[0]->is_constant && in[1]->is_constant) {
     constexpr double kExact = 0x1p53;
     if (in[0]->real > -kExact && in[0]->real < kExact) made->result()->least = static_cast<int64_t>(in[0]->real);

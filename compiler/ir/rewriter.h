@@ -29,6 +29,7 @@ class Rewriter {
   virtual Values rewrite(const Instruction& at) { return copy(at); }
   virtual void rewrite_body(const Block& block);
   Values copy(const Instruction& at);
+  Values unroll(const Instruction& loop, int64_t rounds);
   Block* copy_region(const Block& region, Value count = nullptr);
 
   Builder& b;

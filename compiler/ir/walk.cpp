@@ -96,6 +96,7 @@ unsigned Effects::own(const Instruction& at) const {
     case Op::Output:
     case Op::Retain:
     case Op::Release:
+    case Op::Read:
     case Op::Write:
     case Op::Unshare:
       return kWrites;

@@ -33,7 +33,7 @@ class Simplifier : public Rewriter {
     switch (at.op) {
       case Op::For:
       case Op::Build:
-        return should_unroll(at) ? unroll(at) : copy(at);
+        return should_unroll(at) ? unroll(at, mapped(at.operands[0])->integer) : copy(at);
       case Op::Load:
         return load(at);
       case Op::Require:
@@ -56,18 +56,6 @@ class Simplifier : public Rewriter {
     const Block& body = at.region();
     return !contains(body, Op::Draw) && !contains(body, Op::Checkpoint) &&
            instruction_count(body) * count->integer <= kMostUnrolledInstructions;
-  }
-
-  Values unroll(const Instruction& at) {
-    const int64_t count = std::max<int64_t>(mapped(at.operands[0])->integer, 0);
-    Values carried = mapped(slice(at.operands, 1));
-    Values words;
-    for (int64_t i = 0; i < count; ++i) {
-      const Values yields = inline_block(at.region(), Values{b.integer(i)} + carried);
-      if (at.op == Op::For) carried = yields;
-      words = words + yields;
-    }
-    return at.op == Op::For ? carried : Values{b.make_array(words, count)};
   }
 };
 

@@ -207,8 +207,8 @@ class Parser {
         if (ends->children.size() != 2) throw UserError{{ends->span, "`support` takes its two ends"}};
         children.push_back(make(Kind::Function, from, "support", {make(Kind::List, from), nullptr, ends}));
       } else {
-        if (!in_prelude_ && !is("logpdf") && !is("cdf") && !is("mass")) {
-          expected("`logpdf`, `cdf`, `mass` or `support`");
+        if (!in_prelude_ && !is("logpdf") && !is("cdf") && !is("logcdf") && !is("logccdf") && !is("logmass")) {
+          expected("`logpdf`, `logmass`, `cdf`, `logcdf`, `logccdf` or `support`");
         }
         children.push_back(clause(from, take().text));
       }
