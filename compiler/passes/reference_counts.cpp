@@ -16,7 +16,6 @@ struct ById {
 };
 using Owned = std::set<Value, ById>;
 
-bool is_counted(Value value) { return value->type == Type::Array && !is_immortal(value); }
 
 bool consumes_operands(Op op) {
   return op == Op::MakeArray || op == Op::Set || op == Op::Push || op == Op::Call || op == Op::For ||
@@ -25,12 +24,12 @@ bool consumes_operands(Op op) {
 
 class Counter {
  public:
-  Counter(Module& module, bool for_gradient) : module_(module), for_gradient_(for_gradient) {}
+  Counter(Module& module, bool for_gradient, bool preparing) : module_(module), for_gradient_(for_gradient), preparing_(preparing) {}
 
   // A block owns its parameters and `given`. Whatever else it uses outlives it.
   void run(Block& block, Owned given) {
     Owned& owned = stack_.emplace_back(std::move(given));
-    std::ranges::copy_if(block.parameters, std::inserter(owned, owned.end()), is_counted);
+    std::ranges::copy_if(block.parameters, std::inserter(owned, owned.end()), [&](Value v) { return is_counted(v); });
     const std::vector<Instruction*> code = std::exchange(block.body, {});
     std::unordered_map<Value, size_t> last_use;
     for (size_t k = 0; k < code.size(); ++k) {
@@ -60,6 +59,11 @@ class Counter {
   }
 
  private:
+  // Globals become immortal only when `prepare` is over.
+  [[nodiscard]] bool is_counted(Value value) const {
+    return value->type == Type::Array && !value->is_constant && (preparing_ || !is_immortal(value));
+  }
+
   Instruction* emit(Block& block, Op op, Value array, const Types& results = {}) {
     return block.body.emplace_back(module_.instruction(op, {array}, results));
   }
@@ -103,7 +107,7 @@ class Counter {
     }
     block.body.push_back(&at);
     // An element of an array that outlives this block needs no reference of its own.
-    const bool borrows = at.op == Op::Load && !owned.contains(at.operands[0]);
+    const bool borrows = at.op == Op::Global || (at.op == Op::Load && !owned.contains(at.operands[0]));
     for (Value result : at.results) {
       if (!is_counted(result) || borrows) continue;
       if (at.op == Op::Load) emit(block, Op::Retain, result);
@@ -122,6 +126,7 @@ class Counter {
 
   Module& module_;
   bool for_gradient_;
+  bool preparing_;
   std::deque<Owned> stack_;
 };
 
@@ -140,7 +145,7 @@ bool updates_arrays(Function* entry) {
 void count_references(Module& module, Function* entry, bool for_gradient) {
   // An arena frees everything at once, so there the counts serve updates alone.
   if (for_gradient && !updates_arrays(entry)) return;
-  for (Function* function : reachable_functions(entry)) Counter(module, for_gradient).run(*function->body, {});
+  for (Function* function : reachable_functions(entry)) Counter(module, for_gradient, entry == module.prepare).run(*function->body, {});
 }
 
 }  // namespace ppc
