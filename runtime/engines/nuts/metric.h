@@ -50,7 +50,8 @@ class MetricEstimator {
   [[nodiscard]] MetricFactors estimate(const MetricFactors& old, bool settled) const;
 
  private:
-  void find_directions(MetricFactors& factors) const;
+  // Gives a factor for each scale that would suit the directions better, or none if they suit already.
+  std::vector<double> find_directions(MetricFactors& factors) const;
 
   size_t dimension_;
   MetricShape shape_;

@@ -18,6 +18,7 @@ constexpr size_t kLeastDrawsForDirections = 12;
 constexpr Index kMostDenseDimension = 40;
 constexpr Index kDirectionsFromEachEnd = 8;
 constexpr int kPowerIterations = 3;
+constexpr int kMostRescalings = 5;
 
 // One product for all shapes keeps the code that Eigen generates small.
 MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
@@ -63,6 +64,27 @@ MatrixXd geometric_mean(const MatrixXd& of_draws, const MatrixXd& of_gradients) 
   return product(inverse_root, product(power(middle, 0.5), inverse_root));
 }
 
+MatrixXd stretched(const MatrixXd& columns, const MetricFactors& factors, double exponent) {
+  const MatrixXd directions =
+      Eigen::Map<const MatrixXd>(factors.directions.data(), columns.rows(), std::ssize(factors.stretches));
+  MatrixXd along = product(directions.transpose(), columns);
+  for (Index k = 0; k < along.rows(); ++k) along.row(k) *= std::pow(factors.stretches[k], exponent) - 1;
+  return columns + product(directions, along);
+}
+
+// In a well whitened space, each coordinate's draws and gradients spread alike.
+std::vector<double> scale_corrections(const MatrixXd& draws, const MatrixXd& gradients) {
+  std::vector<double> corrections;
+  bool needed = false;
+  for (Index i = 0; i < draws.rows(); ++i) {
+    const double spread = draws.row(i).norm();
+    const double factor = std::min(std::sqrt(spread / gradients.row(i).norm()), std::max(1.0, 2 * spread));
+    corrections.push_back(factor > 0 ? factor : 1);
+    needed |= std::abs(std::log(corrections.back())) > 0.4;
+  }
+  return needed ? corrections : std::vector<double>();
+}
+
 }  // namespace
 
 MetricEstimator::MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape)
@@ -100,11 +122,17 @@ MetricFactors MetricEstimator::estimate(const MetricFactors& old, bool settled) 
     variance = std::min(variance, of_draws * (settled ? 4 : 1e4));
     if (variance > 0 && std::isfinite(variance)) factors.scales[i] = std::sqrt(variance);
   }
-  if (dimension_ > 1 && kept_.size() >= 2 * dimension_ * kLeastDrawsForDirections) find_directions(factors);
-  return factors;
+  if (dimension_ == 1 || kept_.size() < 2 * dimension_ * kLeastDrawsForDirections) return factors;
+  // One narrow direction makes every coordinate in it look steep, until that direction is accounted for.
+  for (int round = 1;; ++round) {
+    const std::vector<double> corrections = find_directions(factors);
+    if (corrections.empty() || round == kMostRescalings) return factors;
+    factors = {std::move(factors.scales)};
+    for (size_t i = 0; i < dimension_; ++i) factors.scales[i] *= corrections[i];
+  }
 }
 
-void MetricEstimator::find_directions(MetricFactors& factors) const {
+std::vector<double> MetricEstimator::find_directions(MetricFactors& factors) const {
   const auto dimension = static_cast<Index>(dimension_);
   const auto count = static_cast<Index>(kept_.size() / (2 * dimension_));
   const double norm = 1 / std::sqrt(static_cast<double>(count));
@@ -117,33 +145,32 @@ void MetricEstimator::find_directions(MetricFactors& factors) const {
       gradients(i, j) = (row[dimension + i] - means_[dimension + i]) * factors.scales[i] * norm;
     }
   }
-  if (!std::isfinite(draws.squaredNorm() + gradients.squaredNorm())) return;
+  if (!std::isfinite(draws.squaredNorm() + gradients.squaredNorm())) return {};
 
   const bool whole =
       (dimension <= kMostDenseDimension || shape_ == MetricShape::kDense) && count > dimension + 4;
   MatrixXd basis = MatrixXd::Identity(whole ? dimension : 0, whole ? dimension : 0);
   if (!whole) {
-    if (count < 4 * kDirectionsFromEachEnd) return;
+    if (count < 4 * kDirectionsFromEachEnd) return {};
     const MatrixXd wide = principal_directions(draws);
     const MatrixXd narrow = principal_directions(gradients);
     basis.resize(dimension, wide.cols() + narrow.cols());
     basis.leftCols(wide.cols()) = wide;
     basis.rightCols(narrow.cols()) = narrow;
     basis = orthonormal(basis);
-    if (basis.cols() == 0) return;
-    draws = product(basis.transpose(), draws);
-    gradients = product(basis.transpose(), gradients);
+    if (basis.cols() == 0) return {};
   }
   // The ridge makes directions that neither side has seen come out as 1.
   const MatrixXd ridge = 1e-8 * MatrixXd::Identity(basis.cols(), basis.cols());
-  const Eigen::SelfAdjointEigenSolver<MatrixXd> shape(
-      geometric_mean(scatter(draws) + ridge, scatter(gradients) + ridge));
+  const MatrixXd of_draws = scatter(product(basis.transpose(), draws));
+  const MatrixXd of_gradients = scatter(product(basis.transpose(), gradients));
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> shape(geometric_mean(of_draws + ridge, of_gradients + ridge));
   const VectorXd& variances = shape.eigenvalues();
   const double widest = variances[variances.size() - 1];
-  if (shape.info() != Eigen::Success || !(variances[0] > 0) || !std::isfinite(widest)) return;
+  if (shape.info() != Eigen::Success || !(variances[0] > 0) || !std::isfinite(widest)) return {};
   // A gradient that hardly varies, as behind a wall, would claim a width that no draw has shown.
-  if (widest > 1e4 * draws.squaredNorm()) return;
-  if (shape_ == MetricShape::kAuto && widest < 1.5 && variances[0] > 1 / 1.5) return;
+  if (widest > 1e4 * of_draws.trace()) return {};
+  if (shape_ == MetricShape::kAuto && widest < 1.5 && variances[0] > 1 / 1.5) return {};
 
   const MatrixXd directions = product(basis, shape.eigenvectors());
   for (Index k = 0; k < variances.size(); ++k) {
@@ -151,6 +178,8 @@ void MetricEstimator::find_directions(MetricFactors& factors) const {
     factors.stretches.push_back(std::sqrt(variances[k]));
     factors.directions.insert(factors.directions.end(), &directions(0, k), &directions(0, k) + dimension);
   }
+  if (whole || factors.stretches.empty()) return {};
+  return scale_corrections(stretched(draws, factors, -1), stretched(gradients, factors, 1));
 }
 
 }  // namespace ppc::nuts
