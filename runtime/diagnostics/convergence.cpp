@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <boost/math/special_functions/erf.hpp>
+#include <boost/sort/pdqsort/pdqsort.hpp>
 #include <cmath>
 #include <complex>
 #include <numbers>
@@ -139,7 +140,7 @@ Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>
   Ranked ranked(values.size());
   for (size_t i = 0; i < values.size(); ++i) ranked[i] = {values[i], i};
   const auto by_value = [](const auto& a, const auto& b) { return a.first < b.first; };
-  std::sort(ranked.begin(), ranked.end(), by_value);
+  boost::sort::pdqsort_branchless(ranked.begin(), ranked.end(), by_value);
 
   Convergence result;
   Halves bulk(normal_scores(ranked), length);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/sort/pdqsort/pdqsort.hpp>
 
 #include "diagnostics/convergence.h"
 #include "execution/thread_pool.h"
@@ -37,7 +38,8 @@ std::array<double, 3> weighted_quantiles(const StoredChain& chain, const Series&
     largest = std::max(largest, points.back().second);
   }
   if (points.empty() || !std::isfinite(largest)) return {NAN, NAN, NAN};
-  std::sort(points.begin(), points.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
+  boost::sort::pdqsort_branchless(points.begin(), points.end(),
+                                  [](const auto& a, const auto& b) { return a.first < b.first; });
   double total = 0;
   for (auto& point : points) point.second = total += std::exp(point.second - largest);
   std::array<double, 3> quantiles = {0.05, 0.5, 0.95};
