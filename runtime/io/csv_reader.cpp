@@ -92,12 +92,14 @@ class CsvReader {
   }
 
   // A spreadsheet's row of totals would pass for data.
-  void refuse_totals(const CsvCell& label) const {
+  void check_for_totals(const CsvCell& label) {
     const bool used = std::ranges::any_of(columns_, [](const Column& c) { return c.position == 0; });
     for (const std::string_view word : {"total", "totals", "total:", "grand total", "sum"}) {
-      if (used || !equals_ignoring_case(label.text, word)) continue;
-      throw Error(fmt::format("{}: the last row, {}, looks like totals and not data; remove or rename it",
-                              text_.where(label.offset), quoted_excerpt(label.text)));
+      if (!equals_ignoring_case(label.text, word)) continue;
+      const std::string doubt = fmt::format("{}: the last row, {}, looks like totals and not data",
+                                            text_.where(label.offset), quoted_excerpt(label.text));
+      if (!used) throw Error(doubt + "; remove or rename it");
+      data_.notes.push_back(doubt + ", but was read as data, since the model uses that column");
     }
   }
 
@@ -127,7 +129,7 @@ class CsvReader {
       }
       ++(complete ? kept_ : dropped_);
     }
-    refuse_totals(last_label);
+    check_for_totals(last_label);
     if (layout_.names.size() == 1 && records.lines_skipped() > 0) {
       data_.notes.push_back(fmt::format("{}: skipped {} empty lines", text_.name, records.lines_skipped()));
     }

@@ -56,6 +56,13 @@ std::string utf16(std::string_view ascii, bool big_endian) {
   return bytes;
 }
 
+TEST_CASE("a row of totals under a column that the model uses is pointed out") {
+  Loader loader({{"group", array_of(scalar(Kind::kString))}});
+  loader.load({"group,n\na,1\nTotal,1\n"});
+  REQUIRE(loader.notes.size() == 1);
+  CHECK(loader.notes[0].find("looks like totals") != std::string::npos);
+}
+
 TEST_CASE("a table reads the same however it was saved") {
   const std::string clean = "body_mass,ok\n1234.5,1\n-0.25,0\n";
   const std::vector<std::string> files = {
