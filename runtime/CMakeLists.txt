@@ -41,7 +41,7 @@ function(ppc_prelink output)
   endforeach()
   add_custom_command(OUTPUT ${output}
     COMMAND ${CMAKE_COMMAND} "-DOBJECTS=$<JOIN:${objects},|>" -DOUTPUT=${output} -DNM=${CMAKE_NM}
-            -DOBJCOPY=${CMAKE_OBJCOPY} -DKEEP_NAMES=$<BOOL:${PPC_SANITIZE}${PPC_KEEP_SYMBOLS}>
+            -DOBJCOPY=${CMAKE_OBJCOPY} -DKEEP_NAMES=${PPC_KEEP_SYMBOLS}
             -P ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake
     DEPENDS ${objects} ${targets} ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake ${PROJECT_SOURCE_DIR}/cmake/prelink.ld
     VERBATIM)

@@ -1,10 +1,8 @@
 #include "driver/build.h"
 
-#include <rapidjson/stringbuffer.h>
-#include <rapidjson/writer.h>
-
 #include <cstdio>
 #include <list>
+#include <nlohmann/json.hpp>
 
 #include "driver/c_header.h"
 #include "driver/native.h"
@@ -45,32 +43,19 @@ void report_times(const Options& options, const CompileResult& result) {
 }
 
 std::string diagnostics_json(const Options& options, const CompileResult& result) {
-  rapidjson::StringBuffer buffer;
-  rapidjson::Writer<rapidjson::StringBuffer> json(buffer);
-  const auto text = [&](const char* key, const std::string& value) {
-    json.Key(key);
-    json.String(value.data(), static_cast<rapidjson::SizeType>(value.size()));
-  };
-  json.StartObject();
-  json.Key("ok");
-  json.Bool(passes(options, result));
-  json.Key("diagnostics");
-  json.StartArray();
+  using Json = nlohmann::ordered_json;
+  Json list = Json::array();
   for (const ReportedDiagnostic& diagnostic : result.diagnostics) {
-    json.StartObject();
-    text("severity", diagnostic.is_error ? "error" : "warning");
-    text("file", diagnostic.place.file);
-    json.Key("line");
-    json.Int(diagnostic.place.line);
-    json.Key("column");
-    json.Int(diagnostic.place.column);
-    text("message", diagnostic.message);
-    if (!diagnostic.fix.empty()) text("fix", diagnostic.fix);
-    json.EndObject();
+    list.push_back({{"severity", diagnostic.is_error ? "error" : "warning"},
+                    {"file", diagnostic.place.file},
+                    {"line", diagnostic.place.line},
+                    {"column", diagnostic.place.column},
+                    {"message", diagnostic.message}});
+    if (!diagnostic.fix.empty()) list.back()["fix"] = diagnostic.fix;
   }
-  json.EndArray();
-  json.EndObject();
-  return std::string(buffer.GetString()) + "\n";
+  // A file's name need not be UTF-8.
+  const Json report = {{"ok", passes(options, result)}, {"diagnostics", list}};
+  return report.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
 bool is_native(Emit emit) {

@@ -1,31 +1,25 @@
 #include "driver/c_header.h"
 
-#include <rapidjson/document.h>
-
 #include <map>
+#include <nlohmann/json.hpp>
 #include <set>
 
 namespace ppc::driver {
 namespace {
 
-using Json = rapidjson::Value;
+using Json = nlohmann::json;
 
 // The keywords of C and C++, and the macros and types of headers that most programs include.
 constexpr std::string_view kTakenWords =
-    " alignas alignof and and_eq asm auto bitand bitor bool break case catch char char8_t char16_t char32_t "
-    "class"
-    " co_await co_return co_yield compl complex concept const const_cast consteval constexpr constinit "
-    "continue"
-    " decltype default delete do double dynamic_cast else enum explicit export extern false float for friend "
-    "goto if"
-    " imaginary inline int long mutable namespace new noexcept noreturn not not_eq nullptr operator or or_eq "
-    "private"
-    " protected public register reinterpret_cast requires restrict return short signed sizeof static "
-    "static_assert"
-    " static_cast struct switch template this thread_local throw true try typedef typeid typename typeof "
-    "union"
-    " unsigned using virtual void volatile wchar_t while xor xor_eq"
-    " EOF I INFINITY NAN NULL errno int64_t linux size_t stderr stdin stdout unix ";
+    " alignas alignof and and_eq asm auto bitand bitor bool break case catch char char8_t char16_t"
+    " char32_t class co_await co_return co_yield compl complex concept const const_cast consteval"
+    " constexpr constinit continue decltype default delete do double dynamic_cast else enum explicit"
+    " export extern false float for friend goto if imaginary inline int long mutable namespace new"
+    " noexcept noreturn not not_eq nullptr operator or or_eq private protected public register"
+    " reinterpret_cast requires restrict return short signed sizeof static static_assert static_cast"
+    " struct switch template this thread_local throw true try typedef typeid typename typeof union"
+    " unsigned using virtual void volatile wchar_t while xor xor_eq EOF I INFINITY NAN NULL errno int64_t"
+    " linux size_t stderr stdin stdout unix ";
 
 class HeaderWriter {
  public:
@@ -38,7 +32,7 @@ class HeaderWriter {
 
   void declare_result(const Json& type) {
     const std::string name = model_ + "_result";
-    if (type.HasMember("fields")) {
+    if (type.contains("fields")) {
       declare_struct(name, type["fields"]);
     } else {
       const std::string spelled = spell(type, name + "_element");
@@ -56,7 +50,7 @@ class HeaderWriter {
 
   // Declares what the type needs first. `hint` names a record or tuple.
   std::string spell(const Json& type, const std::string& hint) {
-    const std::string kind = type["kind"].GetString();
+    const std::string kind = type["kind"].get<std::string>();
     if (kind == "bool") return "bool";
     if (kind == "int") return "int64_t";
     if (kind == "real") return "double";
@@ -71,7 +65,7 @@ class HeaderWriter {
     if (is_new) {
       const bool is_scalar = !type_names_.contains(element);
       entry->second = fresh_type_name(
-          (is_scalar ? model_ + "_" + type["element"]["kind"].GetString() : element) + "_array");
+          (is_scalar ? model_ + "_" + type["element"]["kind"].get<std::string>() : element) + "_array");
       text += "typedef struct " + entry->second + " {\n  " + element + " const* data;\n  size_t size;\n} " +
               entry->second + ";\n\n";
     }
@@ -80,11 +74,11 @@ class HeaderWriter {
 
   void declare_struct(const std::string& name, const Json& fields) {
     std::set<std::string> members;
-    for (const Json& field : fields.GetArray()) members.insert(field["name"].GetString());
+    for (const Json& field : fields) members.insert(field["name"].get<std::string>());
     std::string body;
     int position = 0;
-    for (const Json& field : fields.GetArray()) {
-      std::string member = field["name"].GetString();
+    for (const Json& field : fields) {
+      std::string member = field["name"].get<std::string>();
       ++position;
       if (member.empty()) member = "item" + std::to_string(position);
       const std::string type = spell(field["type"], name + "_" + member);
@@ -151,8 +145,7 @@ std::string fill(std::string_view pattern, const CompileResult& result) {
 }  // namespace
 
 std::string c_header(const CompileResult& result) {
-  rapidjson::Document description;
-  description.Parse(result.description.c_str());
+  const Json description = Json::parse(result.description);
   HeaderWriter writer(result.model_name);
   writer.declare_data(description["data"]);
   writer.declare_result(description["result"]);

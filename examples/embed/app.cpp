@@ -19,7 +19,8 @@ int main() {
       first_is_better += draw->theta.data[0] > draw->theta.data[2] ? 1 : 0;
     }
     for (const char* name : {"mu", "tau"}) {
-      std::printf("%s = %.2f +- %.2f\n", name, session.statistic(name, "mean"), session.statistic(name, "sd"));
+      std::printf("%s = %.2f +- %.2f\n", name, session.statistic(name, "mean"),
+                  session.statistic(name, "sd"));
     }
     std::printf("P(school A is better than school C) = %.2f\n", first_is_better / draws);
   } catch (const ppc::Failure& failure) {

@@ -81,7 +81,7 @@ Outcome run_forward(Job& job, bool observing) {
   if (outcome.weights.is_zero() && !job.stopping()) {
     outcome.incidents.invalid_executions = job.faults().count;
     outcome.incidents.first_fault = job.faults().first;
-    throw Error(fmt::format("all {} executions had weight zero; most often because of {}{}", samples,
+    throw Error(fmt::format("all {} executions had weight zero; the usual cause: {}{}", samples,
                             explain_zero_weights(job.description(), outcome.incidents),
                             observing ? ". If the observations are possible but rare, try more --samples, or "
                                         "--method smc or rmh"

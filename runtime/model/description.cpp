@@ -1,23 +1,23 @@
 #include "model/description.h"
 
 #include <fmt/format.h>
-#include <rapidjson/document.h>
 
 #include <initializer_list>
+#include <nlohmann/json.hpp>
 
 #include "model/error.h"
 
 namespace ppc {
 namespace {
 
-using Json = rapidjson::Value;
+using Json = nlohmann::json;
 
 const Json* member(const Json& object, const char* name) {
-  const auto found = object.FindMember(name);
-  return found == object.MemberEnd() || found->value.IsNull() ? nullptr : &found->value;
+  const auto found = object.find(name);
+  return found == object.end() || found->is_null() ? nullptr : &*found;
 }
 
-std::string as_text(const Json& value) { return {value.GetString(), value.GetStringLength()}; }
+std::string as_text(const Json& value) { return value.get<std::string>(); }
 
 std::string text(const Json& object, const char* name) {
   const Json* value = member(object, name);
@@ -26,12 +26,12 @@ std::string text(const Json& object, const char* name) {
 
 int64_t integer(const Json& object, const char* name) {
   const Json* value = member(object, name);
-  return value != nullptr ? value->GetInt64() : 0;
+  return value != nullptr ? value->get<int64_t>() : 0;
 }
 
 bool flag(const Json& object, const char* name) {
   const Json* value = member(object, name);
-  return value != nullptr && value->GetBool();
+  return value != nullptr && value->get<bool>();
 }
 
 // The names are in the order of the enumerators; no word means the first.
@@ -49,7 +49,7 @@ template <typename Read>
 auto list(const Json& object, const char* name, Read read) {
   std::vector<decltype(read(object))> items;
   if (const Json* array = member(object, name)) {
-    for (const Json& item : array->GetArray()) items.push_back(read(item));
+    for (const Json& item : *array) items.push_back(read(item));
   }
   return items;
 }
@@ -143,9 +143,8 @@ std::string Description::fault_message(int64_t fault, double first, double secon
 }
 
 Description parse_description(std::string_view json) {
-  rapidjson::Document root;
-  root.Parse(json.data(), json.size());
-  if (root.HasParseError() || !root.IsObject() || member(root, "result") == nullptr) {
+  const Json root = Json::parse(json, nullptr, false);
+  if (!root.is_object() || member(root, "result") == nullptr) {
     throw Error("the model's description is damaged; compile the model again");
   }
   Description model;
@@ -168,7 +167,7 @@ Description parse_description(std::string_view json) {
     return Checkpoint{integer(item, "place"), flag(item, "always")};
   });
   model.order_may_vary = flag(root, "order_may_vary");
-  if (const Json* place = member(root, "hard_constraint")) model.hard_constraint = place->GetInt64();
+  if (const Json* place = member(root, "hard_constraint")) model.hard_constraint = place->get<int64_t>();
   model.no_gradient = read_obstacle(root, "no_gradient");
   model.no_stochastic_gradient = read_obstacle(root, "no_stochastic_gradient");
   model.target_signs = list(root, "target_signs", [](const Json& item) {
