@@ -54,6 +54,7 @@ void Lowering::score(const Instruction& at) {
     return accumulate(PPC_CONTEXT(order), x[1]);
   }
   const Operand place = Writer::integer(at.place);
+  const Operand gain = w.local(x[0]);
   const Operand is_finite = w.apply(Op::Less, {w.apply(Op::Abs, {x[0]}), Writer::real(kInfinity)});
   const Operand observer = w.get(low::Type::Pointer, PPC_FIELD(Constant, PpcContext, observed));
   w.rarely(w.apply(Op::Not, {w.apply(Op::And, {is_finite, w.is_null(observer)})}), [&] {
@@ -62,9 +63,9 @@ void Lowering::score(const Instruction& at) {
     w.branch(matters, [&] {
       fail_unless(w.apply(Op::Less, {x[0], Writer::real(0)}), at.index, x[0], x[0]);
       if (plan_.entry != Entry::Resume) w.call_without_return("ppc_reject", {w.context, place});
-    });
+    }, [&] { w.assign(gain, w.apply(Op::Select, {is_finite, x[0], Writer::real(0)})); });
   });
-  w.add_to(PPC_CONTEXT(log_weight), x[0]);
+  w.add_to(PPC_CONTEXT(log_weight), gain);
   if (ir::is_false(at.operands[1])) return;
   w.add_to(PPC_CONTEXT(order), w.apply(Op::IntMul, {x[1], w.get(low::Type::Int, PPC_FIELD(Constant, PpcContext, infinitesimal))}));
 }

@@ -1,1 +1,119 @@
-namespace ppc {}
+#include "density/derive.h"
+
+#include <algorithm>
+
+#include "density/marginalise.h"
+#include "density/solve.h"
+#include "density/split.h"
+
+namespace ppc::density {
+namespace {
+
+using ir::Type;
+
+class Deriver {
+ public:
+  Deriver(Algebra& algebra, const Problem& problem)
+      : a(algebra), b(algebra.b), problem_(problem), name_(fresh_name("y", problem.is_taken)),
+        is_taken_([this](const std::string& name) { return name == name_ || problem_.is_taken(name); }) {}
+
+  Derived run() {
+    const bool is_scalar = problem_.paths == std::vector<std::string>{""};
+    const Type type = is_scalar ? problem_.whole.outputs[0]->type : Type::Array;
+    derived_.kind = is_written("logmass") ? "mixed" : (is_written("logpdf") ? "has a density" : "no density shown");
+    if (is_written("logmass") || !is_written("logpdf")) attempt({"logpdf", "logmass"}, [&] { densities(); });
+    const bool has_tails = is_written("cdf") || is_written("logcdf") || is_written("logccdf");
+    const bool is_known = is_written("logpdf") || !derived_.clauses.empty();
+    if (is_known && !has_tails && (type == Type::Real || type == Type::Int)) attempt({"logcdf"}, [&] { tails(); });
+    if (is_known && !is_written("support") && type == Type::Real) attempt({"support"}, [&] { support(); });
+    return std::move(derived_);
+  }
+
+ private:
+  [[nodiscard]] bool is_written(const std::string& clause) const { return problem_.written.contains(clause); }
+
+  void attempt(const std::vector<std::string>& clauses, const std::function<void()>& work) {
+    const size_t count = derived_.clauses.size();
+    try {
+      work();
+    } catch (const Refusal& refusal) {
+      derived_.clauses.resize(count);
+      for (const std::string& clause : clauses) derived_.refusals.emplace(clause, refusal);
+    }
+  }
+
+  void add_clause(const std::string& clause, const std::string& type, Value formula) {
+    if (!is_written(clause)) derived_.clauses.push_back(clause + "(" + name_ + ": " + type + ") " + print_block(a, formula, is_taken_));
+  }
+
+  void densities() {
+    Values targets;
+    for (size_t k = 0; k < problem_.paths.size(); ++k) targets.push_back(a.symbol(problem_.whole.outputs[k]->type, name_ + problem_.paths[k]));
+    Solution solution;
+    const auto is_real = [](Value target) { return target->type == Type::Real; };
+    if (std::ranges::none_of(targets, is_real)) derived_.kind = "has a density";
+    for (const Region& region : split(a, problem_.whole)) {
+      check_domains(a, region);
+      solve(a, region, targets, solution);
+    }
+    derived_.kind = solution.atoms.empty() ? "has a density" : "mixed";
+    Value density = marginalise(a, solution.pieces).log_value;
+    for (auto array = problem_.lengths.rbegin(); array != problem_.lengths.rend(); ++array) {
+      const Value length = a.opaque(Type::Int, {kBuiltin + ("len(" + name_ + array->first + ")")});
+      density = b.select(b.equal(length, b.integer(array->second)), density, b.real(-kInfinity));
+    }
+    if (!solution.pieces.empty() || solution.atoms.empty()) add_clause("logpdf", problem_.result_type, density);
+    if (solution.atoms.empty()) return;
+    derived_.refusals.emplace("pdf", Refusal{solution.atoms[0].cause, "this gives single values a probability of their own",
+                                             "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
+    for (Region& atoms : solution.atoms) atoms = pin_atom(a, std::move(atoms), argument());
+    add_clause("logmass", "real", marginalise(a, solution.atoms).log_value);
+  }
+
+  Value argument() { return a.opaque(Type::Real, {name_}); }
+
+  // Each tail is derived by itself, since one minus the other would lose the far end.
+  void tails() {
+    const Value below = b.apply(Op::LessEqual, {b.to_real(problem_.whole.outputs[0]), argument()});
+    for (const bool upper : {false, true}) {
+      Region region = problem_.whole;
+      region.outputs.clear();
+      region.require(a, upper ? b.negate(below) : below);
+      const Marginal tail = marginalise(a, split(a, region));
+      // Integrating a supplied density is quicker.
+      if (is_written("logpdf") && !is_written("logmass") && tail.integrals > 0) throw Refusal{};
+      add_clause(upper ? "logccdf" : "logcdf", "real", tail.log_value);
+    }
+  }
+
+  void support() {
+    Value lo = b.real(kInfinity);
+    Value hi = b.real(-kInfinity);
+    const std::vector<Region> regions = split(a, problem_.whole);
+    for (const Region& region : regions) {
+      Range range = Ranges(a, region, Ranges::Parameters::Kept).of(region.outputs[0]);
+      // What a region's conditions guard, such as an index, is not safe to compute outside it.
+      const auto is_guard = [&](const Condition& condition) { return a.symbols_in(condition.holds).empty(); };
+      for (const Condition& condition : region.conditions) {
+        if (is_guard(condition)) range = {b.select(condition.holds, range.lo, b.real(kInfinity)), b.select(condition.holds, range.hi, b.real(-kInfinity))};
+      }
+      lo = a.apply(Op::Min, {lo, range.lo});
+      hi = a.apply(Op::Max, {hi, range.hi});
+    }
+    if (regions.empty() || (ir::is_real(lo, -kInfinity) && ir::is_real(hi, kInfinity))) return;
+    derived_.clauses.push_back("support(" + print_expression(a, lo, is_taken_) + ", " + print_expression(a, hi, is_taken_) + ")");
+  }
+
+  Algebra& a;
+  ir::Builder& b;
+  const Problem& problem_;
+  std::string name_;
+  IsTaken is_taken_;
+  Derived derived_;
+};
+
+}  // namespace
+
+Derived derive(Algebra& algebra, const Problem& problem) { return Deriver(algebra, problem).run(); }
+
+}  // namespace ppc::density

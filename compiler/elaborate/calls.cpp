@@ -108,7 +108,7 @@ Typed Elaborator::call_closure(const Typed& callee, const Arguments& given) {
   for (const Typed& argument : arguments) key.arguments.push_back(argument.type);
   const bool is_users = !node.span.in_prelude();
   const bool calls_itself = is_users && node.optional(1) != nullptr && std::ranges::binary_search(mentions(node), node.text);
-  if (calls_itself || open_calls_.contains(key) || (is_users && inlined_size_[&node] > kInliningBudget)) {
+  if (calls_itself || open_calls_.contains(key) || (is_users && inlined_size_[&node] > (context_.describing ? 10 : 1) * kInliningBudget)) {
     return call_outlined(key, callee, arguments);
   }
   const size_t size = module_->size();
@@ -162,7 +162,12 @@ Typed Elaborator::function_body(const Typed& callee, const Arguments& arguments)
 
 Typed Elaborator::call_outlined(const CallKey& key, const Typed& callee, const Arguments& arguments) {
   Instance& instance = instances_[key];
+  const size_t draws_before = context_.describing ? recording_->draws_made : 0;
   if (instance.function == nullptr) outline(key, instance);
+  if (context_.describing) {
+    instance.draws |= recording_->draws_made > draws_before;
+    recording_->draws_made += instance.draws ? 1 : 0;
+  }
   instance.assumed |= !instance.finished;
   ir::Values words = callee.words;
   for (const Typed& argument : arguments) words = words + argument.words;

@@ -238,6 +238,15 @@ void Elaborator::loop(const Summary& effects, ir::Value count, const std::functi
   }
   const bool is_counted = count != nullptr && !effects.returns && !effects.breaks;
   const Setting looping(scope_->in_loop, true);
+  if (is_counted && should_unroll(count)) {
+    for (int64_t i = 0; i < count->integer; ++i) {
+      const size_t size = scope_->size();
+      body(b().integer(i));
+      scope_->drop_to(size);
+      scope_->assign(Scope::kSkipping, scalar(b().boolean(false)));
+    }
+    return;
+  }
   for (int round = 0; round < kMostWidenings; ++round) {
     ir::Value index = nullptr;
     ir::Value go_on = b().boolean(false);

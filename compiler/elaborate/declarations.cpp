@@ -56,21 +56,7 @@ Elaborated Elaborator::run(const Node* model, const Node* dist) {
   for (const Node* declaration : program_.declarations) {
     if (declaration != model && !used_.contains(declaration)) guarded([&] { check_declaration(*declaration); });
   }
-  if (dist != nullptr) {
-    guarded([&] {
-      here_ = dist->span;
-      const Type* object = probe([&] {
-        Arguments arguments;
-        for (const Node* parameter : dist->parameters()) {
-          const Type* type = parameter->optional(0) != nullptr ? stated_type((*parameter)[0], nullptr) : types_.simple(Real);
-          if (type == nullptr) fail_at(*parameter, "the density depends on which function or distribution this is");
-          arguments.push_back(unknown(type));
-        }
-        return construct(*dist, arguments);
-      });
-      made.density_source = derivation(object).source;
-    });
-  }
+  if (dist != nullptr) guarded([&] { made.density_source = density_source(*dist); });
   made.module = std::move(module_);
   return made;
 }
@@ -224,6 +210,7 @@ std::optional<Typed> Elaborator::global(const std::string& name, bool from_prelu
 }
 
 Typed Elaborator::lookup(const Node& name) {
+  if (name.text.starts_with(kBuiltinMark)) return global(name.text.substr(1), true).value();
   if (const std::optional<size_t> slot = scope_->find(name.text)) {
     if ((*scope_)[*slot].value.type == nullptr) throw UserError{};
     return (*scope_)[*slot].value;

@@ -51,7 +51,8 @@ const ast::Node* Elaborator::find_clause(const Type* object, const std::string& 
   };
   const auto written = std::ranges::find_if(declaration.children, fits);
   if (written != declaration.children.end()) return *written;
-  if (declaration.span.in_prelude() || declaration.kind == Kind::Process) return nullptr;
+  const bool is_derivable = name == "logpdf" || name == "logmass" || name == "logcdf" || name == "logccdf" || name == "support";
+  if (declaration.span.in_prelude() || declaration.kind == Kind::Process || !is_derivable) return nullptr;
   const auto& derived = derivation(object).clauses;
   const auto found = std::ranges::find_if(derived, fits);
   return found == derived.end() ? nullptr : *found;
@@ -131,6 +132,7 @@ Typed Elaborator::sample(const Typed& distribution, const std::string& label, ir
   const Setting labelled(label_, name);
   const Setting marked(context_.role, role == ir::Role::Ordinary ? context_.role : role);
   if (context_.untraced) return call_clause(distribution, "draw", {});
+  if (context_.describing) return each_form(distribution, [&](const Typed& form) { return recorded_draw(form); });
   return call_prelude("__sample", {distribution});
 }
 
@@ -140,6 +142,7 @@ Typed Elaborator::draw(ir::Site site, const Typed& lower, const Typed& upper, co
     throw UserError{{here_, "nothing may be drawn here: a constant, a density or an integrand must be fixed",
                      "draw it in the model, and pass the value in"}};
   }
+  if (context_.describing) ++recording_->draws_made;
   if (context_.untraced) return sampler();
   const ir::Values bounds = {word(lower, Real, "a support's end"), word(upper, Real, "a support's end")};
   ir::Block* sampling = b().open();

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "elaborate/elaborate.h"
-#include "elaborate/scope.h"
+#include "elaborate/recording.h"
 #include "ir/builder.h"
 
 namespace ppc {
@@ -35,6 +35,7 @@ class Setting {
 struct Context {
   enum class Purity : uint8_t { Any, NoObservations, NoDraws } purity = Purity::Any;
   bool untraced = false;
+  bool describing = false;  // Draws are symbols, for the derivation of a density.
   ir::Role role = ir::Role::Ordinary;
   std::string coordinates = "own";
   auto operator<=>(const Context&) const = default;
@@ -69,6 +70,9 @@ class Elaborator {
   using Code = std::function<Typed()>;
   using Mapper = std::function<Typed(const Arguments&)>;
 
+  // Starts a name in derived code that means the built-in, whatever the user has declared.
+  static constexpr char kBuiltinMark = '#';
+
   // declarations.cpp
   Elaborator(Program& program, TypeTable& types, Findings& findings, Diagnostics& diagnostics);
   Elaborated run(const Node* model, const Node* dist);
@@ -86,6 +90,7 @@ class Elaborator {
     ir::Function* function = nullptr;
     const Type* result = nullptr;
     bool finished = false;
+    bool draws = false;
     bool assumed = false;  // A recursive call relied on `result`.
   };
 
@@ -144,7 +149,7 @@ class Elaborator {
   Typed expression(const Node& node);
   Typed evaluate(const Node& node);
   Arguments evaluate_all(const Node& node, size_t from = 0);
-  Typed array_literal(const Node& node);
+  Typed array_of(const Arguments& elements);
   Typed comprehension(const Node& node);
   Typed record(const Node& node);
   size_t field_number(const Typed& base, const Node& node);
@@ -229,9 +234,14 @@ class Elaborator {
   void observation(const Typed& subject, const Code& weigh);
 
   // derived.cpp
+  [[nodiscard]] bool should_unroll(ir::Value count) const;
+  Typed recorded_expression(const Node& node);
+  Typed recorded_draw(const Typed& distribution);
   const Derivation& derivation(const Type* object);
+  std::string density_source(const Node& dist);
 
   // transforms.cpp
+  std::pair<ir::Value, ir::Value> trace_call(const Typed& function, ir::Value argument);
   Typed transform(const Arguments& arguments);
   Typed call_derived(const Typed& callee, const Typed& argument);
 
@@ -250,6 +260,7 @@ class Elaborator {
 
   Scope* scope_ = nullptr;
   Context context_;
+  Recording* recording_ = nullptr;
   Span here_;            // The innermost piece of the user's source.
   std::string builtin_;  // What the user called, while inside the prelude.
   bool in_prelude_ = false;

@@ -8,7 +8,7 @@ using ast::Kind;
 
 Typed Elaborator::expression(const Node& node) {
   const Setting at(here_, node.span.in_prelude() ? here_ : node.span);
-  return evaluate(node);
+  return context_.describing && !node.span.in_prelude() ? recorded_expression(node) : evaluate(node);
 }
 
 Elaborator::Arguments Elaborator::evaluate_all(const Node& node, size_t from) {
@@ -47,7 +47,7 @@ Typed Elaborator::evaluate(const Node& node) {
       return part(base, field_number(base, node));
     }
     case Kind::Array:
-      return array_literal(node);
+      return array_of(evaluate_all(node));
     case Kind::Tuple:
       return aggregate({Tuple}, evaluate_all(node));
     case Kind::Record:
@@ -64,8 +64,7 @@ Typed Elaborator::evaluate(const Node& node) {
   return value;
 }
 
-Typed Elaborator::array_literal(const Node& node) {
-  const Arguments elements = evaluate_all(node);
+Typed Elaborator::array_of(const Arguments& elements) {
   const Type* type = types_.simple(Never);
   for (const Typed& value : elements) type = common_type(type, value.type, "the elements of this array");
   ir::Values words;

@@ -103,8 +103,8 @@ Typed Elaborator::convert(const Typed& value, const Type* type) {
       return {type, box(value, type->name).words};
     case Array: {
       if (value.type->element()->is(Never)) return {type, value.words};
-      const auto converted = [&](ir::Value i) { return convert(element(value, i), type->element()).words; };
-      return {type, {b().build(b().length(value.only()), converted)}};
+      const auto converted = [&](ir::Value i) { return convert(element(value, i), type->element()); };
+      return {type, build(b().length(value.only()), converted).words};
     }
     case Union:
       return each_form(value, [&](const Typed& form) { return convert_form(form, type); });
@@ -161,6 +161,11 @@ Typed Elaborator::each_form(const Typed& value, const std::function<Typed(const 
 }
 
 Typed Elaborator::build(ir::Value count, const std::function<Typed(ir::Value)>& make) {
+  if (should_unroll(count) && count->integer > 0) {
+    Arguments elements;
+    for (int64_t i = 0; i < count->integer; ++i) elements.push_back(make(b().integer(i)));
+    return array_of(elements);
+  }
   const size_t depth = b().depth();
   ir::Block* body = b().open();
   Typed made{types_.simple(Never)};

@@ -81,8 +81,7 @@ class Lexer {
       read_string();
     } else if (c != kMinusSign && is_letter(c)) {
       while (continues_name(peek())) advance();
-      const bool reserved = std::ranges::find(kKeywords, span().text()) != kKeywords.end();
-      add(reserved ? TokenKind::Keyword : TokenKind::Name, span().text());
+      add(is_reserved(span().text()) ? TokenKind::Keyword : TokenKind::Name, span().text());
     } else if (std::ranges::find(kPairs, text_.substr(at_, 2)) != kPairs.end()) {
       at_ += 2;
       add(TokenKind::Symbol, span().text());
@@ -160,6 +159,8 @@ class Lexer {
 };
 
 }  // namespace
+
+bool is_reserved(std::string_view word) { return std::ranges::find(kKeywords, word) != kKeywords.end(); }
 
 std::vector<Token> tokenize(const SourceFile& file, Diagnostics& diagnostics) {
   return Lexer(file, diagnostics).run();

@@ -16,6 +16,8 @@ struct Token {
   std::string text;  // For a string, its value.
 };
 
+bool is_reserved(std::string_view word);
+
 // Always ends with an End token. Reports and skips what is no token.
 std::vector<Token> tokenize(const SourceFile& file, Diagnostics& diagnostics);
 

@@ -1,0 +1,91 @@
+// Formulas about a dist's draws, as a graph of IR primitives. Whatever needs no algebra, such as a
+// distribution's arguments or a call of the user's, is kept as source text with formulas in its holes.
+#pragma once
+
+#include <set>
+#include <unordered_map>
+
+#include "ir/builder.h"
+#include "syntax/diagnostics.h"
+
+namespace ppc::density {
+
+using ir::Op;
+using ir::Value;
+using ir::Values;
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+// In text, these mark the place of a formula, and a name that must mean the built-in.
+constexpr char kHole = '\1';
+constexpr char kBuiltin = '\2';
+
+struct Text {
+  std::string pattern;
+  Values holes = {};
+
+  Text& operator+=(const Text& more);
+  static Text hole(Value value) { return {std::string(1, kHole), {value}}; }
+  static Text builtin(const std::string& name) { return {kBuiltin + name}; }
+};
+
+Text joined(const std::string& open, const std::vector<Text>& items, const std::string& close);
+
+// Why a density, or a cdf, cannot be given.
+struct Refusal {
+  Span span;
+  std::string reason;
+  std::string fix;
+};
+
+class Algebra {
+ public:
+  using Symbols = std::set<Value, bool (*)(Value, Value)>;
+  using Substitution = std::unordered_map<Value, Value>;
+
+  explicit Algebra(ir::Builder& builder) : b(builder) {}
+
+  Value symbol(ir::Type type, const std::string& name);
+  void treat_as_symbol(Value value) { symbols_.insert(value); }
+  Value opaque(ir::Type type, const Text& text);
+  Value call(ir::Type type, const std::string& builtin, const Values& arguments);
+  Value list(const Values& items);
+  Value lambda(Value variable, Value body) { return b.shared(Op::Code, {variable, body}, ir::Type::Address); }
+  [[nodiscard]] const std::string& pattern(Value opaque) const { return patterns_[opaque->definition->index]; }
+
+  // These simplify further than the builder may, since formulas here are about finite numbers.
+  Value apply(Op op, const Values& x);
+  Value add(Value x, Value y) { return apply(Op::Add, {x, y}); }
+  Value sub(Value x, Value y) { return apply(Op::Sub, {x, y}); }
+  Value mul(Value x, Value y) { return apply(Op::Mul, {x, y}); }
+  Value div(Value x, Value y) { return apply(Op::Div, {x, y}); }
+  Value neg(Value x) { return apply(Op::Neg, {x}); }
+  Value log_abs(Value x);
+
+  const Symbols& symbols_in(Value value);
+  bool mentions(Value value, Value symbol) { return symbols_in(value).contains(symbol); }
+  // `replacements` also remembers what was rebuilt.
+  Value substitute(Value value, Substitution& replacements);
+  Value substitute(Value value, Value from, Value to);
+  // Whether a formula cancels to zero whatever its symbols and parameters are.
+  static bool is_zero(Value value);
+
+  ir::Builder& b;
+  std::unordered_map<Value, Span> spans;  // Where the user wrote a formula.
+
+ private:
+  Value simplify_sum(Op op, Value x, Value y);
+  Value simplify_product(Op op, Value x, Value y);
+
+  ir::Table<std::string> patterns_;
+  std::set<Value> symbols_;
+  std::unordered_map<Value, Symbols> mentioned_;
+};
+
+inline bool is_infinite(Value value) { return ir::is_real(value, kInfinity) || ir::is_real(value, -kInfinity); }
+inline bool is_comparison(Value value) { return ir::is(value, Op::Less) || ir::is(value, Op::LessEqual) || ir::is(value, Op::Equal); }
+inline Values operands_of(Value value) { return value->definition != nullptr ? value->definition->operands : Values{}; }
+
+// Applies a function to each value that nested selects choose from, so that infinite ones fold.
+Value map_choices(ir::Builder& b, Value value, const std::function<Value(Value)>& map);
+
+}  // namespace ppc::density

@@ -1,0 +1,192 @@
+#include "density/marginalise.h"
+
+#include <algorithm>
+
+#include "density/limits.h"
+
+namespace ppc::density {
+namespace {
+
+using ir::Type;
+
+constexpr int kDeepestIntegrals = 3;
+constexpr int kDeepestSums = 12;  // A bool counts once, and an int twice.
+constexpr size_t kMostKinks = 24;
+
+// A log density, or a condition.
+struct Factor {
+  Value value;
+  double rank;
+  bool needs_guard = false;  // It may be invalid, or slow, where the factors before it are zero.
+  Value owner = nullptr;     // The variable whose own density this is.
+  Values limits = {};        // Comparisons outside which it is zero.
+  Values kinks = {};
+  int integrals = 0;
+  int sums = 0;
+
+  [[nodiscard]] bool is_condition() const { return value->type == Type::Bool; }
+};
+
+void add_once(Values& values, const Values& more) {
+  for (Value value : more) {
+    if (std::ranges::count(values, value) == 0) values.push_back(value);
+  }
+}
+
+class Marginaliser {
+ public:
+  Marginaliser(Algebra& algebra, const Region& region) : a(algebra), b(algebra.b), region_(region), supports_{region.variables, {}} {}
+
+  Marginal run() {
+    for (const Condition& condition : region_.conditions) factors_.push_back({condition.holds, condition.rank});
+    for (const Variable& variable : region_.variables) {
+      if (variable.distribution != nullptr) factors_.push_back(own_factor(variable));
+    }
+    for (Value term : region_.log_jacobians) factors_.push_back({.value = term, .rank = kInfinity, .kinks = region_.kinks});
+    for (auto variable = region_.variables.rbegin(); variable != region_.variables.rend(); ++variable) {
+      if (!variable->is_solved()) eliminate(*variable);
+    }
+    Marginal result{product(factors_)};
+    for (const Factor& factor : factors_) result.integrals = std::max(result.integrals, factor.integrals);
+    return result;
+  }
+
+ private:
+  Factor own_factor(const Variable& variable) {
+    Factor factor{a.call(Type::Real, "logpdf", {variable.distribution, variable.value}), variable.rank,
+                  !a.symbols_in(variable.distribution).empty(), variable.symbol};
+    const Value x = b.to_real(variable.value);
+    if (!is_infinite(variable.lower)) factor.limits.push_back(b.apply(Op::LessEqual, {variable.lower, x}));
+    if (!is_infinite(variable.upper)) factor.limits.push_back(b.apply(Op::LessEqual, {x, variable.upper}));
+    // Quadrature follows light tails uphill to their peak, but must be told of a cusp or of heavy tails.
+    if (variable.family == "Cauchy" || variable.family == "Laplace") factor.kinks.push_back(b.equal(x, variable.arguments[0]));
+    if (variable.family == "StudentT") factor.kinks.push_back(b.equal(x, variable.arguments[1]));
+    return factor;
+  }
+
+  Value product(std::vector<Factor> factors) {
+    std::ranges::stable_sort(factors, {}, &Factor::rank);
+    Values guards;
+    Value sum = b.real(0);
+    for (const Factor& factor : factors) {
+      if (factor.needs_guard) add_once(guards, {b.less(b.real(-kInfinity), sum)});
+      if (factor.is_condition()) {
+        add_once(guards, {factor.value});
+      } else {
+        sum = a.add(sum, factor.value);
+      }
+    }
+    for (auto guard = guards.rbegin(); guard != guards.rend(); ++guard) sum = b.select(*guard, sum, b.real(-kInfinity));
+    return sum;
+  }
+
+  void eliminate(const Variable& variable) {
+    const Value symbol = variable.symbol;
+    std::vector<Factor> inside;
+    std::erase_if(factors_, [&](const Factor& factor) { return a.mentions(factor.value, symbol) && (inside.push_back(factor), true); });
+    Factor result{nullptr, kInfinity, true};
+    for (const Factor& factor : inside) {
+      if (!factor.is_condition()) result.rank = std::min(result.rank, factor.rank);
+      result.integrals = std::max(result.integrals, factor.integrals);
+      result.sums = std::max(result.sums, factor.sums);
+      const auto is_outer = [&](Value comparison) { return !a.mentions(comparison, symbol); };
+      std::ranges::copy_if(factor.limits, std::back_inserter(result.limits), is_outer);
+      std::ranges::copy_if(factor.kinks, std::back_inserter(result.kinks), is_outer);
+    }
+    const auto own = a.mentions(variable.distribution != nullptr ? variable.distribution : symbol, symbol) ? inside.end() : std::ranges::find(inside, symbol, &Factor::owner);
+    if (own != inside.end() && inside.size() == 1) return;
+    if (variable.is_continuous()) {
+      integrate(variable, inside, own != inside.end(), result);
+    } else if (symbol->type == Type::Bool) {
+      const Value term = product(inside);
+      result.value = b.apply(Op::LogAddExp, {a.substitute(term, symbol, b.boolean(true)), a.substitute(term, symbol, b.boolean(false))});
+    } else if (own != inside.end()) {
+      inside.erase(own);
+      result.value = a.call(Type::Real, "logexpect", {variable.distribution, a.lambda(symbol, product(inside))});
+    } else {
+      result.value = a.call(Type::Real, "logseries", {a.lambda(symbol, product(inside)), a.list(hints(symbol, inside))});
+    }
+    if (!variable.is_continuous()) result.sums += symbol->type == Type::Bool ? 1 : 2;
+    const std::string fix = "give it a `logpdf` clause, or make its draws in the model, where inference deals with them";
+    if (result.integrals > kDeepestIntegrals) throw Refusal{region_.cause, "it needs integrals nested more than three deep, which would take too long", fix};
+    if (result.sums > kDeepestSums) throw Refusal{region_.cause, "it needs sums over too many discrete draws at once, which would take too long", fix};
+    factors_.push_back(std::move(result));
+  }
+
+  // Where the terms of a series start and stop.
+  Values hints(Value count, const std::vector<Factor>& inside) {
+    const Value real = a.symbol(Type::Real, count->name);
+    Values places;
+    for (const Factor& factor : inside) {
+      for (Value comparison : factor.limits + factor.kinks + Values{factor.value}) {
+        const Value relaxed = a.substitute(comparison, b.to_real(count), real);
+        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count)) add_once(places, crossings(a, supports_, relaxed, real));
+      }
+    }
+    return places;
+  }
+
+  void integrate(const Variable& variable, std::vector<Factor> inside, bool has_own, Factor& result) {
+    const Value symbol = variable.symbol;
+    Range span{b.real(-kInfinity), b.real(kInfinity)};
+    Values ends;
+    Values breaks;
+    const auto narrow = [&](Value comparison) {
+      const std::optional<Range> allowed = a.mentions(comparison, symbol) ? interval_of(a, supports_, comparison, symbol) : std::nullopt;
+      if (allowed) span = {a.apply(Op::Max, {span.lo, allowed->lo}), a.apply(Op::Min, {span.hi, allowed->hi})};
+      if (a.mentions(comparison, symbol)) add_once(allowed ? ends : breaks, crossings(a, supports_, comparison, symbol));
+      return allowed.has_value();
+    };
+    std::erase_if(inside, [&](const Factor& factor) { return factor.is_condition() && narrow(factor.value); });
+    const Range asked = span;
+    for (const Factor& factor : inside) {
+      std::ranges::for_each(factor.limits, narrow);
+      for (Value kink : factor.kinks) narrow(kink);
+    }
+    // As an outer variable moves, the integral has a kink wherever two of these meet.
+    add_once(ends, breaks);
+    for (size_t i = 0; i < ends.size(); ++i) {
+      for (size_t j = 0; j < i && result.kinks.size() < kMostKinks; ++j) {
+        const Value meet = b.equal(finite_part(ends[i]), finite_part(ends[j]));
+        if (!a.symbols_in(meet).empty()) add_once(result.kinks, {meet});
+      }
+    }
+    if (has_own && inside.size() == 1) {
+      result.value = probability(variable.distribution, asked);
+      return;
+    }
+    ++result.integrals;
+    Values arguments = {a.lambda(symbol, product(inside)), span.lo, span.hi};
+    if (!breaks.empty()) arguments.push_back(a.list(breaks));
+    result.value = a.call(Type::Real, "logintegral", arguments);
+  }
+
+  static Value finite_part(Value place) {
+    return ir::is(place, Op::Select) && is_infinite(ir::operand(place, 2)) ? finite_part(ir::operand(place, 1)) : place;
+  }
+
+  Value probability(Value distribution, Range span) {
+    if (ir::is_real(span.lo, -kInfinity)) return a.call(Type::Real, "logcdf", {distribution, span.hi});
+    if (ir::is_real(span.hi, kInfinity)) return a.call(Type::Real, "logccdf", {distribution, span.lo});
+    return a.call(Type::Real, "logbetween", {distribution, span.lo, span.hi});
+  }
+
+  Algebra& a;
+  ir::Builder& b;
+  const Region& region_;
+  Region supports_;
+  std::vector<Factor> factors_;
+};
+
+}  // namespace
+
+Marginal marginalise(Algebra& algebra, const std::vector<Region>& regions) {
+  Marginal total{algebra.b.real(-kInfinity)};
+  for (const Region& region : regions) {
+    const Marginal part = Marginaliser(algebra, region).run();
+    total = {algebra.b.apply(Op::LogAddExp, {total.log_value, part.log_value}), std::max(total.integrals, part.integrals)};
+  }
+  return total;
+}
+
+}  // namespace ppc::density

@@ -1,0 +1,64 @@
+#include "density/region.h"
+
+#include <algorithm>
+
+namespace ppc::density {
+
+const Variable* Region::find(Value symbol) const {
+  const auto found = std::ranges::find(variables, symbol, &Variable::symbol);
+  return found == variables.end() ? nullptr : &*found;
+}
+
+bool Region::is_empty() const { return std::ranges::any_of(conditions, ir::is_false, &Condition::holds); }
+
+Values Region::roots() const {
+  Values all = outputs;
+  for (const Condition& condition : conditions) all.push_back(condition.holds);
+  for (const Variable& variable : variables) {
+    if (variable.distribution != nullptr) all.push_back(variable.distribution);
+  }
+  return all;
+}
+
+void Region::replace(Algebra& algebra, Value from, Value to) {
+  Algebra::Substitution replacements = {{from, to}};
+  const auto update = [&](Value& value) { value = value != nullptr ? algebra.substitute(value, replacements) : value; };
+  for (Values* list : {&outputs, &log_jacobians, &kinks, &zeros, &nonzeros}) std::ranges::for_each(*list, update);
+  for (Condition& condition : conditions) update(condition.holds);
+  std::erase_if(conditions, [](const Condition& condition) { return ir::is_true(condition.holds); });
+  for (Variable& variable : variables) {
+    for (Value* part : {&variable.distribution, &variable.lower, &variable.upper, &variable.value}) update(*part);
+    std::ranges::for_each(variable.arguments, update);
+  }
+}
+
+void Region::require(Algebra& algebra, Value condition) {
+  constexpr double kJustAfter = 1e-6;
+  double rank = -1;
+  for (Value symbol : algebra.symbols_in(condition)) {
+    if (const Variable* variable = find(symbol)) rank = std::max(rank, variable->rank + kJustAfter);
+  }
+  if (!ir::is_true(condition)) conditions.push_back({condition, rank});
+}
+
+void Region::add(Variable variable) {
+  const auto later = std::ranges::upper_bound(variables, variable.rank, {}, &Variable::rank);
+  variables.insert(later, std::move(variable));
+}
+
+void Region::drop_unused(Algebra& algebra) {
+  std::set<Value> used;
+  const auto note = [&](Value value) { used.insert(algebra.symbols_in(value).begin(), algebra.symbols_in(value).end()); };
+  std::ranges::for_each(outputs, note);
+  std::ranges::for_each(conditions, note, &Condition::holds);
+  for (auto variable = variables.rbegin(); variable != variables.rend(); ++variable) {
+    if (used.contains(variable->symbol) && variable->distribution != nullptr) note(variable->distribution);
+  }
+  std::erase_if(variables, [&](const Variable& variable) { return !used.contains(variable.symbol); });
+}
+
+bool mentions_continuous(Algebra& algebra, Value value) {
+  return std::ranges::count(algebra.symbols_in(value), ir::Type::Real, &ir::ValueData::type) > 0;
+}
+
+}  // namespace ppc::density

@@ -1,0 +1,193 @@
+#include "density/split.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "density/normals.h"
+#include "density/ranges.h"
+#include "ir/primitives.h"
+#include "ir/walk.h"
+
+namespace ppc::density {
+namespace {
+
+using ir::is;
+using ir::operand;
+
+constexpr size_t kMostRegions = 200;
+constexpr int kDomainProbes = 64;
+
+// The first node, from the outside in, that passes a test.
+Value find_node(const Values& roots, const std::function<bool(Value)>& wanted) {
+  ir::ValueSet seen;
+  const std::function<Value(const Values&)> search = [&](const Values& values) -> Value {
+    for (Value value : values) {
+      if (!seen.insert(value).second) continue;
+      if (wanted(value)) return value;
+      if (const Value found = search(operands_of(value))) return found;
+    }
+    return nullptr;
+  };
+  return search(roots);
+}
+
+bool rounds(Value value) { return is(value, Op::Floor) || is(value, Op::Ceil) || is(value, Op::Round); }
+
+class Splitter {
+ public:
+  explicit Splitter(Algebra& algebra) : a(algebra), b(algebra.b) {}
+
+  void run(Region region) {
+    region.drop_unused(a);
+    if (region.is_empty() || is_negligible(region)) return;
+    const Value node = find_node(open_formulas(region), [&](Value value) { return is_corner(value); });
+    if (node == nullptr) return regions.push_back(merge_normals(a, std::move(region)));
+    if (a.spans.contains(node)) region.cause = a.spans[node];
+    if (rounds(node)) {
+      count_steps(region, node);
+    } else if (node->type != ir::Type::Bool && !is(node, Op::Select)) {
+      region.replace(a, node, as_select(node));
+    } else {
+      return fork(region, is(node, Op::Select) ? operand(node) : node);
+    }
+    run(std::move(region));
+  }
+
+  std::vector<Region> regions;
+
+ private:
+  // A condition that is a single comparison is final, though its sides may not be.
+  static Values open_formulas(const Region& region) {
+    Values formulas;
+    for (Value root : region.roots()) {
+      const Value test = is(root, Op::Not) ? operand(root) : root;
+      const bool is_final = is_comparison(test) && operand(test)->type != ir::Type::Bool && std::ranges::count(region.outputs, root) == 0;
+      formulas = formulas + (is_final ? operands_of(test) : Values{root});
+    }
+    return formulas;
+  }
+
+  bool is_corner(Value node) {
+    if (is(node, Op::Select)) {
+      const bool arms_vary = !a.symbols_in(operand(node, 1)).empty() || !a.symbols_in(operand(node, 2)).empty();
+      return arms_vary && !mentions_continuous(a, operand(node));
+    }
+    if (!mentions_continuous(a, node)) return false;
+    if (is(node, Op::ToInt)) return !rounds(operand(node));
+    if (is_comparison(node)) return operand(node)->type == ir::Type::Real;
+    return rounds(node) || (node->type == ir::Type::Real && (is(node, Op::Min) || is(node, Op::Max) || is(node, Op::Abs)));
+  }
+
+  Value as_select(Value node) {
+    const Value x = operand(node);
+    if (is(node, Op::Min)) return b.select(b.less(operand(node, 1), x), operand(node, 1), x);
+    if (is(node, Op::Max)) return b.select(b.less(x, operand(node, 1)), operand(node, 1), x);
+    const Value negative = b.less(x, b.real(0));
+    if (is(node, Op::Abs)) return b.select(negative, a.neg(x), x);
+    return b.select(negative, b.apply(Op::ToInt, {b.apply(Op::Ceil, {x})}), b.apply(Op::ToInt, {b.apply(Op::Floor, {x})}));
+  }
+
+  void fork(const Region& region, Value test) {
+    if (++forks_ >= kMostRegions) throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
+    for (const bool truth : {true, false}) {
+      Region part = region;
+      part.replace(a, test, b.boolean(truth));
+      part.require(a, truth ? test : b.negate(test));
+      run(std::move(part));
+    }
+  }
+
+  // A rounded real becomes an int variable, with the condition that it is the right one.
+  void count_steps(Region& region, Value node) {
+    const Value x = operand(node);
+    double rank = kInfinity;
+    for (Value symbol : a.symbols_in(x)) {
+      if (symbol->type == ir::Type::Real) rank = std::min(rank, region.find(symbol)->rank);
+    }
+    const Value count = a.symbol(ir::Type::Int, "n");
+    const Value level = b.to_real(count);
+    region.add({count, nullptr, b.real(-kInfinity), b.real(kInfinity), rank - 0.5});
+    region.replace(a, node, level);
+    const double below = is(node, Op::Floor) ? 0 : (is(node, Op::Ceil) ? 1 : 0.5);
+    region.require(a, b.apply(is(node, Op::Ceil) ? Op::Less : Op::LessEqual, {a.sub(level, b.real(below)), x}));
+    region.require(a, b.apply(is(node, Op::Ceil) ? Op::LessEqual : Op::Less, {x, a.add(level, b.real(1 - below))}));
+  }
+
+  // Whether the supports leave the newest condition no room, or only the end of a continuous draw.
+  bool is_negligible(Region region) {
+    if (region.conditions.empty()) return false;
+    const Value holds = region.conditions.back().holds;
+    region.conditions.pop_back();
+    const bool denied = is(holds, Op::Not);
+    const Value test = denied ? operand(holds) : holds;
+    if (!is_comparison(test) || operand(test)->type != ir::Type::Real) return false;
+    const auto is_draw = [&](Value side, Value other) { return region.find(side) != nullptr && !a.mentions(other, side) && a.symbols_in(other).empty(); };
+    const bool never_ties = is_draw(operand(test), operand(test, 1)) || is_draw(operand(test, 1), operand(test));
+    if (is(test, Op::Equal)) return !denied && never_ties;
+    Ranges ranges(a, region);
+    const double least = ranges.of(operand(test, denied ? 1 : 0)).lo->real;
+    const double most = ranges.of(operand(test, denied ? 0 : 1)).hi->real;
+    return least > most || (least == most && (never_ties || is(test, Op::Less) != denied));
+  }
+
+  Algebra& a;
+  ir::Builder& b;
+  size_t forks_ = 0;
+};
+
+// A point inside a variable's support, given the variables before it. Null if that takes a parameter.
+Value some_value(Algebra& a, const Variable& variable, Algebra::Substitution& point, double share) {
+  const auto number = [&](Value formula) { return a.substitute(formula, point); };
+  const Value lo = number(variable.lower);
+  const Value hi = number(variable.upper);
+  if (!lo->is_constant || !hi->is_constant) return nullptr;
+  if (variable.family == "Normal") {
+    return a.add(number(variable.arguments[0]), a.mul(number(variable.arguments[1]), a.b.real(14 * share - 7)));
+  }
+  const double odds = std::pow(share / (1 - share), 2);
+  double x = lo->real + share * (hi->real - lo->real);
+  if (is_infinite(lo) || is_infinite(hi)) x = is_infinite(lo) ? (is_infinite(hi) ? odds - 1 / odds : hi->real - odds) : lo->real + odds;
+  return variable.is_continuous() ? a.b.real(x) : a.b.module().constant(variable.symbol->type, std::llround(x));
+}
+
+}  // namespace
+
+std::vector<Region> split(Algebra& algebra, Region whole) {
+  // Before `abs` and the like make copies of a sum; but a draw in a branch may be invalid outside it.
+  whole.drop_unused(algebra);
+  if (find_node(whole.roots(), [](Value node) { return is(node, Op::Select); }) == nullptr) whole = merge_normals(algebra, std::move(whole));
+  Splitter splitter(algebra);
+  splitter.run(std::move(whole));
+  return std::move(splitter.regions);
+}
+
+void check_domains(Algebra& algebra, const Region& region) {
+  Ranges ranges(algebra, region);
+  const auto may_leave_domain = [&](Value node) {
+    if (is(node, Op::Pow)) return ranges.sign(operand(node)) <= 0;
+    if (node->definition == nullptr || !ir::is_primitive(node->definition->op)) return false;
+    const ir::Primitive& rule = ir::primitive(node->definition->op);
+    return ranges.of(operand(node)).lo->real < rule.domain_from || ranges.of(operand(node)).hi->real > rule.domain_to;
+  };
+  if (find_node(region.outputs, may_leave_domain) == nullptr) return;
+  for (int probe = 1; probe <= kDomainProbes; ++probe) {
+    Algebra::Substitution point;
+    double stride = 1;
+    for (const Variable& variable : region.variables) {
+      // Irrational strides spread the points evenly over any number of dimensions.
+      stride = std::sqrt(stride + 1.1) + 1;
+      if (const Value value = some_value(algebra, variable, point, std::fmod(probe * stride, 1))) point[variable.symbol] = value;
+    }
+    const auto at_point = [&](Value formula) { return algebra.substitute(formula, point); };
+    if (!std::ranges::all_of(region.conditions, [&](const Condition& c) { return ir::is_true(at_point(c.holds)); })) continue;
+    const Value culprit = find_node(region.outputs, [&](Value node) {
+      return may_leave_domain(node) && std::isnan(at_point(node)->real) && std::isfinite(at_point(operand(node))->real);
+    });
+    if (culprit == nullptr) continue;
+    throw Refusal{algebra.spans.contains(culprit) ? algebra.spans[culprit] : region.cause,
+                  "some draws fall outside the domain of `" + std::string(ir::primitive(culprit->definition->op).name) + "`, and give NaN",
+                  "keep them inside it with `Truncated`, `abs` or a branch"};
+  }
+}
+
+}  // namespace ppc::density
