@@ -109,6 +109,7 @@ Value Algebra::simplify_sum(Op op, Value x, Value y) {
   if (op == Op::Sub && x == y) return b.real(0);
   if (op == Op::Sub && is_real(x, 0)) return neg(y);
   if (is(y, Op::Neg)) return apply(op == Op::Add ? Op::Sub : Op::Add, {x, operand(y)});
+  if (y->is_constant && y->real < 0 && !x->is_constant) return b.apply(op == Op::Add ? Op::Sub : Op::Add, {x, b.neg(y)});
   if (op == Op::Add && is(x, Op::Neg)) return sub(y, operand(x));
   if (!x->is_constant || !y->is_constant || is_infinite(x)) return nullptr;
   return std::abs(op == Op::Add ? x->real + y->real : x->real - y->real) < kCancelled * std::abs(x->real) ? b.real(0) : nullptr;
@@ -116,6 +117,7 @@ Value Algebra::simplify_sum(Op op, Value x, Value y) {
 
 Value Algebra::simplify_product(Op op, Value x, Value y) {
   if (is_real(x, 0) || (op == Op::Mul && is_real(y, 0))) return b.real(0);
+  if (op == Op::Div && is_real(y, -1)) return neg(x);
   if (is(x, Op::Neg)) return neg(apply(op, {operand(x), y}));
   if (is(y, Op::Neg)) return neg(apply(op, {x, operand(y)}));
   if (is(y, Op::Div) && is_real(operand(y), 1)) return apply(op == Op::Mul ? Op::Div : Op::Mul, {x, operand(y, 1)});
@@ -127,7 +129,13 @@ Value Algebra::apply(Op op, const Values& x) {
   if (op == Op::Add || op == Op::Sub) simpler = simplify_sum(op, x[0], x[1]);
   if (op == Op::Mul || op == Op::Div) simpler = simplify_product(op, x[0], x[1]);
   if (op == Op::Neg && is_real(x[0], 0)) simpler = b.real(0);
+  if (op == Op::Neg && is(x[0], Op::Sub)) simpler = sub(operand(x[0], 1), operand(x[0]));
   if (op == Op::Max || op == Op::Min) {
+    if (is(x[0], Op::Select) && is(x[1], Op::Select) && operand(x[0]) == operand(x[1])) {
+      const auto arm = [&](size_t k) { return apply(op, {operand(x[0], k), operand(x[1], k)}); };
+      const Value first = arm(1);
+      simpler = b.select(operand(x[0]), first, arm(2));
+    }
     const double neutral = op == Op::Max ? -kInfinity : kInfinity;
     if (is_real(x[0], neutral) || x[0] == x[1]) simpler = x[1];
     if (is_real(x[1], neutral)) simpler = x[0];

@@ -43,8 +43,13 @@ class Marginaliser {
       if (variable.distribution != nullptr) factors_.push_back(own_factor(variable));
     }
     for (Value term : region_.log_jacobians) factors_.push_back({.value = term, .rank = kInfinity, .kinks = region_.kinks});
-    for (auto variable = region_.variables.rbegin(); variable != region_.variables.rend(); ++variable) {
-      if (!variable->is_solved()) eliminate(*variable);
+    std::vector<Variable> left(region_.variables.rbegin(), region_.variables.rend());
+    std::erase_if(left, [](const Variable& variable) { return variable.is_solved(); });
+    while (!left.empty()) {
+      auto next = std::ranges::find_if(left, [&](const Variable& variable) { return needs_only_cdf(variable); });
+      if (next == left.end()) next = left.begin();
+      eliminate(*next);
+      left.erase(next);
     }
     Marginal result{product(factors_)};
     for (const Factor& factor : factors_) result.integrals = std::max(result.integrals, factor.integrals);
@@ -62,6 +67,14 @@ class Marginaliser {
     if (variable.family == "Cauchy" || variable.family == "Laplace") factor.kinks.push_back(b.equal(x, variable.arguments[0]));
     if (variable.family == "StudentT") factor.kinks.push_back(b.equal(x, variable.arguments[1]));
     return factor;
+  }
+
+  bool needs_only_cdf(const Variable& variable) {
+    if (!variable.is_continuous() || a.mentions(variable.distribution, variable.symbol)) return false;
+    return std::ranges::all_of(factors_, [&](const Factor& factor) {
+      if (factor.owner == variable.symbol || !a.mentions(factor.value, variable.symbol)) return true;
+      return factor.is_condition() && interval_of(a, supports_, factor.value, variable.symbol).has_value();
+    });
   }
 
   Value product(std::vector<Factor> factors) {

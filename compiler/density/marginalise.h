@@ -1,4 +1,4 @@
-// Sums and integrates a region's unsolved variables out of its joint density, the latest first.
+// Sums and integrates a region's unsolved variables out of its joint density.
 #pragma once
 
 #include "density/region.h"

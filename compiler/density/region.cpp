@@ -52,6 +52,7 @@ void Region::drop_unused(Algebra& algebra) {
   std::ranges::for_each(outputs, note);
   std::ranges::for_each(conditions, note, &Condition::holds);
   for (auto variable = variables.rbegin(); variable != variables.rend(); ++variable) {
+    if (variable->is_solved()) used.insert(variable->symbol);
     if (used.contains(variable->symbol) && variable->distribution != nullptr) note(variable->distribution);
   }
   std::erase_if(variables, [&](const Variable& variable) { return !used.contains(variable.symbol); });

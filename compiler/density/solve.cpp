@@ -129,7 +129,7 @@ class Solver {
       if (!steps || !prove_slopes(region, *steps, needs)) continue;
       const auto count = [&](Step::Kind kind) { return static_cast<size_t>(std::ranges::count(*steps, kind, &Step::kind)); };
       const auto is_parent = [&](const Variable& other) { return other.distribution != nullptr && a.mentions(other.distribution, variable->symbol); };
-      const std::array<size_t, 4> cost = {3 * count(Periodic) + count(Even) + needs.discrete.size(),
+      const std::array<size_t, 4> cost = {3 * count(Periodic) + count(Even) + count(Pole) + needs.discrete.size(),
                                           static_cast<size_t>(std::ranges::count_if(region.variables, is_parent)),
                                           variable->family == "Normal" ? 1U : 0U, needs.parameters.size()};
       if (best && cost >= lowest) continue;

@@ -92,7 +92,7 @@ class Splitter {
     for (const bool truth : {true, false}) {
       Region part = region;
       part.replace(a, test, b.boolean(truth));
-      part.require(a, truth ? test : b.negate(test));
+      if (region.find(test) == nullptr) part.require(a, truth ? test : b.negate(test));
       run(std::move(part));
     }
   }

@@ -96,6 +96,8 @@ Value fold_select(Builder& b, Value condition, Value x, Value y) {
   if (condition->is_constant) return is_true(condition) ? x : y;
   if (x == y) return x;
   if (is(condition, Op::Not)) return b.select(operand(condition), y, x);
+  if (is(x, Op::Select) && operand(x) == condition) return b.select(condition, operand(x, 1), y);
+  if (is(y, Op::Select) && operand(y) == condition) return b.select(condition, x, operand(y, 2));
   if (x->type != Type::Bool) return nullptr;
   if (y->is_constant) return is_true(y) ? b.either(b.negate(condition), x) : b.both(condition, x);
   if (x->is_constant) return is_true(x) ? b.either(condition, y) : b.both(b.negate(condition), y);
