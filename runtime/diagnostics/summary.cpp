@@ -129,7 +129,7 @@ std::optional<std::pair<const VariableSummary*, std::string>> offenders(const Su
   return std::pair(&worst, count == 1 ? worst.name : fmt::format("{} and {} more", worst.name, count - 1));
 }
 
-void add_warnings(const DrawStore& store, Summary& summary) {
+void add_warnings(const Description& description, const DrawStore& store, Summary& summary) {
   std::vector<std::string>& warnings = summary.findings.warnings;
   const auto is_nan = [](const VariableSummary& v) { return std::isnan(v.mean) ? 1.0 : 0.0; };
   if (const auto found = offenders(summary, 0, is_nan)) {
@@ -142,8 +142,10 @@ void add_warnings(const DrawStore& store, Summary& summary) {
   if (const auto found = offenders(summary, kLargestRhat, [](const auto& v) { return v.rhat.value_or(1); })) {
     warnings.push_back(fmt::format(
         "R-hat is above {} for {} (at worst {:.3f}): the chains disagree, so the estimates may be wrong. Try "
-        "more --warmup and --samples; if that does not help, the posterior may have several modes.",
-        kLargestRhat, found->second, found->first->rhat.value_or(NAN)));
+        "more --warmup and --samples; if that does not help, the posterior may have several modes{}.",
+        kLargestRhat, found->second, found->first->rhat.value_or(NAN),
+        std::ranges::any_of(description.sites, &Site::improper) ? ", or a flat prior may leave it improper"
+                                                                : ""));
   }
   const auto scarcity = [](const VariableSummary& v) {
     return -std::min(v.ess.value_or(INFINITY), v.ess_tail.value_or(INFINITY));
@@ -190,7 +192,7 @@ Summary summarise(const BoundModel& model, const Settings& settings, const Choic
       summarise_number(store, summary.findings, checkers[worker], variable);
     }
   });
-  add_warnings(store, summary);
+  add_warnings(model.description, store, summary);
   if (settings.command == Command::kExpect && store.kind() != DrawKind::kNone) {
     for (const VariableSummary& variable : summary.variables) {
       if (!variable.frequencies.empty()) continue;

@@ -18,7 +18,8 @@ using nuts::Foothold;
 constexpr int64_t kDefaultWarmup = 400;
 constexpr double kLeastEnergyFraction = 0.3;
 
-enum Total : uint8_t { kEvaluations, kDraws, kDivergent, kUnturned, kEnergyFraction, kTotalCount };
+// After these come the rejections, by place.
+enum Total : uint8_t { kEvaluations, kDraws, kDivergent, kWalled, kUnturned, kEnergyFraction, kTotalCount };
 
 bool is_coordinate(const Site& site) { return site.is_real() && site.role == Site::Role::kOrdinary; }
 
@@ -98,13 +99,28 @@ void draw(Job& job, Chain& chain, Work& work) {
     energy.add(chain.state().energy);
     work.totals[kDraws] += 1;
     work.totals[kDivergent] += transition.divergent ? 1 : 0;
+    work.totals[kWalled] += transition.walled ? 1 : 0;
     work.totals[kUnturned] += transition.turned ? 0 : 1;
     work.totals[kEnergyFraction] = energy.value();
   }
 }
 
+std::string remedy_for_divergences(const Description& description, const nuts::Tuning& tuning,
+                                   const Totals& sum) {
+  const auto rejections = sum.begin() + kTotalCount;
+  const auto most = std::max_element(rejections, sum.end());
+  if (2 * sum[kWalled] > sum[kDivergent] && most != sum.end() && *most > 0) {
+    return fmt::format(
+        "Most ended where the density at {} drops to zero. State that bound in the prior "
+        "(Truncated, Uniform), or try --method rmh.",
+        description.where(most - rejections));
+  }
+  return fmt::format("Try --target-accept {}, or a non-centred form (z ~ Normal(0, 1), then mu + sigma * z).",
+                     tuning.target_acceptance < 0.95 ? 0.95 : 0.999);
+}
+
 void conclude(Job& job, const nuts::Tuning& tuning, const std::vector<Totals>& chains) {
-  Totals sum(kTotalCount);
+  Totals sum(kTotalCount + job.description().places.size());
   double least_fraction = 1;
   for (const Totals& chain : chains) {
     for (size_t i = 0; i < chain.size(); ++i) sum[i] += chain[i];
@@ -115,15 +131,9 @@ void conclude(Job& job, const nuts::Tuning& tuning, const std::vector<Totals>& c
       job.findings.gradient_evaluations.value_or(0) + static_cast<int64_t>(sum[kEvaluations]);
   job.findings.figures.emplace_back("divergences", sum[kDivergent]);
   if (sum[kDivergent] > 0) {
-    const std::optional<int64_t> wall = job.description().hard_constraint;
-    job.warn(fmt::format(
-        "{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
-        sum[kDivergent], sum[kDraws],
-        wall ? "Trajectories end at the constraint at " + job.description().where(*wall) +
-                   "; state it as a support (Truncated, Uniform), or try --method rmh."
-             : fmt::format(
-                   "Try --target-accept {}, or a non-centred form (z ~ Normal(0, 1), then mu + sigma * z).",
-                   tuning.target_acceptance < 0.95 ? 0.95 : 0.999)));
+    job.warn(
+        fmt::format("{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
+                    sum[kDivergent], sum[kDraws], remedy_for_divergences(job.description(), tuning, sum)));
   }
   if (sum[kUnturned] > 0.01 * sum[kDraws]) {
     job.warn(fmt::format(
@@ -174,7 +184,9 @@ void run(Job& job) {
       work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances(),
                                    tuning.warmup, tuning.max_depth};
       draw(job, chain, work);
-      work.faults = count_of(chain.execution().incidents());
+      const Incidents& incidents = chain.execution().incidents();
+      work.faults = count_of(incidents);
+      work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
     } catch (const Interrupted&) {
       work.faults = {};  // The draws so far stand, and their totals with them.
     }

@@ -92,7 +92,10 @@ void CsvRecords::read_record(std::vector<CsvCell>& cells) {
     } else {
       size_t end = start;
       while (all[end] != delimiter && all[end] != '\n' && all[end] != 0) ++end;
-      cells.push_back({trim({all + start, end - start}), start, false});
+      // Filled in place: a copy of the whole cell would wait for these stores.
+      CsvCell& cell = cells.emplace_back();
+      cell.text = trim({all + start, end - start});
+      cell.offset = start;
       offset_ = end;
     }
     if (all[offset_] == 0 || all[offset_++] == '\n') return;

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "io/huge_pages.h"
 #include "io/text.h"
 #include "model/error.h"
 
@@ -28,6 +29,7 @@ PpcArray* DataValue::allocate(const ValueType& element, size_t length) {
   const bool plausible = length <= std::numeric_limits<int32_t>::max() && bytes < memory;
   OwnedArray array(plausible ? static_cast<PpcArray*>(std::malloc(bytes)) : nullptr);
   if (!array) throw Error(fmt::format("{}: an array of {} elements does not fit in memory", origin, length));
+  prefer_huge_pages(array.get(), bytes);
   *array = {};
   array->length = static_cast<int64_t>(length);
   array->capacity = static_cast<int32_t>(length);

@@ -13,6 +13,7 @@
 #include <numeric>
 #include <system_error>
 
+#include "io/huge_pages.h"
 #include "model/error.h"
 
 namespace ppc {
@@ -192,6 +193,7 @@ std::string read_bytes(const std::string& path) {
   if (static_cast<size_t>(status.st_size) > limit) throw failure(ENOMEM);
   std::string bytes;
   bytes.reserve(status.st_size);
+  prefer_huge_pages(bytes.data(), bytes.capacity());
   std::vector<char> chunk(1 << 16);
   while (true) {
     const ssize_t count = read(input.descriptor, chunk.data(), chunk.size());
