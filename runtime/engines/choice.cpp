@@ -128,6 +128,12 @@ Choice choose_automatically(const BoundModel& model, const Settings& settings,
       (settings.command == Command::kSample || settings.command == Command::kExpect)) {
     choice = choose_sampler(model, settings, stop);
   }
+  const Method* importance = fitting("importance", model);
+  if (settings.log_likelihoods && settings.command == Command::kSample && importance != nullptr &&
+      choice.method != nullptr && !choice.method->gives_log_likelihoods) {
+    return {importance,
+            fmt::format("{} would suit the model, but does not give --log-lik", choice.method->name)};
+  }
   if (choice.method != nullptr) return choice;
   std::string causes;
   for (const Method& method : all_methods()) {
@@ -144,7 +150,11 @@ void check_settings(const Method& method, const Settings& settings) {
     throw UsageError(fmt::format("--{} is not an option of the method {}", name, method.name));
   }
   if (settings.log_likelihoods && !method.gives_log_likelihoods) {
-    throw UsageError(fmt::format("{} does not give --log-lik; nuts and importance do", method.name));
+    std::string others;
+    for (const Method& other : all_methods()) {
+      if (other.gives_log_likelihoods) (others += others.empty() ? "" : ", ") += other.name;
+    }
+    throw UsageError(fmt::format("{} does not give --log-lik; these do: {}", method.name, others));
   }
 }
 

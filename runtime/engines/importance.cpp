@@ -9,6 +9,7 @@
 #include "engines/obstacles.h"
 #include "engines/unconstrained_space.h"
 #include "engines/weight_tally.h"
+#include "model/result_layout.h"
 
 namespace ppc {
 namespace {
@@ -21,7 +22,8 @@ struct Outcome {
 
 // A worker's execution, and the log likelihoods of its latest run.
 struct Runner {
-  Runner(Job& job, bool observing) : execution(job.model(), job.environment()) {
+  Runner(const Job& job, Environment environment, bool observing)
+      : execution(job.model(), std::move(environment)) {
     execution.ignore_observations = observing ? 0 : 1;
     if (!job.settings().log_likelihoods) return;
     execution.engine = &log_likelihoods;
@@ -61,15 +63,36 @@ void run_block(const Job& job, Runner& runner, bool observing, Work& work) {
   work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
 }
 
+// A block's draws wait in memory, and a stop waits for them to be written, so wide results get short blocks.
+int64_t block_size(Job& job, bool observing) {
+  constexpr int64_t kMostNumbers = 1 << 15;
+  const int64_t longest = std::clamp<int64_t>(job.settings().samples / 64, 1, 2048);
+  if (longest == 1 || !(job.description().result.has_arrays || job.settings().log_likelihoods))
+    return longest;
+  Environment silent = job.environment();
+  silent.print = {};
+  Runner pilot(job, silent, observing);
+  pilot.execution.rng = Rng(job.settings().seed, 0);
+  for (int64_t attempt = 0; attempt < longest; ++attempt) {
+    pilot.log_likelihoods.clear();
+    if (!pilot.execution.run()) continue;
+    const int64_t width = std::ssize(result_numbers(job.description().result, pilot.execution.result)) +
+                          std::ssize(pilot.log_likelihoods);
+    return std::clamp<int64_t>(kMostNumbers / (width + 1), 1, longest);
+  }
+  return longest;
+}
+
 Outcome run_forward(Job& job, bool observing) {
   const int64_t samples = job.settings().samples;
   std::vector<std::unique_ptr<Runner>> runners(job.settings().threads);
   Outcome outcome;
   job.begin_phase("sampling", samples);
   job.run_blocks(
-      samples, std::clamp<int64_t>(samples / 64, 1, 2048),
+      samples, block_size(job, observing),
       [&](Work& work) {
-        if (!runners[work.worker]) runners[work.worker] = std::make_unique<Runner>(job, observing);
+        if (!runners[work.worker])
+          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), observing);
         run_block(job, *runners[work.worker], observing, work);
       },
       [&](const Totals& totals) {

@@ -150,7 +150,7 @@ class StanCsv : public DrawFiles {
     flush(batch.chain);
     if (!spool_) return;
     spool_->write({reinterpret_cast<const char*>(batch.words.data()), batch.words.size() * sizeof(PpcWord)});
-    spooled_sizes_.push_back(batch.words.size());
+    spooled_.push_back({batch.words.size(), batch.count, log_total_});
   }
 
   void restart() override {
@@ -159,7 +159,7 @@ class StanCsv : public DrawFiles {
       chain.rows = 0;
     }
     if (spool_) spool_->clear();
-    spooled_sizes_.clear();
+    spooled_.clear();
     log_total_ = -INFINITY;
     layout_.reset();
   }
@@ -197,6 +197,12 @@ class StanCsv : public DrawFiles {
     std::optional<Adaptation> adaptation = {};
     int64_t rows = 0;
     size_t count_offset = 0;
+  };
+
+  struct Spooled {
+    size_t words;
+    int64_t draws;
+    double log_total;  // Of this batch and those before it.
   };
 
   [[nodiscard]] std::string path_of(int64_t chain) const {
@@ -252,20 +258,35 @@ class StanCsv : public DrawFiles {
     text_.clear();
   }
 
+  // After a stop there is time to read only so much, and to write less. Gives the number of rows.
+  int64_t trim_for_a_hurry() {
+    constexpr size_t kMostWordsRead = size_t{1} << 25;
+    constexpr size_t kMostWordsWritten = size_t{1} << 21;
+    size_t batches = 0;
+    size_t words = 0;
+    int64_t draws = 0;
+    for (; batches < spooled_.size() && words < kMostWordsRead; ++batches) {
+      words += spooled_[batches].words;
+      draws += spooled_[batches].draws;
+    }
+    spooled_.resize(batches);
+    return std::clamp<int64_t>(draws * kMostWordsWritten / words, 1, draws);
+  }
+
   // Systematic. Copies stay side by side, so a reader's ESS sees that they are not independent.
   void resample(const OutputFile& spool, const Layout& layout, bool in_a_hurry) {
-    constexpr int64_t kMostRowsInAHurry = 100000;
-    const int64_t rows = in_a_hurry ? std::min(expected_, kMostRowsInAHurry) : expected_;
+    const int64_t rows = in_a_hurry ? trim_for_a_hurry() : expected_;
     double owed = Rng(source_.settings.seed, UINT64_MAX).uniform();
     size_t position = 0;
     DrawBatch batch;
-    for (const size_t size : spooled_sizes_) {
+    for (const Spooled& spooled : spooled_) {
+      const size_t size = spooled.words;
       batch.words.resize(size);
       spool.read(position, reinterpret_cast<char*>(batch.words.data()), size * sizeof(PpcWord));
       position += size * sizeof(PpcWord);
       for (size_t offset = 0; offset < size;) {
         const Draw draw = batch.read(offset);
-        owed += static_cast<double>(rows) * std::exp(draw.log_weight - log_total_);
+        owed += static_cast<double>(rows) * std::exp(draw.log_weight - spooled_.back().log_total);
         while (chains_[0].rows < std::min(static_cast<int64_t>(owed), rows)) add_row(0, layout, draw);
       }
     }
@@ -279,7 +300,7 @@ class StanCsv : public DrawFiles {
   std::optional<Layout> layout_;
   std::string text_;
   std::optional<OutputFile> spool_;
-  std::vector<size_t> spooled_sizes_;
+  std::vector<Spooled> spooled_;
   double log_total_ = -INFINITY;
 };
 

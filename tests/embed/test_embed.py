@@ -34,6 +34,20 @@ class Plain(_Applications):
             foreign = {name for name in names.split() if not name.startswith("ppc_")}
             self.assertLessEqual(foreign, {"embed.o:", "_end", "_edata", "__bss_start", "_init", "_fini"})
 
+    def test_two_shared_libraries(self) -> None:
+        for name in ("coin", "level"):
+            self.call(PPC, "--emit", "shared", HERE / f"{name}.ppl", "-o", f"{name}.so")
+        self.call("gcc", *STRICT, HERE / "from_c.c", "./coin.so", "./level.so", "-lm",
+                  self.call(PPC, "--cflags").stdout.strip(), "-o", "c")
+        self.call("./c")
+
+    def test_a_warm_gradient_allocates_nothing(self) -> None:
+        self.call(PPC, "-c", ROOT / "tests/bench/nuts/radon.ppl")
+        self.call("gcc", *STRICT, HERE / "allocations.c", "radon.o",
+                  *self.call(PPC, "--cflags", "--libs").stdout.split(), "-o", "count")
+        data = {"J": 300, "county_idx": [*range(1, 301)], "floor_measure": [1] * 300, "log_radon": [2] * 300}
+        self.assertEqual(self.call("./count", json.dumps(data)).stdout, "0\n")
+
     def test_python(self) -> None:
         self.call(PPC, "--emit", "shared", HERE / "level.ppl")
         library = ctypes.CDLL(str(self.folder / "liblevel.so"))

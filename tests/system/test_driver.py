@@ -2,6 +2,7 @@
 import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import unittest
@@ -63,12 +64,48 @@ class Outputs(Case):
         self.call("gcc", "-c", "triple.c")
         self.assertEqual(self.summary(PPC, "run", "m.ppl", "triple.o")["variables"]["value"]["mean"], 6)
 
+    def test_likelihood_loops_hold_vector_instructions(self) -> None:
+        for name in ("kidiq", "wells", "mixture"):
+            code = self.call(PPC, ROOT / f"tests/bench/nuts/{name}.ppl", "--emit", "llvm", "--cpu", "x86-64-v3")
+            gradient = "".join(re.findall(r"^define [^\n]*gradient.*?^}", code.stdout, re.M | re.S))
+            self.assertIn("phi <4 x double>", re.sub(r"phi [a-z ]+", "phi ", gradient), name)
+
     def test_the_man_page_and_completion_know_every_option(self) -> None:
         options = set(re.findall(r"^  (?:-h,)?(--[a-z-]+)", self.call(PPC, "--help").stdout, re.M))
         self.assertIn("--emit", options)
         for name in ("docs/ppc.1", "cmake/package/ppc.bash", "docs/commands.md"):
             text = (ROOT / name).read_text().replace("\\-", "-")
             self.assertEqual([option for option in options if option not in text], [], name)
+
+
+class Limits(Case):
+    def refuse(self, source: str, says: str) -> None:
+        def cap() -> None:
+            resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+            resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+
+        self.call(PPC, self.write("m.ppl", source), status=1, says=says, preexec_fn=cap)
+
+    def test_a_huge_source(self) -> None:
+        self.refuse("// padding\n" * 1600000, "16 MB")
+        self.refuse('import "/dev/zero"', "16 MB")
+
+    def test_deep_nesting(self) -> None:
+        for opening in ("(", "[", "-", "!", "f(", "{a: ", "if true { ", "fn() { ", "2 ^ "):
+            with self.subTest(opening):
+                self.refuse("model m() { " + opening * 100000, r"m\.ppl:1:\d+: error: .*nest")
+        self.refuse("model m(x: " + "[" * 100000, "nest")
+
+    def test_runaway_instantiation(self) -> None:
+        for argument, message in (("[x]", "ppl:1:.*error"), ("fn() { x }", "ppl:1:.*error"),
+                                  ("(x, x)", "more than 100,000 parts")):
+            with self.subTest(argument):
+                self.refuse(f"fn f(x, n) -> int {{ if n > 0 {{ f({argument}, n - 1) }} else {{ 0 }} }}\n"
+                            "model m(n: int) { f(1, n) }", message)
+
+    def test_an_import_cycle(self) -> None:
+        self.write("part.ppl", 'import "m.ppl"')
+        self.refuse(CONSTANT, "import cycle")
 
 
 class Cache(Case):

@@ -66,6 +66,12 @@ class Results(Case):
         draws = [json.loads(line)["value"]["xs"] for line in (self.folder / "d.jsonl").read_text().splitlines()]
         self.assertEqual((variables["xs[2]"]["mean"], variables["xs[2]"]["draws"]), (4, draws.count([2, 4])))
 
+    def test_auto_finds_a_method_that_gives_log_likelihoods(self) -> None:
+        coin = self.model("model m() {\n fair ~ Bernoulli(0.5)\n observe(Bernoulli(1 - real(fair) / 2), true)\n}")
+        self.call(coin, "--log-lik", "--output", "d.jsonl", "--samples", 50)
+        for draw in map(json.loads, (self.folder / "d.jsonl").read_text().splitlines()):
+            self.assertAlmostEqual(math.exp(*draw["log_lik"]), 0.5 if draw["value"]["fair"] else 1)
+
     def test_strings_stay_text(self) -> None:
         words = ['=1+1', '"\\\n</script>', "\x1b[31mé"]
         command = [self.model(WORDS), "--set", f"words={json.dumps(words)}"]
@@ -161,6 +167,17 @@ class NothingLost(Case):
                                  "--samples", 10**10, "--output", "d.jsonl")
         draws = [json.loads(line) for line in (self.folder / "d.jsonl").read_text().splitlines()]
         self.assertEqual(len(draws), summary["samples"])
+
+    def test_a_hangup_leaves_a_short_file_of_wide_weighted_draws(self) -> None:
+        wide = self.model("model m() {\n x ~ iid(Normal(0, 1), 1000)\n observe(Normal(x[1], 1), 2)\n}")
+        with subprocess.Popen([wide, "--method", "importance", "--samples", "1e9", "--output", "d.csv"],
+                              cwd=self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True,
+                              preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)) as run:
+            next(line for line in run.stderr or [] if "left" in line)
+            run.send_signal(signal.SIGHUP)
+            run.communicate(timeout=60)
+        self.assertEqual((run.returncode, self.files()), (130, ["d_1.csv"]))
+        self.assertIn(len(data_rows(self.folder / "d_1.csv")), range(2, 2200))
 
     def test_a_signal_ends_an_endless_execution(self) -> None:
         endless = self.model('model m() {\n var x = sample(Uniform(1, 2))\n print("on")\n'
