@@ -37,6 +37,8 @@ annealing::PlanRequest read_request(const MethodOptions& options) {
   return request;
 }
 
+int64_t read_moves(const Job& job) { return job.options().integer("moves", 1, 1, 1000000); }
+
 struct Worker {
   Worker(Job& job, annealing::Target target)
       : execution(job.model(), job.environment()),
@@ -73,10 +75,29 @@ struct Worker {
   Point candidate;
 };
 
+// The plan counts on kernels that mix at once. Slow ones show as a wider spread of a few trial weights,
+// whose variance falls in proportion to the number of temperatures.
+void refine_for_slow_kernels(Plan& plan, Worker& worker, int64_t moves) {
+  constexpr size_t kTrials = 24;
+  constexpr double kWantedVariance = 0.8;
+  constexpr double kMostParts = 8;
+  std::vector<double> log_weights;
+  for (size_t i = 0; i < kTrials; ++i) {
+    if (const double log_weight = worker.sample(plan, moves); std::isfinite(log_weight))
+      log_weights.push_back(log_weight);
+  }
+  const size_t count = log_weights.size();
+  if (count < kTrials / 2) return;
+  // From the quartiles, since a few very light samples do no harm.
+  std::ranges::sort(log_weights);
+  const double spread = (log_weights[count - 1 - count / 4] - log_weights[count / 4]) / 1.35;
+  refine(plan, std::llround(std::clamp(spread * spread / kWantedVariance, 1.0, kMostParts)));
+}
+
 // Adds to `outcome`. Gives a lower order than the plan's, if a sample met one.
 std::optional<int64_t> follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples,
                                    uint64_t stream, bool yields_draws, Annealed& outcome) {
-  const int64_t moves = job.options().integer("moves", 1, 1, 1000000);
+  const int64_t moves = read_moves(job);
   std::vector<std::unique_ptr<Worker>> workers(job.settings().threads);
   std::optional<int64_t> lower;
   // Totals: the tally, the evaluations, and any lower order.
@@ -142,7 +163,8 @@ Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t st
   for (uint64_t round = 0; round < kMostRounds; ++round) {
     Worker pilot(job, target);
     pilot.execution.rng = Rng(job.settings().seed, 0, stream * kMostRounds + round);
-    const std::optional<Plan> plan = make_plan(*pilot.walker, pilot.execution, request);
+    std::optional<Plan> plan = make_plan(*pilot.walker, pilot.execution, request);
+    if (plan && !request.temperatures) refine_for_slow_kernels(*plan, pilot, read_moves(job));
     outcome.evaluations += pilot.walker->evaluations;
     outcome.pilot_incidents = pilot.execution.take_incidents();
     outcome.tally = {};

@@ -110,8 +110,8 @@ class AdaptivePolicy : public PriorPolicy {
   std::vector<double> proposed_weights_;
   double total_ = 0;
   Arm* picked_ = nullptr;
-  std::vector<int64_t> outputs_;
-  std::vector<int64_t> previous_outputs_;
+  std::vector<double> outputs_;
+  std::vector<double> previous_outputs_;
   std::vector<std::vector<Arm*>> histories_;
 };
 

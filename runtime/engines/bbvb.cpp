@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <unordered_map>
 
@@ -16,6 +17,14 @@
 namespace ppc {
 namespace {
 
+// A fit settles on one mode, and its own weights cannot show what it has left out. So in the end some
+// executions take a share of their draws from the prior (defensive sampling: Hesterberg 1995).
+struct Proposal {
+  double chance;
+  double share_from_prior;
+};
+constexpr std::array<Proposal, 3> kProposals = {{{0.6, 0}, {0.25, 0.15}, {0.15, 1}}};
+
 class Approximation {
  public:
   explicit Approximation(Job& job)
@@ -28,18 +37,27 @@ class Approximation {
     execution.record = record;
   }
 
-  // Runs the model on draws from the approximation, and gives log p - log q.
-  double draw() {
+  // Runs the model on draws from one of the proposals, and gives log p - log q for that.
+  double draw(size_t proposal = 0) {
     addresser_.reset();
-    log_ratio_ = 0;
-    if (!execution.run() || !std::isfinite(log_ratio_ + execution.log_weight)) return kLogZero;
+    log_ratios_ = {};
+    share_from_prior_ = kProposals[proposal].share_from_prior;
+    if (!execution.run() || !std::isfinite(execution.log_weight - log_ratios_[proposal])) return kLogZero;
     if (order_.value_or(execution.order) != execution.order) {
       throw Error(fmt::format(
           "bbvb needs one order of weight, but executions have orders {} and {}; try --method smc or rmh",
           *order_, execution.order));
     }
     order_ = execution.order;
-    return log_ratio_ + execution.log_weight;
+    return execution.log_weight - log_ratios_[proposal];
+  }
+
+  // Of the last execution, as a draw from the mixture of all the proposals.
+  [[nodiscard]] double mixed_log_weight() const {
+    double log_ratio = kLogZero;
+    for (size_t i = 0; i < kProposals.size(); ++i)
+      log_ratio = log_add(log_ratio, std::log(kProposals[i].chance) + log_ratios_[i]);
+    return execution.log_weight - log_ratio;
   }
 
   void improve(int64_t batch, double rate) {
@@ -67,10 +85,10 @@ class Approximation {
   }
 
   // From now on the approximation stays as it is.
-  double draw_finally() {
+  double draw_finally(size_t proposal) {
     learning_ = false;
     scores_.clear();
-    return draw();
+    return draw(proposal);
   }
 
   Execution execution;
@@ -84,24 +102,32 @@ class Approximation {
     Approximation& self = of(context);
     const Site& site = self.sites_[site_index];
     const int64_t address = self.addresser_.next_address(site_index);
-    self.guided_ = false;
-    self.pupil_ = nullptr;
+    self.guide_ = self.pupil_ = nullptr;
     if (site.black_box) return false;
     if (site.kind == ValueType::Kind::kBool) std::tie(lower, upper) = std::pair(0, 1);
     Factor& factor = self.factors_.try_emplace(address, site, lower, upper).first->second;
     self.bounds_ = {lower, upper};
     if (!factor.is_ready() && self.learning_) self.pupil_ = &factor;
-    self.guided_ = factor.is_ready() && factor.covers(lower, upper);
-    if (self.guided_)
-      self.log_ratio_ -= factor.draw(self.execution.rng, lower, upper, context->value, self.scores_);
-    return self.guided_;
+    if (!factor.is_ready() || !factor.covers(lower, upper)) return false;
+    self.guide_ = &factor;
+    if (self.execution.rng.uniform() < self.share_from_prior_) return false;
+    context->value = factor.draw(self.execution.rng, lower, upper);
+    return true;
   }
 
   static void record(PpcContext* context, int64_t /*site*/, double log_density) {
     Approximation& self = of(context);
     if (!(log_density > kLogZero)) self.execution.abandon();
-    if (self.guided_) self.log_ratio_ += log_density;
-    if (self.pupil_) self.pupil_->see_prior_draw(context->value, self.bounds_.first, self.bounds_.second);
+    const auto [lower, upper] = self.bounds_;
+    if (self.pupil_) self.pupil_->see_prior_draw(context->value, lower, upper);
+    if (!self.guide_) return;
+    const double log_ratio =
+        self.guide_->log_density(context->value, lower, upper, self.scores_) - log_density;
+    self.log_ratios_[0] += log_ratio;
+    for (size_t i = 1; i < kProposals.size() && !self.learning_; ++i) {
+      const double share = kProposals[i].share_from_prior;
+      self.log_ratios_[i] += log_add(std::log(share), std::log1p(-share) + log_ratio);
+    }
   }
 
   const std::vector<Site>& sites_;
@@ -109,10 +135,11 @@ class Approximation {
   std::unordered_map<int64_t, Factor> factors_;
   std::vector<Factor::Score> scores_;
   std::optional<int64_t> order_;
-  double log_ratio_ = 0;
+  double share_from_prior_ = 0;
+  std::array<double, kProposals.size()> log_ratios_ = {};  // Of each proposal's density to the prior's.
   bool learning_ = true;
   // About the draw under way.
-  bool guided_ = false;
+  Factor* guide_ = nullptr;
   Factor* pupil_ = nullptr;
   std::pair<double, double> bounds_;
 };
@@ -130,20 +157,33 @@ void fit(Job& job, Approximation& approximation) {
   job.end_warmup();
 }
 
+size_t pick_proposal(Rng& rng) {
+  size_t i = 0;
+  for (double left = rng.uniform(); i + 1 < kProposals.size() && left >= kProposals[i].chance; ++i)
+    left -= kProposals[i].chance;
+  return i;
+}
+
 void run(Job& job) {
   const bool reweighs = job.options().word("reweigh", {"yes", "no"}) == "yes";
   Approximation approximation(job);
   fit(job, approximation);
-  const Execution& execution = approximation.execution;
+  Execution& execution = approximation.execution;
   DrawWriter draws = job.writer();
   WeightTally evidence;
-  double gains = 0;
+  // Of the draws from the approximation alone.
+  double tries = 0;
   double possible = 0;
+  double gains = 0;
   for (int64_t i = 0; i < job.settings().samples && !job.stopping(); ++i) {
-    const double gain = approximation.draw_finally();
-    evidence.add(gain, execution.order);
+    const size_t proposal = reweighs ? pick_proposal(execution.rng) : 0;
+    const double gain = approximation.draw_finally(proposal);
+    const double log_weight = reweighs && gain > kLogZero ? approximation.mixed_log_weight() : gain;
+    evidence.add(log_weight, execution.order);
+    tries += proposal == 0 ? 1 : 0;
     if (gain == kLogZero) continue;
-    draws.put_weighted(execution.result, reweighs ? gain : 0, execution.order);
+    draws.put_weighted(execution.result, reweighs ? log_weight : 0, execution.order);
+    if (proposal != 0) continue;
     gains += gain;
     possible += 1;
   }
@@ -155,11 +195,10 @@ void run(Job& job) {
                 explain_zero_weights(job.description(), execution.incidents()));
   }
   // The bound for the approximation restricted to where the weight is not zero.
-  const auto samples = static_cast<double>(evidence.samples());
-  job.findings.elbo = gains / possible + std::log(possible / samples);
+  job.findings.elbo = possible > 0 ? gains / possible + std::log(possible / tries) : kLogZero;
   job.findings.log_evidence = evidence.log_mean();
   job.findings.figures.emplace_back("weight_ess", evidence.effective_size());
-  if (evidence.effective_size() < 0.1 * samples) {
+  if (evidence.effective_size() < 0.1 * static_cast<double>(evidence.samples())) {
     job.warn(fmt::format(
         "The approximation fits the posterior poorly: by their weights, {} draws are worth about {:.0f}. It "
         "treats all draws as independent. Try a longer --warmup, or --method nuts or rmh.",

@@ -1,5 +1,7 @@
 // The particle cascade (Paige, Wood, Doucet and Teh 2014): SMC with no barrier. A particle that reaches
 // an observation compares its weight with the mean of those that came before, and branches or dies at once.
+// Any order of turns is valid. Here the particles that lag go first, in random order: if a few ran ahead,
+// each better one that came later would multiply at every stage.
 // Independent cascades run on the threads, so a seed gives the same draws on any number of them.
 #include <fmt/core.h>
 
@@ -33,14 +35,17 @@ class Cascade {
   // Each root's finished descendants add up to one unbiased estimate of the evidence.
   WeightTally run() {
     execution_.start_particles(false);
-    size_t launched = 0;
-    while ((launched < roots_.size() || !waiting_.empty()) && !job_.stopping()) {
-      const bool may_launch = launched < roots_.size() && waiting_.size() < most_waiting_;
-      const size_t pick = execution_.rng.below(waiting_.size() + (may_launch ? 1 : 0));
-      arrive(pick == waiting_.size() ? Member{.root = launched++} : take_child(pick));
+    // Half of the room is left for the population to grow into.
+    const size_t wave = std::max<size_t>(most_waiting_ / 2, 1);
+    while (launched_ < roots_.size() && !job_.stopping()) {
+      for (size_t i = 0; i < wave && launched_ < roots_.size(); ++i) arrive({.root = launched_++});
+      while (!ahead_.empty() && !job_.stopping()) {
+        waiting_.swap(ahead_);
+        while (!waiting_.empty()) arrive(take_child(execution_.rng.below(waiting_.size())));
+      }
     }
     WeightTally evidence;
-    for (size_t i = 0; i < launched; ++i) evidence.add(roots_[i].log_total(), roots_[i].order());
+    for (size_t i = 0; i < launched_; ++i) evidence.add(roots_[i].log_total(), roots_[i].order());
     return evidence;
   }
 
@@ -67,7 +72,7 @@ class Cascade {
 
   Member take_child(size_t index) {
     Member& parent = waiting_[index];
-    if (parent.children > 1 && waiting_.size() < most_waiting_) {
+    if (parent.children > 1 && waiting_.size() + ahead_.size() < most_waiting_) {
       parent.children -= 1;
       Member child = parent;
       child.particle = execution_.copy(parent.particle);
@@ -94,13 +99,15 @@ class Cascade {
       member.children = 1;
       particle.log_weight = log_mean;
     } else {
-      // Rounding towards the count so far keeps the population steady.
-      const bool crowded = stage.children > std::min(static_cast<double>(roots_.size()), earlier);
+      // Rounding steers the population towards the number of roots.
+      const auto roots = static_cast<double>(launched_);
+      const double coming = member.stage > 1 ? history_[member.stage - 2].children : roots;
+      const bool crowded = stage.children > roots * earlier / coming;
       member.children = crowded ? std::floor(ratio) : std::ceil(ratio);
       particle.log_weight -= std::log(member.children);
     }
     stage.children += member.children * member.multiplicity;
-    waiting_.push_back(member);
+    ahead_.push_back(member);
   }
 
   // The log of the mean weight so far, in which the dead count as zeros.
@@ -128,7 +135,9 @@ class Cascade {
   Stages stages_;
   size_t most_waiting_;
   std::vector<WeightTally> roots_;
+  size_t launched_ = 0;
   std::vector<Member> waiting_;
+  std::vector<Member> ahead_;  // One stage further than those.
   std::vector<Stage> history_;
 };
 
@@ -144,7 +153,9 @@ void run(Job& job) {
     if (!execution) execution = std::make_unique<Execution>(job.model(), job.environment());
     execution->rng = Rng(settings.seed, work.index);
     work.totals =
-        Cascade(job, *execution, work, static_cast<size_t>(settings.particles.value_or(10000))).run().pack();
+        Cascade(job, *execution, work, static_cast<size_t>(settings.particles.value_or(2 * kRootsPerCascade)))
+            .run()
+            .pack();
     const Incidents own = execution->take_incidents();
     work.faults = count_of(own);
     work.totals.insert(work.totals.end(), own.rejections.begin(), own.rejections.end());

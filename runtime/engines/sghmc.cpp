@@ -31,6 +31,14 @@ enum Total : uint8_t {
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   const Description& description = model.description;
   if (auto missing = missing_stochastic_gradient(model)) return missing;
+  for (const Site& site : description.sites) {
+    if (model.code->stochastic_gradient == nullptr || site.is_real() || site.role != Site::Role::kOrdinary)
+      continue;
+    return Obstacle{site.place,
+                    "'" + site.name +
+                        "' is discrete, and among nuisance or nondet draws sghmc moves only reals; to "
+                        "average it out, draw it with nuisance"};
+  }
   const auto is_coordinate = [](const Site& site) {
     return site.is_real() && site.role == Site::Role::kOrdinary;
   };
@@ -70,11 +78,11 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
   for (int64_t draw = 0; draw < work.count && !job.stopping(); ++draw) {
     dynamics.run_trajectory();
     const double log_density = execution.log_density();
+    order = std::min(order, execution.order);
+    other_order = std::max(other_order, execution.order);
     const PpcWord* result = sources.result(dynamics.position());
     if (!result)
       throw Error("sghmc cannot compute the result at a draw: " + space.explain_failure(dynamics.position()));
-    order = std::min(order, execution.order);
-    other_order = std::max(other_order, execution.order);
     work.draws.put(result, {log_density});
     if (draw % 64 == 63) job.advance(64);
   }

@@ -13,13 +13,36 @@
 namespace ppc {
 namespace {
 
+double resampling_threshold(const Job& job) { return job.options().real("resample-below", 0.5, 0, 1); }
+
+// Runs a smaller filter from other random numbers. Infinite if its answer is the same.
+double size_by_second_opinion(Job& job, const Kinship& first) {
+  constexpr int64_t kFewer = 4;
+  Filter filter(job, static_cast<size_t>((job.settings().samples + kFewer - 1) / kFewer),
+                job.settings().threads);
+  if (!filter.run(1, resampling_threshold(job)) || filter.evidence().is_zero()) return INFINITY;
+  return first.size_beside(Kinship(job.description().result, filter), 1.0 / kFewer);
+}
+
+void judge(Job& job, const Filter& filter) {
+  double effective = filter.evidence().effective_size();
+  double checked = INFINITY;
+  if (filter.resamplings() > 0) {
+    const Kinship kinship(job.description().result, filter);
+    effective = std::min(effective, kinship.effective_size());
+    if (kinship.is_inbred()) checked = size_by_second_opinion(job, kinship);
+  }
+  job.findings.ess_limit = std::min(effective, checked);
+  warn_of_few_particles(job, *job.findings.ess_limit, checked < effective);
+}
+
 void run(Job& job) {
   constexpr int64_t kMostParticles = 1000000000;
   const int64_t count = job.settings().samples;
   if (count > kMostParticles) throw UsageError(fmt::format("smc takes at most {} particles", kMostParticles));
   Filter filter(job, static_cast<size_t>(count), job.settings().threads);
   // Particles that are part of the way through have no result.
-  if (!filter.run(0, job.options().real("resample-below", 0.5, 0, 1))) return;
+  if (!filter.run(0, resampling_threshold(job))) return;
   job.count_faults(count_of(filter.incidents()));
   const WeightTally evidence = filter.evidence();
   if (evidence.is_zero()) {
@@ -29,21 +52,14 @@ void run(Job& job) {
                     count, explain_zero_weights(job.description(), filter.incidents())));
   }
   DrawWriter draws = job.writer();
-  Kinship kinship(job.description().result);
-  const double log_total = evidence.log_total();
-  for (size_t i = 0; i < filter.particles().size(); ++i) {
-    const Particle& particle = filter.particles()[i];
-    if (!particle.alive() || particle.order != evidence.order()) continue;
-    draws.put_weighted(particle.result(), particle.log_weight, particle.order);
-    if (filter.resamplings() > 0)
-      kinship.add(particle.result(), filter.roots()[i], std::exp(particle.log_weight - log_total));
+  for (const Particle& particle : filter.particles()) {
+    if (particle.alive() && particle.order == evidence.order())
+      draws.put_weighted(particle.result(), particle.log_weight, particle.order);
   }
   draws.flush();
-  const double effective = filter.resamplings() > 0 ? kinship.effective_size() : evidence.effective_size();
   job.findings.log_evidence = evidence.log_mean();
-  job.findings.ess_limit = effective;
   job.findings.figures.emplace_back("resamplings", filter.resamplings());
-  warn_of_few_particles(job, effective);
+  judge(job, filter);
 }
 
 }  // namespace

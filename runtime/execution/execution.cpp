@@ -24,15 +24,6 @@ void Incidents::add(const Incidents& other) {
   for (size_t i = 0; i < other.rejections.size(); ++i) rejections[i] += other.rejections[i];
 }
 
-void prepare_model(BoundModel& model, const Environment& environment) {
-  if (!model.code->prepare) return;
-  Execution execution(model, environment);
-  execution.preparing_ = true;
-  if (!execution.enter(model.code->prepare)) throw Error("the data gives every execution weight zero");
-  execution.heap_->make_immortal();
-  model.storage.push_back(std::make_shared<Heap>(std::move(*execution.heap_)));
-}
-
 Execution::Execution(const BoundModel& model, Environment environment)
     : PpcContext{},
       model_(model),
@@ -58,36 +49,24 @@ Execution::~Execution() {
   if (environment_.interruption) environment_.interruption->forget(this);
 }
 
-// The compiler's built-in jump saves three words, where setjmp costs as much as a small model's run.
-[[gnu::noinline]] bool Execution::catch_jump(void (*body)(void*), void* argument, const LargeStack* stack) {
-  void* buffer[5];
-  void** const outer = jump_buffer_;
-  if (__builtin_setjmp(buffer)) {
-    jump_buffer_ = outer;
-    return false;
-  }
-  jump_buffer_ = buffer;
-  if (stack) {
-    stack->call(body, argument);
-  } else {
-    body(argument);
-  }
-  jump_buffer_ = outer;
-  return true;
-}
-
 [[gnu::noinline]] void Execution::abandon() { __builtin_longjmp(jump_buffer_, 1); }
 
-bool Execution::enter(void (*body)(void*), void* argument) {
-  if (catch_jump(body, argument, stack_.get()) && log_weight > -kInfinity) return true;
+[[gnu::always_inline]] inline bool Execution::enter(PpcEntry entry) {
+  const bool returned = attempt([this, entry] { stack_ ? stack_->call(entry, this) : entry(this); });
+  if (returned && log_weight > -kInfinity) return true;
   log_weight = -kInfinity;
   printed_line_.clear();
   if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
   return false;
 }
 
-bool Execution::enter(PpcEntry entry) {
-  return enter(reinterpret_cast<void (*)(void*)>(entry), static_cast<PpcContext*>(this));
+void prepare_model(BoundModel& model, const Environment& environment) {
+  if (!model.code->prepare) return;
+  Execution execution(model, environment);
+  execution.preparing_ = true;
+  if (!execution.enter(model.code->prepare)) throw Error("the data gives every execution weight zero");
+  execution.heap_->make_immortal();
+  model.storage.push_back(std::make_shared<Heap>(std::move(*execution.heap_)));
 }
 
 void Execution::clear_sums() {
@@ -152,27 +131,37 @@ void Execution::start_particles(bool crossing_threads) {
 }
 
 // The trampoline. A model without observations has nowhere to suspend, and runs in one piece.
-void Execution::resume_frames(PpcArray* frame) {
-  const PpcModel& model = *model_.code;
-  suspended_ = false;
+void Execution::resume_frames(PpcContext* context) {
+  Execution& self = of(context);
+  const PpcModel& model = *self.model_.code;
+  PpcArray* frame = self.innermost_frame;
+  int64_t frame_words = 0;
   if (!model.resume) {
-    model.run(this);
+    model.run(context);
   } else {
     do {
       const PpcResumable code =
           frame ? reinterpret_cast<PpcResumable>(stored_words(frame)[PPC_FRAME_CODE].integer) : model.resume;
-      pending_caller_ = innermost_frame = outermost_frame = nullptr;
-      if (code(this, frame)) {
-        if (outermost_frame) stored_words(outermost_frame)[PPC_FRAME_CALLER].array = pending_caller_;
-        suspended_ = true;
+      frame_words = frame ? frame->stride : 0;
+      self.pending_caller_ = self.innermost_frame = self.outermost_frame = nullptr;
+      if (code(context, frame)) {
+        if (self.outermost_frame)
+          stored_words(self.outermost_frame)[PPC_FRAME_CALLER].array = self.pending_caller_;
+        self.suspended_ = true;
         return;
       }
-      frame = pending_caller_;
+      frame = self.pending_caller_;
     } while (frame);
   }
-  const std::string& layout = result_layout_;
-  innermost_frame = allocate(1, 1, std::ssize(layout), layout.c_str(), -1);
-  std::copy_n(result, layout.size(), stored_words(innermost_frame));
+  self.keep_result_in_frame(frame_words);
+}
+
+// Asks for as much room as the frame just freed had, so that the result takes its place.
+[[gnu::noinline]] void Execution::keep_result_in_frame(int64_t last_frame_words) {
+  const int64_t words = std::ssize(result_layout_);
+  const int64_t capacity = words == 0 ? 1 : std::max<int64_t>(last_frame_words / words, 1);
+  innermost_frame = allocate(1, capacity, words, result_layout_.c_str(), -1);
+  std::copy_n(result, words, stored_words(innermost_frame));
 }
 
 void Execution::advance(Particle& particle) {
@@ -180,12 +169,7 @@ void Execution::advance(Particle& particle) {
   memory_ = particle.memory;
   innermost_frame = particle.frame;
   suspended_ = false;
-  const bool alive = enter(
-      [](void* self) {
-        auto* execution = static_cast<Execution*>(self);
-        execution->resume_frames(execution->innermost_frame);
-      },
-      this);
+  const bool alive = enter(resume_frames);
   // After a jump, nobody knows which references the call held: they wait for the next reset.
   particle.frame = alive || suspended_ ? innermost_frame : nullptr;
   particle.memory = memory_;
@@ -210,16 +194,8 @@ void Execution::open_frame(PpcArray* frame) {
   release(frame);
 }
 
-PpcArray* Execution::allocate(int64_t length, int64_t capacity, int64_t stride, const char* layout,
-                              int64_t place) {
-  if (length < 0 || length > Heap::kLongestArray) run_out_of_memory(place);
-  capacity = std::min(capacity, Heap::kLongestArray);
-  if (mode_ != Mode::kGradient) {
-    PpcArray* array = heap_->allocate(capacity, stride, layout);
-    if (!array) run_out_of_memory(place);
-    array->length = length;
-    return array;
-  }
+PpcArray* Execution::allocate_with_adjoints(int64_t length, int64_t capacity, int64_t stride,
+                                            const char* layout, int64_t place) {
   const auto words = static_cast<size_t>(capacity * stride);
   auto* array = static_cast<PpcArray*>(arena_.allocate(sizeof(PpcArray) + 2 * words * sizeof(PpcWord)));
   if (!array) run_out_of_memory(place);

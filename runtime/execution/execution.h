@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <exception>
 #include <functional>
@@ -142,9 +143,7 @@ class alignas(64) Execution : public PpcContext {
   // Calls model code from C++ code that has destructors to run. If it jumps out, this returns
   // false: unwind, then call `abandon`, which carries on with whatever the cause was.
   template <class Body>
-  bool attempt(Body body) {
-    return catch_jump([](void* closure) { (*static_cast<Body*>(closure))(); }, &body, nullptr);
-  }
+  bool attempt(Body body);
 
   std::string& printed_line() { return printed_line_; }
   void print_line();
@@ -156,10 +155,11 @@ class alignas(64) Execution : public PpcContext {
 
   bool differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative);
   void clear_sums();
-  bool enter(void (*body)(void*), void* argument);
   bool enter(PpcEntry entry);
-  bool catch_jump(void (*body)(void*), void* argument, const LargeStack* stack);
-  void resume_frames(PpcArray* frame);
+  static void resume_frames(PpcContext* context);
+  void keep_result_in_frame(int64_t last_frame_words);
+  PpcArray* allocate_with_adjoints(int64_t length, int64_t capacity, int64_t stride, const char* layout,
+                                   int64_t place);
   void destroy(PpcArray* array);
 
   const BoundModel& model_;
@@ -187,6 +187,32 @@ class alignas(64) Execution : public PpcContext {
   Incidents incidents_;
   std::string printed_line_;
 };
+
+// The compiler's built-in jump saves three words, where setjmp costs as much as a small model's run.
+template <class Body>
+[[gnu::noinline]] bool Execution::attempt(Body body) {
+  void* buffer[5];
+  void** const outer = jump_buffer_;
+  if (__builtin_setjmp(buffer)) {
+    jump_buffer_ = outer;
+    return false;
+  }
+  jump_buffer_ = buffer;
+  body();
+  jump_buffer_ = outer;
+  return true;
+}
+
+[[gnu::always_inline]] inline PpcArray* Execution::allocate(int64_t length, int64_t capacity, int64_t stride,
+                                                            const char* layout, int64_t place) {
+  if (length < 0 || length > Heap::kLongestArray) run_out_of_memory(place);
+  capacity = std::min(capacity, Heap::kLongestArray);
+  if (mode_ == Mode::kGradient) return allocate_with_adjoints(length, capacity, stride, layout, place);
+  PpcArray* array = heap_->allocate(capacity, stride, layout);
+  if (!array) run_out_of_memory(place);
+  array->length = length;
+  return array;
+}
 
 inline void Execution::retain(PpcArray* array) const {
   if (!array) return;

@@ -9,7 +9,7 @@
 #endif
 
 // swapcontext would cost a system call for each execution.
-extern "C" void ppc_call_on_stack(void* argument, void (*function)(void*), void* top);
+extern "C" void ppc_call_on_stack(PpcContext* context, PpcEntry entry, void* top);
 asm(R"(
   .pushsection .text
   .globl ppc_call_on_stack
@@ -58,8 +58,8 @@ LargeStack::~LargeStack() { munmap(base_, bytes_); }
 
 uintptr_t LargeStack::limit() const { return reinterpret_cast<uintptr_t>(base_ + kReserveBytes); }
 
-void LargeStack::call(void (*function)(void*), void* argument) const {
-  ppc_call_on_stack(argument, function, base_ + bytes_);
+void LargeStack::call(PpcEntry entry, PpcContext* context) const {
+  ppc_call_on_stack(context, entry, base_ + bytes_);
 }
 
 }  // namespace ppc

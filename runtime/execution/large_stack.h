@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "ppc/model_abi.h"
+
 namespace ppc {
 
 // A call stack with room for recursion a million deep. Its pages cost memory only once they are used.
@@ -16,8 +18,8 @@ class LargeStack {
   // Below this address, only the runtime's own calls have room left.
   uintptr_t limit() const;
 
-  // Calls `function(argument)` on this stack. It may jump out, but must not throw.
-  void call(void (*function)(void*), void* argument) const;
+  // Calls `entry(context)` on this stack. It may jump out, but must not throw.
+  void call(PpcEntry entry, PpcContext* context) const;
 
  private:
   std::byte* base_ = nullptr;

@@ -139,7 +139,7 @@ FAMILIES = [
     Family("InverseGamma({}, {})", (3.0, 2.0), lambda x: gamma(3, 2)(1 / x) - 2 * log(x), POSITIVE, 0.7,
            (1.0, -1.0, 0.002, 1e8)),
     Family("ChiSquared({})", (5.0,), gamma(2.5, 0.5), POSITIVE, 4, (3.0, -1.0, 1e-20, 900.0)),
-    Family("Weibull({}, {})", (1.5, 2.0), lambda x: log(0.75) + 0.5 * log(x / 2) - (x / 2)**1.5, POSITIVE, 1.5,
+    Family("Weibull({}, {})", (1.5, 2.0), lambda x: log(0.75) + 0.5 * log(x / 2) - sqrt(x / 2)**3, POSITIVE, 1.5,
            (1.0, -1.0, 1e-40, 100.0)),
     Family("Pareto({}, {})", (2.0, 3.0), lambda x: log(24) - 4 * log(x), (2, inf), 2.5, (3.0, 1.0, 2.001, 1e9)),
     Family("Beta({}, {})", (0.4, 2.5), beta(0.4, 2.5), UNIT, 0.1, (0.3, -0.5, 1e-60, 0.9999, 1.5)),

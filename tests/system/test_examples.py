@@ -24,11 +24,11 @@ class Examples(Case):
         self.assertAlmostEqual(first["sd"], second["sd"], delta=4.5 * error)
 
     def test_stochastic_and_deterministic_forms_agree(self) -> None:
-        for study, data in (("survey", []), ("ball", []),
-                            ("gaussian_mixture", ["--data", EXAMPLES / "gaussian_mixture.csv"])):
+        points: list[object] = ["--data", EXAMPLES / "gaussian_mixture.csv"]
+        for study, data in (("survey", []), ("ball", []), ("gaussian_mixture", points)):
             by_hand = self.variables(study, *data, "--method", "nuts", "--samples", 8000, model="deterministic")
-            for method in ("sghmc",):
-                drawn = self.variables(study, *data, "--method", method, "--samples", 8000, model="stochastic")
+            for method in ("sghmc", "nuts"):
+                drawn = self.variables(study, *data, "--method", method, "--samples", 16000, model="stochastic")
                 for name, wanted in by_hand.items():
                     with self.subTest(study=study, method=method, variable=name):
                         self.assert_same_posterior(drawn[name], wanted)

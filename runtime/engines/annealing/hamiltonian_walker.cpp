@@ -1,6 +1,5 @@
-// Hamiltonian Monte Carlo in the unconstrained space, with the pilot's covariance as its metric.
+// Hamiltonian Monte Carlo in the unconstrained space, with a metric fitted to the pilot.
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "engines/annealing/walker.h"
@@ -9,47 +8,18 @@
 namespace ppc::annealing {
 namespace {
 
-constexpr size_t kMostDenseDimensions = 100;
+// Behind the wall, a pull this strong makes the gradient that of the margin.
+constexpr double kPullOfWall = 1e12;
 
-double dot(const double* a, const double* b, size_t size) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (size_t i = 0; i < size; ++i) sum += a[i] * b[i];
-  return sum;
-}
+constexpr double kAcceptance = 0.7;
+// Paths short enough to avoid a wall would go nowhere. So in tuning, one that ends there nearly counts as
+// accepted, which lets up to three in four do so.
+constexpr double kCreditAtWall = 0.6;
 
-double kinetic_energy(const std::vector<double>& momentum) {
-  return 0.5 * dot(momentum.data(), momentum.data(), momentum.size());
-}
-
-// The Cholesky factor of the points' covariance, as Tuning::factor. Empty where they have no spread.
-std::vector<double> spread_of(std::span<const Point> points) {
-  const size_t size = points[0].position.size();
-  const bool dense = size <= kMostDenseDimensions;
-  std::vector<std::vector<double>> deviations(size);
-  for (size_t i = 0; i < size; ++i) {
-    for (const Point& point : points) deviations[i].push_back(point.position[i]);
-    const double mean =
-        std::reduce(deviations[i].begin(), deviations[i].end()) / static_cast<double>(points.size());
-    for (double& x : deviations[i]) x -= mean;
-  }
-  const auto covariance = [&](size_t i, size_t j) {
-    return dot(deviations[i].data(), deviations[j].data(), points.size()) /
-           static_cast<double>(points.size());
-  };
-  std::vector<double> factor;
-  for (size_t i = 0; i < size; ++i) {
-    const size_t row = factor.size();
-    for (size_t j = 0, other = 0; dense && j < i; other += ++j) {
-      factor.push_back((covariance(i, j) - dot(factor.data() + row, factor.data() + other, j)) /
-                       factor[other + j]);
-    }
-    const double variance = covariance(i, i);
-    const double rest = variance - dot(factor.data() + row, factor.data() + row, factor.size() - row);
-    if (!(rest > 1e-12 * variance) || std::isinf(rest)) return {};
-    factor.push_back(std::sqrt(rest));
-  }
-  return factor;
+double dot(const nuts::Lanes& a, const nuts::Lanes& b) {
+  nuts::Lane sum{};
+  for (size_t i = 0; i < a.size(); ++i) sum.v += a[i].v * b[i].v;
+  return sum.sum();
 }
 
 class HamiltonianWalker : public Walker {
@@ -86,23 +56,25 @@ class HamiltonianWalker : public Walker {
     // The scale may differ widely from place to place, so now and then the step is much smaller.
     const double jitter = rng.uniform() < 0.1 ? 0.02 + 0.5 * rng.uniform() : 0.75 + 0.5 * rng.uniform();
     const double step = jitter * std::min(tuning.step, kPathLength / steps);
-    execution_.likelihood_power = temperature.power;
-    execution_.target_power = target_.index >= 0 ? temperature.power : 0;
-    execution_.margin_power = temperature.pull;
+    set_powers(temperature);
     position_ = point.position;
-    gradient_.resize(position_.size());
-    momentum_.resize(position_.size());
-    for (double& p : momentum_) p = rng.normal();
-    const double first_kinetic = kinetic_energy(momentum_);
+    momentum_.resize(nuts::lanes_for(position_.size()));
+    for (double& p : nuts::numbers(momentum_.data(), position_.size())) p = rng.normal();
     if (!evaluate()) return 0;
-    const double before = log_density(temperature) - first_kinetic;
+    const double before = log_density(temperature) - 0.5 * dot(momentum_, momentum_);
+    const Whitening& whitening = tuning.whitening;
     for (int i = 0; i < steps; ++i) {
-      kick(tuning.factor, i == 0 ? step / 2 : step);
-      drift(tuning.factor, step);
-      if (!evaluate()) return 0;
+      if (temperature.walled && !score_.hit) {
+        bounce(whitening);
+      } else {
+        whitening.kick(gradient_, i == 0 ? step / 2 : step, momentum_, scratch_);
+      }
+      whitening.drift(momentum_, step, position_, scratch_);
+      if (!evaluate()) return kCreditAtWall;
     }
-    kick(tuning.factor, step / 2);
-    const double log_ratio = log_density(temperature) - kinetic_energy(momentum_) - before;
+    if (temperature.walled && !score_.hit) return kCreditAtWall;
+    whitening.kick(gradient_, step / 2, momentum_, scratch_);
+    const double log_ratio = log_density(temperature) - 0.5 * dot(momentum_, momentum_) - before;
     if (!std::isfinite(before) || !passes(log_ratio, rng)) return 0;
     point.position.swap(position_);
     point.score = score_;
@@ -112,11 +84,8 @@ class HamiltonianWalker : public Walker {
   void tune(std::span<Point> points, const Temperature& temperature, Tuning& tuning) override {
     constexpr int kRounds = 3;
     constexpr size_t kBatch = 25;
-    // A wall rejects paths however fine their steps, so the aim is modest.
-    constexpr double kAcceptance = 0.7;
     for (int round = 0; round < kRounds; ++round) {
-      if (std::vector<double> factor = spread_of(points); !factor.empty()) tuning.factor = std::move(factor);
-      if (tuning.factor.empty()) tuning.factor.assign(points[0].position.size(), 1);
+      fit_whitening(points, temperature, tuning.whitening);
       double accepted = 0;
       for (size_t i = 0; i < points.size(); ++i) {
         accepted += move(points[i], temperature, tuning);
@@ -138,6 +107,7 @@ class HamiltonianWalker : public Walker {
   }
 
   bool evaluate() {
+    gradient_.resize(position_.size());
     const bool finite = execution_.evaluate_gradient(position_, gradient_);
     if (!finite) execution_.log_weight = kLogZero;
     score_ = read_score();
@@ -148,33 +118,38 @@ class HamiltonianWalker : public Walker {
     return execution_.log_prior + execution_.log_jacobian + temperature.log_factor(score_, order);
   }
 
-  void kick(const std::vector<double>& factor, double step) {
-    const size_t size = position_.size();
-    if (factor.size() == size) {
-      for (size_t i = 0; i < size; ++i) momentum_[i] += step * factor[i] * gradient_[i];
-      return;
-    }
-    double* momentum = momentum_.data();
-    const double* row = factor.data();
-    for (size_t i = 0; i < size; row += ++i) {
-      const double force = step * gradient_[i];
-#pragma omp simd
-      for (size_t j = 0; j <= i; ++j) momentum[j] += row[j] * force;
-    }
+  void set_powers(const Temperature& temperature) {
+    execution_.likelihood_power = temperature.power;
+    execution_.target_power = target_.index >= 0 ? temperature.power : 0;
+    execution_.margin_power = target_.index >= 0 && temperature.walled ? kPullOfWall : temperature.pull;
   }
 
-  void drift(const std::vector<double>& factor, double step) {
-    const size_t size = position_.size();
-    if (factor.size() == size) {
-      for (size_t i = 0; i < size; ++i) position_[i] += step * factor[i] * momentum_[i];
-      return;
-    }
-    const double* row = factor.data();
-    for (size_t i = 0; i < size; row += ++i) position_[i] += step * dot(row, momentum_.data(), i + 1);
+  void fit_whitening(std::span<const Point> points, const Temperature& temperature, Whitening& whitening) {
+    set_powers(temperature);
+    std::vector<std::span<const double>> positions;
+    for (const Point& point : points) positions.emplace_back(point.position);
+    whitening.fit(positions, [this](std::span<const double> position) {
+      position_.assign(position.begin(), position.end());
+      const auto is_finite = [](double x) { return std::isfinite(x); };
+      const bool usable = evaluate() && std::ranges::all_of(gradient_, is_finite);
+      return std::span(gradient_).first(usable ? position.size() : 0);
+    });
+  }
+
+  // Where a step has crossed the wall, the momentum is mirrored in it. That is reversible and keeps volume,
+  // wherever the mirror stands.
+  void bounce(const Whitening& whitening) {
+    normal_.assign(momentum_.size(), nuts::Lane{});
+    whitening.kick(gradient_, 1 / kPullOfWall, normal_, scratch_);
+    const double share = 2 * dot(momentum_, normal_) / dot(normal_, normal_);
+    if (!std::isfinite(share)) return;
+    for (size_t i = 0; i < momentum_.size(); ++i) momentum_[i].v -= share * normal_[i].v;
   }
 
   std::vector<double> position_;
-  std::vector<double> momentum_;
+  nuts::Lanes momentum_;
+  nuts::Lanes normal_;
+  nuts::Lanes scratch_;
   std::vector<double> gradient_;
   Score score_;
   std::pair<double, double> bounds_;

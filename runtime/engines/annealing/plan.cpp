@@ -4,6 +4,7 @@
 #include <cmath>
 #include <functional>
 #include <map>
+#include <utility>
 
 #include "math/special_functions.h"
 
@@ -45,7 +46,7 @@ class Pilot {
       if (Temperature{.walled = false}.log_factor(score, known_order.value_or(score.order)) == kLogZero)
         continue;
       // A dense metric needs several points for each dimension.
-      wanted = std::clamp<size_t>(8 * point.position.size(), wanted, 800);
+      wanted = std::clamp<size_t>(8 * point.position.size(), wanted, 400);
       ++found;
       ++counts[score.order].second;
       if (near[score.order].size() < wanted) near[score.order].push_back(point);
@@ -157,16 +158,20 @@ int64_t temperatures_for(double length) {
   return static_cast<int64_t>(std::clamp(std::max(2 * squared, std::min(16 * squared, 120.0)), 4.0, 5000.0));
 }
 
+// The wall goes up in one step.
+void add_steps(const Temperature& from, const Temperature& to, int64_t count, size_t tuning, Plan& plan) {
+  if (from.walled != to.walled) count = 1;
+  for (int64_t i = 1; i <= count; ++i) {
+    const double share = static_cast<double>(i) / static_cast<double>(count);
+    plan.steps.push_back(
+        {{between(from.power, to.power, share), between(from.pull, to.pull, share), to.walled}, tuning});
+  }
+}
+
 void space_adaptively(std::span<const Stage> stages, double per_length, Plan& plan) {
   for (size_t k = 0; k < stages.size(); ++k) {
     const auto& [from, to, length] = stages[k];
-    const int64_t count =
-        from.walled == to.walled ? std::max<int64_t>(std::llround(per_length * length), 1) : 1;
-    for (int64_t i = 1; i <= count; ++i) {
-      const double share = static_cast<double>(i) / static_cast<double>(count);
-      plan.steps.push_back(
-          {{between(from.power, to.power, share), between(from.pull, to.pull, share), to.walled}, k});
-    }
+    add_steps(from, to, std::max<int64_t>(std::llround(per_length * length), 1), k, plan);
   }
 }
 
@@ -198,6 +203,14 @@ std::optional<Plan> make_plan(Walker& walker, Execution& execution, const PlanRe
                    pilot.plan);
   if (!adaptive) space_powers(pilot.stages, pulls, request.spacing, temperatures, pilot.plan);
   return std::move(pilot.plan);
+}
+
+void refine(Plan& plan, int64_t parts) {
+  Temperature from = plan.start;
+  for (const auto& [to, tuning] : std::exchange(plan.steps, {})) {
+    add_steps(from, to, parts, tuning, plan);
+    from = to;
+  }
 }
 
 }  // namespace ppc::annealing

@@ -36,4 +36,7 @@ struct PlanRequest {
 // never reaches the target.
 std::optional<Plan> make_plan(Walker& walker, Execution& execution, const PlanRequest& request);
 
+// Divides each step into that many.
+void refine(Plan& plan, int64_t parts);
+
 }  // namespace ppc::annealing

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "engines/annealing/whitening.h"
 #include "engines/traces/proposer.h"
 #include "math/log_sum.h"
 
@@ -43,8 +44,7 @@ struct Point {
 // How to move at about one temperature.
 struct Tuning {
   double step = 0.5;
-  // Maps a round space to positions: the rows of a lower triangle, or only a diagonal.
-  std::vector<double> factor = {};
+  Whitening whitening = {};
   std::optional<StepSizes> site_steps = {};
 };
 
@@ -58,7 +58,7 @@ class Walker {
 
   // Its weight may be zero.
   virtual void draw_from_prior(Point& point) = 0;
-  // Leaves the distribution at that temperature invariant. Gives the share of the proposals accepted.
+  // Leaves the distribution at that temperature invariant. Gives its success, from 0 to 1.
   virtual double move(Point& point, const Temperature& temperature, const Tuning& tuning) = 0;
   // Moves a sample from that distribution several times, and fits the tuning to it.
   virtual void tune(std::span<Point> points, const Temperature& temperature, Tuning& tuning) = 0;

@@ -69,20 +69,16 @@ void Filter::weigh_block(size_t index) {
   const std::span block =
       std::span(particles_).subspan(begin, std::min(kBlockSize, particles_.size() - begin));
   for (const Particle& particle : block) {
-    if (particle.alive()) group_of(groups, particle.order);
+    if (!particle.alive()) continue;
+    double& largest = group_of(groups, particle.order).log_largest;
+    largest = std::max(largest, particle.log_weight);
   }
   for (Group& group : groups) {
-    const auto belongs = [order = group.order](const Particle& particle) {
-      return particle.order == order && particle.alive();
-    };
     Group sums = group;
-    for (const Particle& particle : block) {
-      if (belongs(particle)) sums.log_largest = std::max(sums.log_largest, particle.log_weight);
-    }
     if (std::isinf(sums.log_largest))
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
     for (size_t i = 0; i < block.size(); ++i) {
-      if (!belongs(block[i])) continue;
+      if (block[i].order != sums.order || !block[i].alive()) continue;
       const double weight = weights_[begin + i] = std::exp(block[i].log_weight - sums.log_largest);
       sums.sum += weight;
       sums.squares += weight * weight;

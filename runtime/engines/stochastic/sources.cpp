@@ -18,6 +18,7 @@ bool is_coordinate(const Site& site) { return site.is_real() && site.role == Sit
 Sources::Sources(Execution& execution)
     : execution_(execution), sites_(execution.model().description.sites), reached_(sites_.size()) {
   current_.draws.resize(sites_.size());
+  if (is_deterministic()) return;
   // Where draws come and go, one iteration's change would shift those of the next.
   const bool fixed_shape = std::ranges::none_of(sites_, &Site::conditional);
   for (size_t i = 0; i < sites_.size(); ++i) {
@@ -169,13 +170,17 @@ bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
 bool Sources::gradient(std::span<const double> position, std::span<double> derivative) {
   begin(current_, position);
   ++evaluations_;
-  const bool finite = execution_.model().code->stochastic_gradient != nullptr
-                          ? execution_.evaluate_stochastic_gradient(position, derivative)
-                          : execution_.evaluate_gradient(position, derivative);
+  const bool finite = is_deterministic() ? execution_.evaluate_gradient(position, derivative)
+                                         : execution_.evaluate_stochastic_gradient(position, derivative);
   return finite && std::ranges::all_of(derivative, [](double x) { return std::isfinite(x); });
 }
 
 const PpcWord* Sources::result(std::span<const double> position) {
+  if (is_deterministic()) {
+    execution_.choose = nullptr;
+    execution_.record = nullptr;
+    return execution_.report(position) ? execution_.result : nullptr;
+  }
   position_ = position;
   return run(current_) ? execution_.result : nullptr;
 }

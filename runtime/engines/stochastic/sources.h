@@ -54,6 +54,10 @@ class Sources {
   static bool choose(PpcContext* context, int64_t site, double lower, double upper);
   static void record(PpcContext* context, int64_t site, double log_density);
 
+  // Without nuisance or nondet draws the gradient is exact, and has any discrete draws summed out.
+  [[nodiscard]] bool is_deterministic() const {
+    return execution_.model().code->stochastic_gradient == nullptr;
+  }
   void begin(State& state, std::span<const double> position);
   bool run(State& state);
   void update_together(size_t site);

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "engines/coordinates.h"
+#include "math/log_sum.h"
 
 namespace ppc {
 namespace {
@@ -71,50 +72,72 @@ void Factor::see_prior_draw(PpcWord value, double lower, double upper) {
   prior_draws_ = {};
 }
 
-double Factor::draw(Rng& rng, double lower, double upper, PpcWord& value, std::vector<Score>& scores) {
-  if (family_ == Family::kTable) return draw_from_table(rng, lower, upper, value, scores);
-  if (family_ == Family::kRounded) return draw_rounded(rng, lower, upper, value, scores);
-  const double z = rng.normal();
-  const double log_scale = parameters_[kLogScale].value;
-  value.real = to_draw(parameters_[kLocation].value + std::exp(log_scale) * z, lower, upper);
-  scores.push_back({this, kLocation, z});
-  scores.push_back({this, kLogScale, z * z - 1});
-  return -0.5 * (z * z + std::log(2 * std::numbers::pi)) - log_scale - log_stretch(value.real, lower, upper);
-}
-
-double Factor::draw_from_table(Rng& rng, double lower, double upper, PpcWord& value,
-                               std::vector<Score>& scores) {
+std::span<Factor::Parameter> Factor::table(double lower, double upper) {
   const auto first = static_cast<size_t>(lower - first_value_);
-  const auto last = static_cast<size_t>(upper - first_value_);
-  if (last >= parameters_.size()) parameters_.resize(last + 1);
-  const size_t start = scores.size();
-  double total = 0;
-  for (size_t k = first; k <= last; ++k) {
-    scores.push_back({this, k, std::exp(parameters_[k].value)});
-    total += scores.back().value;
-  }
-  size_t chosen = first;
-  for (double left = total * rng.uniform();
-       chosen < last && (left -= scores[start + chosen - first].value) >= 0;)
-    ++chosen;
-  for (size_t i = start; i < scores.size(); ++i)
-    scores[i].value = (scores[i].parameter == chosen ? 1 : 0) - scores[i].value / total;
-  value.integer = static_cast<int64_t>(first_value_) + static_cast<int64_t>(chosen);
-  return parameters_[chosen].value - std::log(total);
+  const auto end = static_cast<size_t>(upper - first_value_) + 1;
+  if (end > parameters_.size()) parameters_.resize(end);
+  return std::span(parameters_).subspan(first, end - first);
 }
 
-double Factor::draw_rounded(Rng& rng, double lower, double upper, PpcWord& value,
-                            std::vector<Score>& scores) {
+std::pair<double, double> Factor::placement(double lower, double upper) const {
   const double scale = std::exp(parameters_[kLogScale].value);
   // Far outside the bounds the mass would underflow.
-  const double location = std::clamp(parameters_[kLocation].value, lower - 10 * scale, upper + 10 * scale);
-  const auto standardised = [&](double x) { return (x - location) / scale; };
-  const Slice whole(standardised(lower - 0.5), standardised(upper + 0.5));
-  const double p = logistic(standardised(lower - 0.5)) + whole.mass * rng.uniform();
-  const double k = std::clamp(std::round(location + scale * std::log(p / (1 - p))), std::max(lower, -9e18),
-                              std::min(upper, 9e18));
-  const Slice own(standardised(k - 0.5), standardised(k + 0.5));
-  value.integer = static_cast<int64_t>(k);
+  return {std::clamp(parameters_[kLocation].value, lower - 10 * scale, upper + 10 * scale), scale};
+}
+
+PpcWord Factor::draw(Rng& rng, double lower, double upper) {
+  if (family_ == Family::kNormal) {
+    const double u = parameters_[kLocation].value + std::exp(parameters_[kLogScale].value) * rng.normal();
+    return {.real = to_draw(u, lower, upper)};
+  }
+  double k = lower;
+  if (family_ == Family::kTable) {
+    double total = 0;
+    double value = lower;
+    // Each value replaces the choice so far with its share of the weight so far.
+    for (const Parameter& logit : table(lower, upper)) {
+      const double weight = std::exp(logit.value);
+      total += weight;
+      if (total * rng.uniform() < weight) k = value;
+      ++value;
+    }
+  } else {
+    const auto [location, scale] = placement(lower, upper);
+    const double from = (lower - 0.5 - location) / scale;
+    const double p = logistic(from) + Slice(from, (upper + 0.5 - location) / scale).mass * rng.uniform();
+    k = std::clamp(std::round(location + scale * std::log(p / (1 - p))), std::max(lower, -9e18),
+                   std::min(upper, 9e18));
+  }
+  return {.integer = static_cast<int64_t>(k)};
+}
+
+double Factor::log_density(PpcWord value, double lower, double upper, std::vector<Score>& scores) {
+  if (family_ == Family::kNormal) {
+    const double log_scale = parameters_[kLogScale].value;
+    const double z =
+        (to_coordinate(value.real, lower, upper) - parameters_[kLocation].value) / std::exp(log_scale);
+    if (!std::isfinite(z)) return kLogZero;
+    scores.push_back({this, kLocation, z});
+    scores.push_back({this, kLogScale, z * z - 1});
+    return -0.5 * (z * z + std::log(2 * std::numbers::pi)) - log_scale -
+           log_stretch(value.real, lower, upper);
+  }
+  const auto k = static_cast<double>(value.integer);
+  if (family_ == Family::kTable) {
+    const size_t start = scores.size();
+    double total = 0;
+    for (const Parameter& logit : table(lower, upper)) {
+      scores.push_back({this, static_cast<size_t>(&logit - parameters_.data()), std::exp(logit.value)});
+      total += scores.back().value;
+    }
+    const auto chosen = static_cast<size_t>(k - first_value_);
+    for (Score& score : std::span(scores).subspan(start))
+      score.value = (score.parameter == chosen ? 1 : 0) - score.value / total;
+    return parameters_[chosen].value - std::log(total);
+  }
+  const auto [location, scale] = placement(lower, upper);
+  const Slice whole((lower - 0.5 - location) / scale, (upper + 0.5 - location) / scale);
+  const Slice own((k - 0.5 - location) / scale, (k + 0.5 - location) / scale);
   scores.push_back({this, kLocation, own.by_location / own.mass - whole.by_location / whole.mass});
   scores.push_back({this, kLogScale, own.by_log_scale / own.mass - whole.by_log_scale / whole.mass});
   return std::log(own.mass / whole.mass);

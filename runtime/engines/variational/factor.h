@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
+#include <utility>
 #include <vector>
 
 #include "model/description.h"
@@ -31,8 +33,9 @@ class Factor {
   [[nodiscard]] bool covers(double lower, double upper) const;
   void see_prior_draw(PpcWord value, double lower, double upper);
 
+  PpcWord draw(Rng& rng, double lower, double upper);
   // Gives log q, and appends the scores.
-  double draw(Rng& rng, double lower, double upper, PpcWord& value, std::vector<Score>& scores);
+  double log_density(PpcWord value, double lower, double upper, std::vector<Score>& scores);
 
   // Adds an execution to the batch; `gain` is its log p - log q.
   void add_to_batch(size_t parameter, double score, double gain);
@@ -54,8 +57,10 @@ class Factor {
     double square_gain = 0;
   };
 
-  double draw_from_table(Rng& rng, double lower, double upper, PpcWord& value, std::vector<Score>& scores);
-  double draw_rounded(Rng& rng, double lower, double upper, PpcWord& value, std::vector<Score>& scores);
+  // The parameters of the values within the bounds.
+  std::span<Parameter> table(double lower, double upper);
+  // The rounded logistic's location and scale.
+  [[nodiscard]] std::pair<double, double> placement(double lower, double upper) const;
 
   Family family_;
   double first_value_;

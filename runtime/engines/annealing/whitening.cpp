@@ -1,0 +1,108 @@
+#include "engines/annealing/whitening.h"
+
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace ppc::annealing {
+namespace {
+
+constexpr size_t kMostDenseDimensions = 64;
+
+double dot(const double* a, const double* b, size_t size) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (size_t i = 0; i < size; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+// Empty where the positions have no spread in some direction.
+std::vector<double> covariance_factor(std::span<const std::span<const double>> positions) {
+  const auto count = static_cast<double>(positions.size());
+  std::vector<std::vector<double>> deviations(positions[0].size());
+  for (size_t i = 0; i < deviations.size(); ++i) {
+    for (const std::span<const double> position : positions) deviations[i].push_back(position[i]);
+    const double mean = std::reduce(deviations[i].begin(), deviations[i].end()) / count;
+    for (double& x : deviations[i]) x -= mean;
+  }
+  const auto covariance = [&](size_t i, size_t j) {
+    return dot(deviations[i].data(), deviations[j].data(), positions.size()) / count;
+  };
+  std::vector<double> factor;
+  for (size_t i = 0; i < deviations.size(); ++i) {
+    const size_t row = factor.size();
+    for (size_t j = 0, other = 0; j < i; other += ++j) {
+      factor.push_back((covariance(i, j) - dot(factor.data() + row, factor.data() + other, j)) /
+                       factor[other + j]);
+    }
+    const double variance = covariance(i, i);
+    const double rest = variance - dot(factor.data() + row, factor.data() + row, i);
+    if (!(rest > 1e-12 * variance) || std::isinf(rest)) return {};
+    factor.push_back(std::sqrt(rest));
+  }
+  return factor;
+}
+
+}  // namespace
+
+void Whitening::fit(std::span<const std::span<const double>> positions, const Gradient& gradient) {
+  const size_t size = positions[0].size();
+  if (size <= kMostDenseDimensions) {
+    if (std::vector<double> factor = covariance_factor(positions); !factor.empty()) {
+      triangle_ = std::move(factor);
+      metric_.reset();
+    } else if (triangle_.empty()) {
+      metric_.emplace(nuts::MetricFactors{std::vector<double>(size, 1)});
+    }
+    return;
+  }
+  nuts::MetricEstimator estimator(size, positions.size(), nuts::MetricShape::kAuto);
+  for (const std::span<const double> position : positions) {
+    if (const std::span<const double> slope = gradient(position); !slope.empty())
+      estimator.add(position, slope);
+  }
+  metric_.emplace(estimator.estimate(
+      metric_ ? metric_->factors() : nuts::MetricFactors{std::vector<double>(size, 1)}, true));
+}
+
+void Whitening::kick(std::span<const double> gradient, double step, nuts::Lanes& momentum,
+                     nuts::Lanes& scratch) const {
+  const size_t size = gradient.size();
+  double* sum = nuts::numbers(momentum.data(), size).data();
+  if (!metric_) {
+    const double* row = triangle_.data();
+    for (size_t i = 0; i < size; row += ++i) {
+      const double force = step * gradient[i];
+#pragma omp simd
+      for (size_t j = 0; j <= i; ++j) sum[j] += row[j] * force;
+    }
+    return;
+  }
+  const size_t lanes = momentum.size();
+  scratch.assign(2 * lanes, nuts::Lane{});
+  const std::span<double> scaled = nuts::numbers(scratch.data(), size);
+  for (size_t i = 0; i < size; ++i) scaled[i] = metric_->factors().scales[i] * gradient[i];
+  if (!metric_->is_diagonal()) metric_->stretch(scratch.data(), scratch.data() + lanes);
+  const std::span<const double> force =
+      nuts::numbers(scratch.data() + (metric_->is_diagonal() ? 0 : lanes), size);
+  for (size_t i = 0; i < size; ++i) sum[i] += step * force[i];
+}
+
+void Whitening::drift(const nuts::Lanes& momentum, double step, std::span<double> position,
+                      nuts::Lanes& scratch) const {
+  const size_t size = position.size();
+  const double* velocity = nuts::numbers(momentum.data(), size).data();
+  if (!metric_) {
+    const double* row = triangle_.data();
+    for (size_t i = 0; i < size; row += ++i) position[i] += step * dot(row, velocity, i + 1);
+    return;
+  }
+  if (!metric_->is_diagonal()) {
+    scratch.resize(momentum.size());
+    metric_->stretch(momentum.data(), scratch.data());
+    velocity = nuts::numbers(scratch.data(), size).data();
+  }
+  for (size_t i = 0; i < size; ++i) position[i] += step * metric_->factors().scales[i] * velocity[i];
+}
+
+}  // namespace ppc::annealing
