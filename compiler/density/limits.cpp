@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "density/nonzero.h"
 #include "density/solve.h"
 
 namespace ppc::density {
@@ -38,16 +39,14 @@ std::optional<Range> interval_of(Algebra& algebra, const Region& region, Value c
   ir::Builder& b = algebra.b;
   const std::optional<Isolated> found = isolate(algebra, region, condition, symbol);
   if (!found || is(is(condition, Op::Not) ? operand(condition) : condition, Op::Equal)) return {};
-  // The conditions are left out: the one in hand must not vouch for its own monotony.
-  const Region supports{region.variables, {}};
-  Ranges ranges(algebra, supports);
+  Needs needs;
+  if (!prove_slopes(algebra, region, found->steps, needs) || !needs.discrete.empty()) return {};
+  Ranges ranges(algebra, region);
   Value level = found->level;
   Value is_below = b.boolean(found->is_below);
   for (Step step : found->steps) {
     if (step.kind != Monotone && ranges.sign(step.inner) == 0) return {};
     if (step.kind != Monotone) step = one_sided(algebra, step, ranges.sign(step.inner));
-    const bool is_discrete = step.factor != nullptr && !algebra.symbols_in(step.factor).empty() && !mentions_continuous(algebra, step.factor);
-    if (is_discrete && !ranges.excludes_zero(step.factor)) return {};
     level = clamped_inverse(b, step, level);
     is_below = algebra.apply(Op::Equal, {is_below, step.rising});
   }
@@ -61,7 +60,7 @@ Values crossings(Algebra& algebra, const Region& region, Value condition, Value 
   Values places;
   const auto solve_from = [&](size_t first, Value level) {
     const std::vector<Step> steps(found->steps.begin() + static_cast<ptrdiff_t>(first), found->steps.end());
-    for (const Preimage& preimage : preimages(algebra, {region.variables, {}}, steps, level)) {
+    for (const Preimage& preimage : preimages(algebra, region, steps, level)) {
       Value place = preimage.value;
       for (Value exists : preimage.conditions) place = b.select(exists, place, b.real(kInfinity));
       if (!is_infinite(place) && !std::isnan(place->real)) places.push_back(place);

@@ -35,7 +35,7 @@ void add_once(Values& values, const Values& more) {
 
 class Marginaliser {
  public:
-  Marginaliser(Algebra& algebra, const Region& region) : a(algebra), b(algebra.b), region_(region), supports_{region.variables, {}} {}
+  Marginaliser(Algebra& algebra, const Region& region) : a(algebra), b(algebra.b), region_(region), supports_(region.without_conditions()) {}
 
   Marginal run() {
     for (const Condition& condition : region_.conditions) factors_.push_back({condition.holds, condition.rank});
@@ -47,6 +47,13 @@ class Marginaliser {
     std::erase_if(left, [](const Variable& variable) { return variable.is_solved(); });
     while (!left.empty()) {
       auto next = std::ranges::find_if(left, [&](const Variable& variable) { return needs_only_cdf(variable); });
+      // Integrals go inside sums where they can, since only then are their jumps known.
+      const auto is_innermost = [&](const Variable& variable) {
+        return variable.is_continuous() && std::ranges::none_of(left, [&](const Variable& other) {
+          return &other != &variable && other.distribution != nullptr && a.mentions(other.distribution, variable.symbol);
+        });
+      };
+      if (next == left.end()) next = std::ranges::find_if(left, is_innermost);
       if (next == left.end()) next = left.begin();
       eliminate(*next);
       left.erase(next);
@@ -175,7 +182,10 @@ class Marginaliser {
   }
 
   static Value finite_part(Value place) {
-    return ir::is(place, Op::Select) && is_infinite(ir::operand(place, 2)) ? finite_part(ir::operand(place, 1)) : place;
+    for (const size_t arm : {1, 2}) {
+      if (ir::is(place, Op::Select) && is_infinite(ir::operand(place, arm))) return finite_part(ir::operand(place, 3 - arm));
+    }
+    return place;
   }
 
   Value probability(Value distribution, Range span) {

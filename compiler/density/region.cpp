@@ -11,6 +11,12 @@ const Variable* Region::find(Value symbol) const {
 
 bool Region::is_empty() const { return std::ranges::any_of(conditions, ir::is_false, &Condition::holds); }
 
+Region Region::without_conditions() const {
+  Region wider = *this;
+  wider.conditions.clear();
+  return wider;
+}
+
 Values Region::roots() const {
   Values all = outputs;
   for (const Condition& condition : conditions) all.push_back(condition.holds);
@@ -23,7 +29,7 @@ Values Region::roots() const {
 void Region::replace(Algebra& algebra, Value from, Value to) {
   Algebra::Substitution replacements = {{from, to}};
   const auto update = [&](Value& value) { value = value != nullptr ? algebra.substitute(value, replacements) : value; };
-  for (Values* list : {&outputs, &log_jacobians, &kinks, &zeros, &nonzeros}) std::ranges::for_each(*list, update);
+  for (Values* list : {&outputs, &log_jacobians, &kinks, &zeros, &nonzeros, &principal}) std::ranges::for_each(*list, update);
   for (Condition& condition : conditions) update(condition.holds);
   std::erase_if(conditions, [](const Condition& condition) { return ir::is_true(condition.holds); });
   for (Variable& variable : variables) {

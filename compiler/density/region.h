@@ -30,11 +30,14 @@ struct Region {
   Values log_jacobians = {};
   Values kinks = {};  // Equations at which the density may not be smooth.
   Values zeros = {}, nonzeros = {};
+  Values principal = {};  // Sines and tangents whose argument is within a quarter turn of zero.
   Span cause = {};  // The expression that last set this region apart.
 
   [[nodiscard]] const Variable* find(Value symbol) const;
   [[nodiscard]] bool is_empty() const;
   [[nodiscard]] Values roots() const;
+  // So that a condition cannot vouch for itself.
+  [[nodiscard]] Region without_conditions() const;
   void replace(Algebra& algebra, Value from, Value to);
   void require(Algebra& algebra, Value condition);
   void add(Variable variable);

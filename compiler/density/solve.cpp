@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "density/nonzero.h"
+
 namespace ppc::density {
 namespace {
 
@@ -12,13 +14,6 @@ using ir::operand;
 using enum Step::Kind;
 
 constexpr size_t kMostPieces = 400;
-constexpr int kDeepestProof = 6;
-
-// What it takes for the slopes of a chain to be nonzero.
-struct Needs {
-  Values parameters;  // To be checked when the program runs.
-  Values discrete;    // Zero with some probability.
-};
 
 class Solver {
  public:
@@ -92,31 +87,6 @@ class Solver {
                   "give each real part a continuous draw of its own, or leave that part out"};
   }
 
-  bool prove_nonzero(const Region& region, Value factor, Needs& needs, int depth = 0) {
-    if (std::ranges::count(region.nonzeros, factor) > 0 || Ranges(a, region).excludes_zero(factor) || is(factor, Op::Exp)) return true;
-    if (factor->is_constant || depth > kDeepestProof) return false;
-    if (is(factor, Op::Mul) || is(factor, Op::Div) || is(factor, Op::Neg)) {
-      return std::ranges::all_of(operands_of(factor), [&](Value part) { return prove_nonzero(region, part, needs, depth + 1); });
-    }
-    if (!mentions_continuous(a, factor)) {
-      (a.symbols_in(factor).empty() ? needs.parameters : needs.discrete).push_back(factor);
-      return true;
-    }
-    // A function with a nonzero slope in one continuous symbol takes each value on a null set only.
-    for (Value symbol : a.symbols_in(factor)) {
-      const auto steps = symbol->type == ir::Type::Real ? steps_to(a, region, factor, symbol) : std::nullopt;
-      Needs more = needs;
-      if (!steps || (!steps->empty() && steps->back().kind == Constant) || !prove_slopes(region, *steps, more, depth + 1)) continue;
-      needs = std::move(more);
-      return true;
-    }
-    return false;
-  }
-
-  bool prove_slopes(const Region& region, const std::vector<Step>& steps, Needs& needs, int depth = 0) {
-    return std::ranges::all_of(steps, [&](const Step& step) { return step.factor == nullptr || prove_nonzero(region, step.factor, needs, depth); });
-  }
-
   // Best is a draw that needs no more cases, that no other depends on, and that is no normal: those are
   // the easiest to integrate over instead.
   std::optional<Choice> choose(const Region& region, Value output) {
@@ -126,7 +96,7 @@ class Solver {
       auto steps = steps_to(a, region, output, variable->symbol);
       if (steps && !steps->empty() && steps->back().kind == Constant) return Choice{variable, *std::move(steps), {}};
       Needs needs;
-      if (!steps || !prove_slopes(region, *steps, needs)) continue;
+      if (!steps || !prove_slopes(a, region, *steps, needs)) continue;
       const auto count = [&](Step::Kind kind) { return static_cast<size_t>(std::ranges::count(*steps, kind, &Step::kind)); };
       const auto is_parent = [&](const Variable& other) { return other.distribution != nullptr && a.mentions(other.distribution, variable->symbol); };
       const std::array<size_t, 4> cost = {3 * count(Periodic) + count(Even) + count(Pole) + needs.discrete.size(),

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "density/normals.h"
 #include "density/ranges.h"
@@ -41,7 +42,7 @@ class Splitter {
     region.drop_unused(a);
     if (region.is_empty() || is_negligible(region)) return;
     const Value node = find_node(open_formulas(region), [&](Value value) { return is_corner(value); });
-    if (node == nullptr) return regions.push_back(merge_normals(a, std::move(region)));
+    if (node == nullptr) return split_conditions(std::move(region));
     if (a.spans.contains(node)) region.cause = a.spans[node];
     if (rounds(node)) {
       count_steps(region, node);
@@ -67,6 +68,73 @@ class Splitter {
     return formulas;
   }
 
+  // The places where a condition changes must be found exactly, for which each side must be monotone.
+  void split_conditions(Region region) {
+    Values tests;
+    for (const Condition& condition : region.conditions) tests.push_back(condition.holds);
+    Value factor = nullptr;
+    find_node(tests, [&](Value node) {
+      for (size_t k = 0; is(node, Op::Mul) && k < 2 && mentions_continuous(a, node); ++k) {
+        const Value part = operand(node, k);
+        const bool is_discrete = !a.symbols_in(part).empty() && !mentions_continuous(a, part);
+        if (is_discrete && std::ranges::count(region.nonzeros, part) == 0 && !Ranges(a, region).excludes_zero(part)) factor = part;
+      }
+      return factor != nullptr;
+    });
+    if (factor != nullptr) return fork_at_zero(std::move(region), factor);
+    const Value wave = find_node(tests, [&](Value node) {
+      const bool is_periodic = is(node, Op::Sin) || is(node, Op::Cos) || is(node, Op::Tan);
+      return is_periodic && mentions_continuous(a, node) && std::ranges::count(region.principal, node) == 0;
+    });
+    if (wave != nullptr) return fork_half_turns(region, wave);
+    regions.push_back(merge_normals(a, std::move(region)));
+  }
+
+  void count_fork(const Region& region) {
+    if (++forks_ >= kMostRegions) throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
+  }
+
+  void fork_at_zero(Region region, Value factor) {
+    count_fork(region);
+    const Value test = b.equal(factor, b.real(0));
+    Region zero = region;
+    zero.replace(a, factor, b.real(0));
+    zero.require(a, test);
+    run(std::move(zero));
+    region.nonzeros.push_back(factor);
+    region.require(a, b.negate(test));
+    run(std::move(region));
+  }
+
+  void fork_half_turns(const Region& region, Value wave) {
+    constexpr double kPi = std::numbers::pi;
+    count_fork(region);
+    const bool is_tangent = is(wave, Op::Tan);
+    for (int half = 0; half < (is_tangent ? 1 : 2); ++half) {
+      Region part = region;
+      const Value turn = add_counter(part, wave, "turn");
+      const Value start = a.add(a.mul(b.real(is_tangent ? kPi : 2 * kPi), turn), b.real(half * kPi - (is(wave, Op::Cos) ? kPi / 2 : 0)));
+      const Value angle = a.sub(operand(wave), start);
+      const Value piece = b.apply(is_tangent ? Op::Tan : Op::Sin, {angle});
+      part.replace(a, wave, half == 0 ? piece : a.neg(piece));
+      part.principal.push_back(piece);
+      part.require(a, b.apply(Op::LessEqual, {b.real(-kPi / 2), angle}));
+      part.require(a, b.less(angle, b.real(kPi / 2)));
+      run(std::move(part));
+    }
+  }
+
+  // A new int variable, as a real, whose sum goes around the integrals over a formula's draws.
+  Value add_counter(Region& region, Value formula, const std::string& name) {
+    double rank = kInfinity;
+    for (Value symbol : a.symbols_in(formula)) {
+      if (symbol->type == ir::Type::Real) rank = std::min(rank, region.find(symbol)->rank);
+    }
+    const Value count = a.symbol(ir::Type::Int, name);
+    region.add({count, nullptr, b.real(-kInfinity), b.real(kInfinity), rank - 0.5});
+    return b.to_real(count);
+  }
+
   bool is_corner(Value node) {
     if (is(node, Op::Select)) {
       const bool arms_vary = !a.symbols_in(operand(node, 1)).empty() || !a.symbols_in(operand(node, 2)).empty();
@@ -88,7 +156,7 @@ class Splitter {
   }
 
   void fork(const Region& region, Value test) {
-    if (++forks_ >= kMostRegions) throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
+    count_fork(region);
     for (const bool truth : {true, false}) {
       Region part = region;
       part.replace(a, test, b.boolean(truth));
@@ -100,13 +168,7 @@ class Splitter {
   // A rounded real becomes an int variable, with the condition that it is the right one.
   void count_steps(Region& region, Value node) {
     const Value x = operand(node);
-    double rank = kInfinity;
-    for (Value symbol : a.symbols_in(x)) {
-      if (symbol->type == ir::Type::Real) rank = std::min(rank, region.find(symbol)->rank);
-    }
-    const Value count = a.symbol(ir::Type::Int, "n");
-    const Value level = b.to_real(count);
-    region.add({count, nullptr, b.real(-kInfinity), b.real(kInfinity), rank - 0.5});
+    const Value level = add_counter(region, x, "n");
     region.replace(a, node, level);
     const double below = is(node, Op::Floor) ? 0 : (is(node, Op::Ceil) ? 1 : 0.5);
     region.require(a, b.apply(is(node, Op::Ceil) ? Op::Less : Op::LessEqual, {a.sub(level, b.real(below)), x}));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "ir/primitives.h"
 
@@ -113,6 +114,10 @@ class Peeler {
       step.kind = Periodic;
       step.inverse = [&b = b, op](Value t) { return b.apply(op == Op::Sin ? Op::Asin : (op == Op::Cos ? Op::Acos : Op::Atan), {t}); };
       if (op != Op::Tan) step.from = -(step.to = 1);
+      if (std::ranges::count(region_.principal, node) > 0) {
+        step.kind = Monotone;
+        step.domain_from = -(step.domain_to = std::numbers::pi / 2);
+      }
     } else if (op == Op::Cosh || op == Op::Abs) {
       step.kind = Even;
       step.domain_from = 0;

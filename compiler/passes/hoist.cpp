@@ -64,7 +64,12 @@ class Hoister : public Rewriter {
     if (count == nullptr || count->least > 0 || is_safe_anywhere(at)) return out.emit(at);
     const Values results = b.branch(
         b.less(b.integer(0), count), [&] { return out.emit(at), out.mapped(at.results); },
-        [&] { return b.zeros(types_of(at.results)); });
+        [&] {
+          // The length of such an array may be hoisted next, with no guard.
+          Values unused = b.zeros(types_of(at.results));
+          std::ranges::replace(unused, b.module().zero(Type::Array), b.make_array({}, 0));
+          return unused;
+        });
     out.bind(at.results, results);
   }
 
