@@ -145,6 +145,18 @@ class Climber {
   int64_t evaluations_ = 0;
 };
 
+// Whether another start ended as high as the best, but elsewhere.
+bool has_rival(UnconstrainedSpace& space, const std::vector<Summit>& summits) {
+  const std::vector<double> best = space.constrain(summits[0].point);
+  const auto is_near = [](double a, double b) {
+    return std::abs(a - b) <= 0.01 * std::max(1.0, std::abs(a));
+  };
+  return std::ranges::any_of(summits, [&](const Summit& other) {
+    return other.verdict == Verdict::kConverged && other.log_density > summits[0].log_density - 1e-8 &&
+           !std::ranges::equal(best, space.constrain(other.point), is_near);
+  });
+}
+
 void run(Job& job) {
   const std::vector<Summit> summits =
       climb_from_starts(job, [&](Execution& execution) { return Climber(job, execution).climb(); });
@@ -154,15 +166,21 @@ void run(Job& job) {
   for (const Site& site : job.description().sites) {
     if (site.is_real() || site.role != Site::Role::kOrdinary) continue;
     job.warn("lbfgs sums out '" + site.name +
-             "', so this is the mode of the real draws alone, and a discrete value "
-             "in the result is a random draw given them. For the joint mode use --method anneal.");
+             "', so this is the mode of the real draws alone, and a discrete value in the result is a random "
+             "draw given them." +
+             (anneal_method().obstacle(job.model()) ? "" : " For the joint mode use --method anneal."));
     break;
   }
   Execution execution(job.model(), job.environment());
   execution.rng = Rng(job.settings().seed, job.settings().chains);
+  UnconstrainedSpace space(execution);
+  if (summits[0].verdict == Verdict::kConverged && has_rival(space, summits)) {
+    job.warn(
+        "The mode is not unique: starts ended at different points of the same density, and this is one of "
+        "them. Give the draws priors or an order that tell them apart.");
+  }
   if (!execution.report(summits[0].point)) {
-    throw Error("the result cannot be computed at the mode: " +
-                UnconstrainedSpace(execution).explain_failure(summits[0].point));
+    throw Error("the result cannot be computed at the mode: " + space.explain_failure(summits[0].point));
   }
   report_mode(job, execution.result);
 }

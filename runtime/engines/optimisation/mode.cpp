@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "model/result_layout.h"
 
@@ -75,9 +76,11 @@ void report_mode(Job& job, const PpcWord* result) {
 }
 
 bool find_start(Rng& rng, std::span<double> position, const std::function<bool()>& has_density) {
-  constexpr int kAttempts = 200;
+  constexpr int kAttempts = 400;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    for (double& coordinate : position) coordinate = 4 * rng.uniform() - 2;
+    // Later attempts look both nearer to the origin and further from it.
+    const double radius = attempt < kAttempts / 8 ? 2 : 2 * std::exp(8 * rng.uniform() - 4);
+    for (double& coordinate : position) coordinate = radius * (2 * rng.uniform() - 1);
     if (has_density()) return true;
   }
   return false;
