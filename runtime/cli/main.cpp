@@ -1,4 +1,5 @@
 // The entry point of a model binary.
+#include <malloc.h>
 #include <sys/random.h>
 
 #include <chrono>
@@ -18,6 +19,13 @@ uint64_t fresh_seed() {
   auto bits = static_cast<uint32_t>(std::chrono::steady_clock::now().time_since_epoch().count());
   if (getrandom(&bits, sizeof bits, 0) < 0) bits *= 2654435761U;
   return bits >> 1;
+}
+
+// Engines and the summary free and allocate large arrays in turn, and fresh pages cost more than filling
+// them.
+void keep_freed_memory() {
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
 }
 
 // Only rank 0 need see the files.
@@ -84,6 +92,7 @@ extern "C" int ppc_main(const PpcModel* model, int argc, char** argv) {
   const std::unique_ptr<Network> network = join_network != nullptr ? join_network() : nullptr;
   Network* const peers = network && network->size() > 1 ? network.get() : nullptr;
   exit_on_signals();
+  keep_freed_memory();
   try {
     return run(*model, argc, argv, peers);
   } catch (const ppc::UsageError& error) {

@@ -10,16 +10,39 @@
 #include <numeric>
 #include <unsupported/Eigen/FFT>
 
+#include "engines/nuts/lanes.h"
+
 namespace ppc {
 namespace {
 
 // Most chains forget within a few lags, for which sums are far cheaper than a Fourier transform.
-constexpr size_t kMostDirectLags = 512;
+constexpr size_t kMostDirectLags = 1024;
 
 double normal_score(double rank, size_t count) {
   using Policy = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
   const double probability = (rank - 0.375) / (static_cast<double>(count) + 0.25);
   return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Policy());
+}
+
+// With four sums, so that none waits for the one before.
+PPC_WIDE double dot(const double* left, const double* right, size_t count) {
+  using Four = double __attribute__((vector_size(32), aligned(8), may_alias));
+  const auto* a = reinterpret_cast<const Four*>(left);
+  const auto* b = reinterpret_cast<const Four*>(right);
+  Four first = {};
+  Four second = {};
+  Four third = {};
+  Four fourth = {};
+  for (size_t i = 0; i < count / 16 * 4; i += 4) {
+    first += a[i] * b[i];
+    second += a[i + 1] * b[i + 1];
+    third += a[i + 2] * b[i + 2];
+    fourth += a[i + 3] * b[i + 3];
+  }
+  first += second + third + fourth;
+  const size_t done = count / 16 * 16;
+  return std::inner_product(left + done, left + count, right + done,
+                            first[0] + first[1] + first[2] + first[3]);
 }
 
 // Half-chains laid end to end, each less its mean.
@@ -70,18 +93,24 @@ class Halves {
 
  private:
   double autocovariance(size_t lag) {
-    if (lag >= kMostDirectLags) {
-      if (all_lags_.empty()) transform();
-      return all_lags_[lag] / static_cast<double>(values_.size());
-    }
-    double sum = 0;
+    if (lag >= lag_sums_.size() && lag >= kMostDirectLags) transform();
+    while (lag >= lag_sums_.size()) sum_more_lags();
+    return lag_sums_[lag] / static_cast<double>(values_.size());
+  }
+
+  // Several lags at a time, so that each stretch of a long chain is read from memory once for all of them.
+  void sum_more_lags() {
+    constexpr size_t kStretch = 2048;
+    const size_t first = lag_sums_.size();
+    lag_sums_.resize(std::min(first + 1 + first / 4, length_));
     for (size_t start = 0; start < values_.size(); start += length_) {
-      const double* half = &values_[start];
-      const size_t products = length_ - lag;
-#pragma omp simd reduction(+ : sum)
-      for (size_t i = 0; i < products; ++i) sum += half[i] * half[i + lag];
+      for (size_t at = 0; at < length_; at += kStretch) {
+        const double* stretch = &values_[start + at];
+        for (size_t lag = first; lag < lag_sums_.size() && at + lag < length_; ++lag) {
+          lag_sums_[lag] += dot(stretch, stretch + lag, std::min(kStretch, length_ - at - lag));
+        }
+      }
     }
-    return sum / static_cast<double>(values_.size());
   }
 
   void transform() {
@@ -95,7 +124,7 @@ class Halves {
       fft.fwd(spectrum, padded);
       for (size_t i = 0; i < padded_length; ++i) power[i] += std::norm(spectrum[i]);
     }
-    fft.inv(all_lags_, power);
+    fft.inv(lag_sums_, power);
   }
 
   std::vector<double> values_;
@@ -105,7 +134,7 @@ class Halves {
   double between_ = 0;
   double biased_within_;
   double within_;
-  std::vector<double> all_lags_;
+  std::vector<double> lag_sums_;
 };
 
 }  // namespace
