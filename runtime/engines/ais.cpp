@@ -20,8 +20,7 @@ using annealing::Point;
 
 bool uses_gradients(const Job& job) {
   const Description& description = job.description();
-  const bool possible = job.model().code->gradient != nullptr && !description.sites.empty() &&
-                        std::ranges::all_of(description.sites, &Site::is_real);
+  const bool possible = has_only_coordinates(job.model());
   const std::string kernel = job.options().word("kernel", {"auto", "hmc", "mh"});
   if (kernel == "hmc" && !possible)
     throw Error("--kernel hmc needs a gradient, and only real draws; use --kernel mh");
@@ -155,6 +154,11 @@ void run(Job& job) {
 }
 
 }  // namespace
+
+bool has_only_coordinates(const BoundModel& model) {
+  const std::vector<Site>& sites = model.description.sites;
+  return model.code->gradient != nullptr && !sites.empty() && std::ranges::all_of(sites, &Site::is_real);
+}
 
 Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, bool yields_draws) {
   constexpr uint64_t kMostRounds = 8;

@@ -18,6 +18,9 @@ struct Annealed {
 // Estimates one normalising constant. `stream` tells the random streams of several such apart.
 Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, bool yields_draws);
 
+// The model has a gradient, and all its draws are real.
+bool has_only_coordinates(const BoundModel& model);
+
 std::vector<OptionHelp> annealing_options();
 
 }  // namespace ppc

@@ -121,6 +121,7 @@ Method almh_method() {
   return {.name = "almh",
           .summary = "lmh that learns to pick the draws which change the result",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .options = {kStepsOption},
           .obstacle = unweighable_draw,
           .run = [](Job& job) { run_single_site<AdaptivePolicy>(job, 1); }};

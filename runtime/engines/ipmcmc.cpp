@@ -128,9 +128,9 @@ void run(Job& job) {
       switches += pool.interact();
       for (size_t chain = 0; chain < writers.size() && draw >= 0; ++chain) {
         Trace& trace = pool.retained()[chain];
-        if (!replay_trace(reporter, trace))
-          throw Error("the retained particle died; is an extern fn impure?");
-        writers[chain].put(reporter.result, {trace.log_density()});
+        replay_or_fail(reporter, trace);
+        hold_draw(job, writers[chain], reporter, trace, reporter.result);
+        writers[chain].repeat();
       }
       job.advance(1);
     }
@@ -152,6 +152,7 @@ Method ipmcmc_method() {
   return {.name = "ipmcmc",
           .summary = "interacting particle MCMC, whose chains trade places with free sweeps",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .options = {{"nodes",
                        "sweeps in each iteration, one for each chain and the rest free (twice the chains)"}},
           .obstacle = unweighable_draw,

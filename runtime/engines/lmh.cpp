@@ -8,6 +8,7 @@ Method lmh_method() {
   return {.name = "lmh",
           .summary = "single-site Metropolis-Hastings from the prior, for any program",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .options = {kStepsOption},
           .obstacle = unweighable_draw,
           .run = [](Job& job) { run_single_site<PriorPolicy>(job, 1); }};

@@ -22,6 +22,7 @@ Method pgas_method() {
   return {.name = "pgas",
           .summary = "particle Gibbs with ancestor sampling, which renews early draws too",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .obstacle = obstacle,
           .run = [](Job& job) { run_particle_gibbs(job, true); }};
 }

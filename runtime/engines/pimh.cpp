@@ -22,7 +22,8 @@ void run(Job& job) {
       if (sweep.evidence().order() != start.score.order || !passes(log_proposed - log_current, execution.rng))
         return;
       log_current = log_proposed;
-      work.draws.hold(sweep.chosen_result(), {sweep.chosen_trace().log_density()});
+      Trace chosen = sweep.chosen_trace();
+      hold_draw(job, work.draws, execution, chosen, sweep.chosen_result());
     };
     // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
     if (!sweep.run_with(start, false)) throw Error("the retained particle died; is an extern fn impure?");
@@ -53,6 +54,7 @@ Method pimh_method() {
   return {.name = "pimh",
           .summary = "particle independent Metropolis-Hastings, with the evidence",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .obstacle = unweighable_draw,
           .run = run};
 }

@@ -43,6 +43,7 @@ Method rmh_method() {
   return {.name = "rmh",
           .summary = "single-site Metropolis-Hastings with tuned random walks, for any program",
           .spreads_over_ranks = true,
+          .gives_log_likelihoods = true,
           .options = {kStepsOption},
           .obstacle = obstacle,
           .run = run};

@@ -30,15 +30,16 @@ enum Total : uint8_t {
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   const Description& description = model.description;
-  if (auto missing = missing_stochastic_gradient(model)) return missing;
+  const auto is_marked = [](const Site& site) { return site.role != Site::Role::kOrdinary; };
+  const bool has_marked = std::ranges::any_of(description.sites, is_marked);
   for (const Site& site : description.sites) {
-    if (model.code->stochastic_gradient == nullptr || site.is_real() || site.role != Site::Role::kOrdinary)
-      continue;
+    if (!has_marked || site.is_real() || is_marked(site)) continue;
     return Obstacle{site.place,
                     "'" + site.name +
                         "' is discrete, and among nuisance or nondet draws sghmc moves only reals; to "
                         "average it out, draw it with nuisance"};
   }
+  if (auto missing = missing_stochastic_gradient(model)) return missing;
   const auto is_coordinate = [](const Site& site) {
     return site.is_real() && site.role == Site::Role::kOrdinary;
   };

@@ -8,6 +8,7 @@
 
 #include "engines/ais.h"
 #include "engines/enumerate.h"
+#include "engines/fitted_importance.h"
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/particles/filter.h"
@@ -16,6 +17,7 @@
 namespace ppc {
 namespace {
 
+using annealing::log_term_weight;
 using annealing::Target;
 
 struct Constant {
@@ -25,15 +27,11 @@ struct Constant {
   [[nodiscard]] bool is_zero() const { return !(term.log_z > kLogZero); }
 };
 
-double log_weight_for(const Execution& execution) {
-  if (execution.target_index < 0) return execution.log_weight;
-  return execution.target_hit != 0 ? execution.log_weight + execution.log_target : kLogZero;
-}
-
 class Estimator {
  public:
   explicit Estimator(Job& job)
-      : job_(job), kind_(job.options().word("estimator", {"ais", "importance", "smc", "enumerate"})) {
+      : job_(job),
+        kind_(job.options().word("estimator", {"ais", "fitted", "importance", "smc", "enumerate"})) {
     if (const auto obstacle = is_exact() ? enumeration_obstacle(job.model()) : std::nullopt) {
       throw Error(fmt::format("{}: {}, so --estimator enumerate does not fit; use ais",
                               job.description().where(obstacle->place), obstacle->text));
@@ -50,9 +48,7 @@ class Estimator {
     ++stream_;
     if (provably_zero || samples == 0) return {{name, kLogZero}};
     if (is_exact()) return by_enumeration(name, target);
-    const WeightTally tally = kind_ == "ais"   ? by_annealing(target, samples)
-                              : kind_ == "smc" ? by_filters(target, samples)
-                                               : by_importance(target, samples);
+    const WeightTally tally = by_sampling(target, samples);
     // The effective size that goes with this error, also where the tally is of whole filters.
     const auto count = static_cast<double>(samples);
     const double ess = count / (1 + (count - 1) * std::pow(tally.relative_error(), 2));
@@ -68,8 +64,11 @@ class Estimator {
     return execution;
   }
 
-  WeightTally by_annealing(Target target, int64_t samples) {
-    const Annealed annealed = anneal(job_, target, samples, stream_, false);
+  WeightTally by_sampling(Target target, int64_t samples) {
+    if (kind_ == "smc") return by_filters(target, samples);
+    if (kind_ == "importance") return by_importance(target, samples);
+    const Annealed annealed = kind_ == "ais" ? anneal(job_, target, samples, stream_, false)
+                                             : sample_from_fit(job_, target, samples, stream_);
     evaluations_ += annealed.evaluations;
     return annealed.tally;
   }
@@ -83,7 +82,7 @@ class Estimator {
       WeightTally tally;
       for (int64_t i = 0; i < work.count && !job_.stopping(); ++i) {
         const bool alive = execution->run();
-        tally.add(alive ? log_weight_for(*execution) : kLogZero, execution->order);
+        tally.add(alive ? log_term_weight(*execution) : kLogZero, execution->order);
       }
       work.faults = count_of(execution->incidents());
       work.totals = tally.pack();
@@ -116,7 +115,7 @@ class Estimator {
     const auto execution = execution_for(target);
     WeightTally sum;
     const auto visit = [&](double log_prior) {
-      sum.add(log_prior + log_weight_for(*execution), execution->order);
+      sum.add(log_prior + log_term_weight(*execution), execution->order);
     };
     if (!for_each_path(job_, *execution, visit)) throw Interrupted();
     evaluations_ += sum.samples();
@@ -242,7 +241,7 @@ void run(Job& job) {
 Method tabi_method() {
   std::vector<OptionHelp> options = annealing_options();
   options.insert(options.end(),
-                 {{"estimator", "for each term: ais, importance, smc or enumerate"},
+                 {{"estimator", "for each term: ais, fitted, importance, smc or enumerate"},
                   {"positive-samples", "the budget for the positive part (--samples); 0 skips it"},
                   {"negative-samples", "the same for the negative part"},
                   {"normaliser-samples", "the budget for the evidence (--samples)"},

@@ -1,5 +1,6 @@
 """Each general engine against each model of known_posteriors.ppl."""
 import itertools
+import json
 from dataclasses import dataclass
 from math import exp, log, pi, prod, sqrt
 from pathlib import Path
@@ -94,6 +95,18 @@ class Engines(Case):
         for name, method in itertools.product(POSTERIORS, ("lmh", "smc", "pgas")):
             with self.subTest(model=name, method=method):
                 self.check(name, method, "cpp")
+
+    def test_chains_give_each_observation_its_log_likelihood(self) -> None:
+        for method in ("lmh", "rmh", "almh", "pimh", "pgibbs", "pgas", "ipmcmc"):
+            self.call(self.model(MODELS, "--model", "conjugate", "--backend", "llvm"), "--method", method,
+                      "--samples", 40, "--seed", 1, "--log-lik", "--output", "draws.jsonl")
+            draws = [json.loads(line) for line in (self.folder / "draws.jsonl").read_text().splitlines()]
+            self.assertEqual(len(draws), 40)
+            for draw in draws:
+                x, rate = draw["value"]["x"], draw["value"]["rate"]
+                wanted = [normal_pdf(1.5 - x, 1), normal_pdf(0.5 - x, 1), rate**4 * exp(-rate) / 24]
+                for got, probability in zip(draw["log_lik"], wanted, strict=True):
+                    self.assertAlmostEqual(got, log(probability), delta=1e-10, msg=method)
 
     def test_threads_do_not_change_the_answer(self) -> None:
         for name, method in itertools.product(("markov_chain", "memory"), BUDGETS):

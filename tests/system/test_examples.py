@@ -24,8 +24,9 @@ class Examples(Case):
         self.assertAlmostEqual(first["sd"], second["sd"], delta=4.5 * error)
 
     def test_stochastic_and_deterministic_forms_agree(self) -> None:
-        points: list[object] = ["--data", EXAMPLES / "gaussian_mixture.csv"]
-        for study, data in (("survey", []), ("ball", []), ("gaussian_mixture", points)):
+        studies: dict[str, list[object]] = {"survey": [], "ball": [],
+                                            "gaussian_mixture": ["--data", EXAMPLES / "gaussian_mixture.csv"]}
+        for study, data in studies.items():
             by_hand = self.variables(study, *data, "--method", "nuts", "--samples", 8000, model="deterministic")
             for method in ("sghmc", "nuts"):
                 drawn = self.variables(study, *data, "--method", method, "--samples", 16000, model="stochastic")

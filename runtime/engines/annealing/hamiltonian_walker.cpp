@@ -126,9 +126,7 @@ class HamiltonianWalker : public Walker {
 
   void fit_whitening(std::span<const Point> points, const Temperature& temperature, Whitening& whitening) {
     set_powers(temperature);
-    std::vector<std::span<const double>> positions;
-    for (const Point& point : points) positions.emplace_back(point.position);
-    whitening.fit(positions, [this](std::span<const double> position) {
+    whitening.fit(positions_of(points), [this](std::span<const double> position) {
       position_.assign(position.begin(), position.end());
       const auto is_finite = [](double x) { return std::isfinite(x); };
       const bool usable = evaluate() && std::ranges::all_of(gradient_, is_finite);

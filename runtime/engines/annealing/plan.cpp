@@ -89,10 +89,9 @@ class Pilot {
   }
 
   void raise_power() {
-    while (now_.power < 1) {
-      if (stages.size() == kMostStages) return go_to({.power = 1});
-      go_to(farthest(now_.power, 1, [](double power) { return Temperature{.power = power}; }));
-    }
+    const auto at = [](double power) { return Temperature{.power = power}; };
+    while (now_.power < 1) go_to(stages.size() == kMostStages ? at(1) : farthest(now_.power, 1, at));
+    plan.last_positions = positions_of(points_);
   }
 
   Plan plan;

@@ -24,6 +24,7 @@ struct Plan {
   Temperature start;
   std::vector<Step> steps;  // The last is the target itself.
   std::vector<Tuning> tunings;
+  std::vector<std::vector<double>> last_positions;  // The pilot's sample from the target.
 };
 
 struct PlanRequest {

@@ -19,6 +19,12 @@ struct Target {
   double sign = 1;
 };
 
+// The weight that the last execution has in the term that it was aimed at.
+inline double log_term_weight(const PpcContext& context) {
+  if (context.target_index < 0) return context.log_weight;
+  return context.target_hit != 0 ? context.log_weight + context.log_target : kLogZero;
+}
+
 // The prior times (likelihood * |f|)^power * exp(pull * margin). The pull first draws the samples into
 // the region where f has the target's sign; a wall then keeps them there while the power rises.
 struct Temperature {
@@ -40,6 +46,12 @@ struct Point {
   std::vector<double> position;  // For Hamiltonian moves,
   Trace trace;                   // or for single-site ones.
 };
+
+inline std::vector<std::vector<double>> positions_of(std::span<const Point> points) {
+  std::vector<std::vector<double>> positions;
+  for (const Point& point : points) positions.push_back(point.position);
+  return positions;
+}
 
 // How to move at about one temperature.
 struct Tuning {

@@ -16,12 +16,13 @@ double dot(const double* a, const double* b, size_t size) {
   return sum;
 }
 
-// Empty where the positions have no spread in some direction.
-std::vector<double> covariance_factor(std::span<const std::span<const double>> positions) {
+}  // namespace
+
+std::vector<double> covariance_factor(std::span<const std::vector<double>> positions) {
   const auto count = static_cast<double>(positions.size());
   std::vector<std::vector<double>> deviations(positions[0].size());
   for (size_t i = 0; i < deviations.size(); ++i) {
-    for (const std::span<const double> position : positions) deviations[i].push_back(position[i]);
+    for (const std::vector<double>& position : positions) deviations[i].push_back(position[i]);
     const double mean = std::reduce(deviations[i].begin(), deviations[i].end()) / count;
     for (double& x : deviations[i]) x -= mean;
   }
@@ -43,9 +44,7 @@ std::vector<double> covariance_factor(std::span<const std::span<const double>> p
   return factor;
 }
 
-}  // namespace
-
-void Whitening::fit(std::span<const std::span<const double>> positions, const Gradient& gradient) {
+void Whitening::fit(std::span<const std::vector<double>> positions, const Gradient& gradient) {
   const size_t size = positions[0].size();
   if (size <= kMostDenseDimensions) {
     if (std::vector<double> factor = covariance_factor(positions); !factor.empty()) {
@@ -57,7 +56,7 @@ void Whitening::fit(std::span<const std::span<const double>> positions, const Gr
     return;
   }
   nuts::MetricEstimator estimator(size, positions.size(), nuts::MetricShape::kAuto);
-  for (const std::span<const double> position : positions) {
+  for (const std::vector<double>& position : positions) {
     if (const std::span<const double> slope = gradient(position); !slope.empty())
       estimator.add(position, slope);
   }

@@ -9,6 +9,9 @@
 
 namespace ppc::annealing {
 
+// The Cholesky factor of a sample's covariance, row by row. Empty where it has no spread in some direction.
+std::vector<double> covariance_factor(std::span<const std::vector<double>> positions);
+
 // A linear map from a space in which a sample is round to the positions themselves.
 //
 // In few dimensions it is the Cholesky factor of the sample's covariance, which also sees walls. In many
@@ -19,7 +22,7 @@ class Whitening {
   using Gradient = std::function<std::span<const double>(std::span<const double>)>;
 
   // Keeps the old map where the sample has no spread.
-  void fit(std::span<const std::span<const double>> positions, const Gradient& gradient);
+  void fit(std::span<const std::vector<double>> positions, const Gradient& gradient);
 
   // Adds `step` times the whitened gradient to `momentum`.
   void kick(std::span<const double> gradient, double step, nuts::Lanes& momentum, nuts::Lanes& scratch) const;

@@ -81,6 +81,23 @@ std::vector<Trace> find_starts(Job& job) {
   return starts;
 }
 
+void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result) {
+  if (!job.settings().log_likelihoods) return draws.hold(result, {trace.log_density()});
+  std::vector<double> terms;
+  execution.engine = &terms;
+  execution.observed = [](PpcContext* context, int64_t /*place*/, double log_probability) {
+    static_cast<std::vector<double>*>(Execution::of(context).engine)->push_back(log_probability);
+  };
+  replay_or_fail(execution, trace);
+  execution.observed = nullptr;
+  draws.hold(execution.result, {.log_density = trace.log_density(), .log_likelihoods = terms});
+}
+
+void replay_or_fail(Execution& execution, Trace& trace) {
+  if (!replay_trace(execution, trace))
+    throw Error("the same draws gave two different executions; is an extern fn impure?");
+}
+
 void start_over(Job& job, int64_t round) {
   job.restart();
   if (round < kMostRounds) return;
@@ -97,8 +114,7 @@ std::vector<Totals> run_trace_chains(Job& job, int64_t warmup, const ChainBody& 
       Execution execution(job.model(), job.environment());
       execution.rng = Rng(job.settings().seed, work.index, round);
       Trace start = starts[work.index];
-      if (!replay_trace(execution, start))
-        throw Error("the same draws gave two different executions; is an extern fn impure?");
+      replay_or_fail(execution, start);
       const std::optional<Trace> lower = body(work, execution, std::move(start));
       work.faults = count_of(execution.incidents());
       if (lower) work.totals.clear();

@@ -21,6 +21,13 @@ using ChainBody = std::function<std::optional<Trace>(Work&, Execution&, Trace st
 // Starts all chains over whenever one reaches a lower order. Gives the totals of the last round.
 std::vector<Totals> run_trace_chains(Job& job, int64_t warmup, const ChainBody& body);
 
+// For a trace that has had weight before. Throws Error if it has none now.
+void replay_or_fail(Execution& execution, Trace& trace);
+
+// Holds the draw that a trace gives, for DrawWriter::repeat. Where the job wants log likelihoods, that
+// replays the trace, which clears the execution's hooks and its arrays.
+void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result);
+
 // Voids the draws so far. Throws Error when the order never stops falling.
 void start_over(Job& job, int64_t round);
 

@@ -40,7 +40,7 @@ class SingleSiteChain {
     policy_.moved(current_, execution.result, false);
   }
 
-  [[nodiscard]] const Trace& trace() const { return current_; }
+  [[nodiscard]] Trace& trace() { return current_; }
 
   // True if the chain moved; the execution then holds its result.
   bool step(bool tuning) {
@@ -92,7 +92,7 @@ void run_single_site(Job& job, int64_t default_steps) {
       settings.warmup.value_or(std::max<int64_t>(1000, settings.samples / settings.chains / 10));
   const auto body = [&](Work& work, Execution& execution, Trace start) -> std::optional<Trace> {
     const int64_t order = start.score.order;
-    work.draws.hold(execution.result, {start.log_density()});
+    hold_draw(job, work.draws, execution, start, execution.result);
     SingleSiteChain<Policy> chain(execution, std::move(start));
     int64_t moves = 0;
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
@@ -100,7 +100,7 @@ void run_single_site(Job& job, int64_t default_steps) {
       for (int64_t i = 0; i < steps && !job.stopping(); ++i) {
         if (!chain.step(draw < 0)) continue;
         if (chain.trace().score.order < order) return chain.trace();
-        work.draws.hold(execution.result, {chain.trace().log_density()});
+        hold_draw(job, work.draws, execution, chain.trace(), execution.result);
         moves += draw >= 0 ? 1 : 0;
       }
       if (draw >= 0) work.draws.repeat();
