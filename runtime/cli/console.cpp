@@ -71,7 +71,9 @@ void Console::progress(std::string_view phase, double fraction) {
   if (quiet_ || silent_ || fraction == 0 || now - last_shown_ < interval) return;
   const double elapsed = std::chrono::duration<double>(now - phase_start_).count();
   // A log gets fewer lines as the run goes on.
-  if (!terminal_ && std::chrono::duration<double>(now - last_shown_).count() < elapsed / 10) return;
+  if (!terminal_ &&
+      (fraction == 1 || std::chrono::duration<double>(now - last_shown_).count() < elapsed / 10))
+    return;
   last_shown_ = now;
   const std::string figures =
       fmt::format("{:3.0f}%, {} left", 100 * fraction, duration_text(elapsed * (1 - fraction) / fraction));

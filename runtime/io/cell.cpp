@@ -60,9 +60,11 @@ bool move_whole_part(std::string_view& text, char decimal_mark, std::string& out
 
 }  // namespace
 
-std::optional<double> parse_plain_real(std::string_view text) {
+std::optional<double> parse_plain_real(std::string_view text, char decimal_mark) {
   double number = 0;
-  const auto [end, error] = fast_float::from_chars(text.data(), text.data() + text.size(), number);
+  const auto [end, error] = fast_float::from_chars_advanced(
+      text.data(), text.data() + text.size(), number,
+      fast_float::parse_options(fast_float::chars_format::general, decimal_mark));
   if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
   if (std::isinf(number) && is_digit(text.back())) return std::nullopt;  // It overflowed.
   return number;

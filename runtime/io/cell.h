@@ -9,7 +9,7 @@
 namespace ppc {
 
 // As C would read the whole text, in any locale.
-std::optional<double> parse_plain_real(std::string_view text);
+std::optional<double> parse_plain_real(std::string_view text, char decimal_mark = '.');
 std::optional<int64_t> parse_plain_int(std::string_view text);
 // A real that is exactly an int, as 10.0 is.
 std::optional<int64_t> exact_int(double number);

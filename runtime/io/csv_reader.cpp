@@ -161,6 +161,10 @@ class CsvReader {
       }
     }
     std::optional<std::string> plain;
+    if (column.mark != 0 && kind == Kind::kReal) {
+      word.real = parse_plain_real(text, column.mark).value_or(NAN);
+      if (!std::isnan(word.real)) return true;
+    }
     if (column.mark != 0) {
       plain = plain_spelling(text, column.mark);
       if (!plain) return false;
@@ -184,7 +188,11 @@ class CsvReader {
     while (records.next(cells)) {
       if (is_comment(cells)) continue;
       for (size_t i = 0; i < std::min(cells.size(), evidence.size()); ++i) {
-        if (cells[i].text.find_first_of(".,") == std::string_view::npos) continue;
+        if (std::ranges::none_of(cells[i].text, [](char letter) { return letter == '.' || letter == ','; }))
+          continue;
+        // Most cells only confirm what an earlier one showed.
+        if (evidence[i].comma && parse_plain_real(cells[i].text, ',')) continue;
+        if (evidence[i].point && parse_plain_real(cells[i].text)) continue;
         const bool point = plain_spelling(cells[i].text, '.').has_value();
         const bool comma = plain_spelling(cells[i].text, ',').has_value();
         auto& slot = point && comma ? evidence[i].either : point ? evidence[i].point : evidence[i].comma;
