@@ -18,7 +18,7 @@ Run::Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std:
       stop_(&stop),
       lazy_(lazy),
       choice_(choose_method(*model_, settings, stop)),
-      store_(model_->description, *choice_.method, settings.chains),
+      store_(model_->description, *choice_.method, settings),
       view_(*model_),
       thread_([this] { work(); }) {}
 

@@ -100,7 +100,7 @@ int infer(const BoundModel& model, const Arguments& arguments, Console& console,
   }
   if (writes && !arguments.report.empty()) report.emplace(arguments.report, arguments.data_files);
 
-  DrawStore store(model.description, method, settings.chains);
+  DrawStore store(model.description, method, settings);
   Recorder recorder(store, files.get(), console);
   Findings findings = Job(model, settings, recorder, stop, cluster).run(method);
   recorder.record_waiting();

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "model/huge_pages.h"
+
 namespace ppc {
 namespace {
 
@@ -48,10 +50,12 @@ void Moments::merge(const Moments& other) {
   non_finite += other.non_finite;
 }
 
-DrawStore::DrawStore(const Description& description, const Method& method, int64_t chains)
+DrawStore::DrawStore(const Description& description, const Method& method, const Settings& settings)
     : kind_(method.draws),
       columns_(description.result),
-      chains_(kind_ == DrawKind::kChains ? chains : 1),
+      chains_(kind_ == DrawKind::kChains ? settings.chains : 1),
+      expected_draws_(method.command == Command::kOptimize || kind_ == DrawKind::kExact ? 0
+                                                                                        : settings.samples),
       divergent_statistic_(std::ranges::find(method.statistics, "divergent__") - method.statistics.begin()) {}
 
 void DrawStore::clear() {
@@ -64,6 +68,18 @@ int64_t DrawStore::draws() const {
   int64_t total = 0;
   for (const StoredChain& chain : chains_) total += chain.draws;
   return total;
+}
+
+// For the columns of the first draw. Growing by doubling would touch twice the pages.
+void DrawStore::reserve(StoredChain& chain) const {
+  const size_t budget = std::min(kMostCells / std::max<size_t>(chain.series.size(), 1), kMostRows);
+  const auto make_room = [rows = std::min(expected_draws_, budget) / chains_.size() +
+                                 1](std::vector<double>& values) {
+    values.reserve(rows);
+    prefer_huge_pages(values.data(), rows * sizeof(double));
+  };
+  for (Series& series : chain.series) make_room(series.values);
+  if (weighted()) make_room(chain.log_weights);
 }
 
 double DrawStore::relative_weight(StoredChain& chain, double log_weight) {
@@ -99,6 +115,7 @@ void DrawStore::add(const DrawBatch& batch) {
     Draw draw = batch.read(offset);
     const std::vector<ResultColumns::Slot>& slots = columns_.locate(draw.value);
     if (chain.series.size() < columns_.columns().size()) chain.series.resize(columns_.columns().size());
+    if (chain.draws == 0) reserve(chain);
     const double weight = has_weights ? relative_weight(chain, draw.log_weight) : 1;
     const bool kept = has_weights ? survives(draw.log_weight) : (chain.draws & (chain.stride - 1)) == 0;
     ++chain.draws;

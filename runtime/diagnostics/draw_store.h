@@ -61,7 +61,7 @@ class DrawStore {
   static constexpr size_t kMostRows = size_t{1} << 20;
   static constexpr size_t kMostCells = size_t{1} << 23;
 
-  DrawStore(const Description& description, const Method& method, int64_t chains);
+  DrawStore(const Description& description, const Method& method, const Settings& settings);
 
   void add(const DrawBatch& batch);
   void clear();
@@ -75,6 +75,7 @@ class DrawStore {
   [[nodiscard]] const std::vector<StoredChain>& chains() const { return chains_; }
 
  private:
+  void reserve(StoredChain& chain) const;
   double relative_weight(StoredChain& chain, double log_weight);
   // Rejection control: a weight below the threshold is kept in proportion, and raised to it.
   bool survives(double& log_weight);
@@ -83,6 +84,7 @@ class DrawStore {
   DrawKind kind_;
   ResultColumns columns_;
   std::vector<StoredChain> chains_;
+  size_t expected_draws_;
   size_t divergent_statistic_;
   double log_unit_ = -INFINITY;  // Weights in the moments are multiples of this.
   double log_threshold_ = -INFINITY;

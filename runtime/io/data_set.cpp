@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <limits>
 
-#include "io/huge_pages.h"
 #include "io/text.h"
 #include "model/error.h"
+#include "model/huge_pages.h"
 
 namespace ppc {
 namespace {

@@ -13,8 +13,8 @@
 #include <numeric>
 #include <system_error>
 
-#include "io/huge_pages.h"
 #include "model/error.h"
+#include "model/huge_pages.h"
 
 namespace ppc {
 namespace {

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Callable
 
 import peers
 import scaling
@@ -10,7 +11,7 @@ from measure import WORK, print_heading, print_row
 from plot import bar_chart
 from simulated import write_data_sets
 
-PARTS = ("rstan", "webppl", "threads", "growth", "sizes", "ranks", "interface")
+PARTS = ("rstan", "webppl", "threads", "growth", "sizes", "source", "ranks", "interface", "calls")
 
 
 def main() -> None:
@@ -35,14 +36,13 @@ def main() -> None:
             print_row(measure, min(each.values()), geometric_mean(each.values()))
         (WORK / "performance.svg").write_text(bar_chart(ratios), encoding="utf-8")
         print(f"\nThe plot is {WORK / 'performance.svg'}")
-    for part, measure_on in (("threads", scaling.measure_threads), ("growth", scaling.measure_growth),
-                             ("sizes", scaling.measure_sizes)):
+    others: dict[str, Callable[[], None]] = {
+        "threads": lambda: scaling.measure_threads(data), "growth": lambda: scaling.measure_growth(data),
+        "sizes": lambda: scaling.measure_sizes(data), "source": scaling.measure_source,
+        "ranks": scaling.measure_ranks, "interface": scaling.measure_interface, "calls": scaling.measure_calls}
+    for part, perform in others.items():
         if part in options.only:
-            measure_on(data)
-    if "ranks" in options.only:
-        scaling.measure_ranks()
-    if "interface" in options.only:
-        scaling.measure_interface()
+            perform()
 
 
 if __name__ == "__main__":

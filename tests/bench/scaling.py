@@ -40,7 +40,7 @@ def measure_growth(data: Path) -> None:
         "Rows, from 100,000": [(logistic, *SHORT_CHAIN, "--data", table(n)) for n in (10**5, 10**6)],
         "NUTS draws, from 40,000": [(*schools, "--samples", n) for n in (40000, 400000)],
         "Particles, from 100,000": [(hmm, "--method", "smc", "--samples", n) for n in (10**5, 10**6)],
-        "SMC steps, from 1,000": [(*walk, "--set", f"steps={n}") for n in (1000, 10000)],
+        "SMC steps that each extend an array, from 1,000": [(*walk, "--set", f"steps={n}") for n in (1000, 10000)],
     }
     print_heading("Ten times the", "Time ×", "Memory ×")
     for name, commands in jobs.items():
@@ -74,6 +74,10 @@ def measure_sizes(data: Path) -> None:
     for name, command in jobs.items():
         usage = fastest(*command)
         print_row(name, usage.seconds, usage.megabytes)
+
+
+def measure_source() -> None:
+    print_heading("A model without loops", "s", "Peak MB")
     for lines in (1000, 10000):
         usage = run(PPC, long_program(lines), "-o", WORK / "long")
         print_row(f"Compile {lines:,} lines", usage.seconds, usage.megabytes)
@@ -93,3 +97,14 @@ def measure_interface() -> None:
         "-o", WORK / "call_cost")
     print_heading("Call", "ns")
     print_row("`ppc_session_log_density` of one normal draw, in all", float(run(WORK / "call_cost").output))
+
+
+def measure_calls() -> None:
+    source = HERE / "scale/hanoi.ppl"
+    ours = fastest(build(source), "simulate", "--samples", 1, "--set", "discs=30").seconds
+    theirs = []
+    for compiler in ("g++", "clang++-19"):
+        run(compiler, "-O2", source.with_suffix(".cpp"), "-o", WORK / "hanoi_cpp")
+        theirs.append(min(run(WORK / "hanoi_cpp", 30, 1).seconds for _ in range(3)))
+    print_heading("Plain recursion", "s: ppc", "g++ -O2", "clang++ -O2")
+    print_row("Towers of Hanoi, 30 discs", ours, *theirs)

@@ -7,7 +7,7 @@
 
 namespace ppc {
 
-// For memory that is about to be filled. With small pages, a third of loading a large file is page faults.
+// For memory that is about to be filled. A fault for every small page can cost more than the filling.
 inline void prefer_huge_pages(void* start, size_t bytes) {
   constexpr size_t kHugePage = size_t{2} << 20;
   if (std::align(kHugePage, kHugePage, start, bytes) == nullptr) return;
