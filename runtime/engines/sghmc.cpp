@@ -78,13 +78,12 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
   int64_t other_order = INT64_MIN;
   for (int64_t draw = 0; draw < work.count && !job.stopping(); ++draw) {
     dynamics.run_trajectory();
-    const double log_density = execution.log_density();
-    order = std::min(order, execution.order);
-    other_order = std::max(other_order, execution.order);
+    order = std::min(order, sources.order());
+    other_order = std::max(other_order, sources.order());
     const PpcWord* result = sources.result(dynamics.position());
     if (!result)
       throw Error("sghmc cannot compute the result at a draw: " + space.explain_failure(dynamics.position()));
-    work.draws.put(result, {log_density});
+    work.draws.put(result, {sources.log_density()});
     if (draw % 64 == 63) job.advance(64);
   }
   if (other_order < order) return;

@@ -8,6 +8,7 @@
 #include "engines/obstacles.h"
 #include "engines/particles/filter.h"
 #include "engines/particles/kinship.h"
+#include "engines/particles/room.h"
 #include "engines/unconstrained_space.h"
 
 namespace ppc {
@@ -37,10 +38,8 @@ void judge(Job& job, const Filter& filter) {
 }
 
 void run(Job& job) {
-  constexpr int64_t kMostParticles = 1000000000;
   const int64_t count = job.settings().samples;
-  if (count > kMostParticles) throw UsageError(fmt::format("smc takes at most {} particles", kMostParticles));
-  Filter filter(job, static_cast<size_t>(count), job.settings().threads);
+  Filter filter(job, fitting_particles(count), job.settings().threads);
   // Particles that are part of the way through have no result.
   if (!filter.run(0, resampling_threshold(job))) return;
   job.count_faults(count_of(filter.incidents()));
@@ -52,7 +51,9 @@ void run(Job& job) {
                     count, explain_zero_weights(job.description(), filter.incidents())));
   }
   DrawWriter draws = job.writer();
-  for (const Particle& particle : filter.particles()) {
+  for (size_t i = 0; i < filter.particles().size(); ++i) {
+    const Particle& particle = filter.particles()[i];
+    prefetch_frame_ahead(filter.particles(), i);
     if (particle.alive() && particle.order == evidence.order())
       draws.put_weighted(particle.result(), particle.log_weight, particle.order);
   }

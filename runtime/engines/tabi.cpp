@@ -12,6 +12,7 @@
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/particles/filter.h"
+#include "engines/particles/room.h"
 #include "model/result_layout.h"
 
 namespace ppc {
@@ -97,7 +98,7 @@ class Estimator {
   WeightTally by_filters(Target target, int64_t samples) {
     constexpr int64_t kFilters = 20;
     const auto filter_task = [&](Work& work) {
-      Filter filter(job_, static_cast<size_t>((samples + kFilters - 1) / kFilters), 1);
+      Filter filter(job_, fitting_particles((samples - 1) / kFilters + 1), 1);
       filter.set_target(target.index, target.sign);
       if (!filter.run(stream_ * kFilters + work.index, 0.5)) return;
       work.faults = count_of(filter.incidents());

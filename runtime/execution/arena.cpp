@@ -1,5 +1,7 @@
 #include "execution/arena.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 
 namespace ppc {
@@ -7,6 +9,18 @@ namespace {
 
 constexpr size_t kFirstChunkBytes = size_t{64} << 10;
 constexpr size_t kMostDoublings = 10;
+
+// Huge pages spare a large heap most of its page faults and of its misses in the TLB.
+std::byte* allocate_chunk(size_t bytes) {
+  constexpr size_t kHugePageBytes = size_t{2} << 20;
+  void* memory = nullptr;
+  if (bytes < kHugePageBytes) {
+    memory = std::malloc(bytes);
+  } else if (posix_memalign(&memory, kHugePageBytes, bytes) == 0) {
+    madvise(memory, bytes, MADV_HUGEPAGE);
+  }
+  return static_cast<std::byte*>(memory);
+}
 
 }  // namespace
 
@@ -21,7 +35,7 @@ void* Arena::allocate_from_next_chunk(size_t bytes) {
   if (index == chunks_.size() || chunks_[index].size < bytes) {
     const size_t size = std::max(bytes, kFirstChunkBytes << std::min(index, kMostDoublings));
     if (size >> kOffsetBits != 0) return nullptr;
-    Chunk chunk{std::unique_ptr<std::byte, Free>(static_cast<std::byte*>(std::malloc(size))), size};
+    Chunk chunk{std::unique_ptr<std::byte, Free>(allocate_chunk(size)), size};
     if (!chunk.memory) return nullptr;
     chunks_.resize(std::max(chunks_.size(), index + 1));
     chunks_[index] = std::move(chunk);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 namespace ppc {
@@ -40,6 +39,14 @@ inline Filter::Group& Filter::group_of(std::vector<Group>& groups, int32_t order
   return groups.emplace_back(Group{.order = order});
 }
 
+void Filter::start_block(size_t index, uint64_t stream) {
+  blocks_[index].rng = Rng(job_.settings().seed, index + 1, stream);
+  for (size_t i = index * kBlockSize; i < std::min((index + 1) * kBlockSize, particles_.size()); ++i) {
+    particles_[i] = {};
+    roots_[i] = static_cast<uint32_t>(i);
+  }
+}
+
 void Filter::advance_block(size_t index, Execution& execution) {
   Block& block = blocks_[index];
   execution.rng = block.rng;
@@ -47,7 +54,7 @@ void Filter::advance_block(size_t index, Execution& execution) {
   const size_t end = std::min((index + 1) * kBlockSize, particles_.size());
   for (size_t i = index * kBlockSize; i < end; ++i) {
     Particle& particle = particles_[i];
-    if (i + 4 < end) __builtin_prefetch(particles_[i + 4].frame);
+    prefetch_frame_ahead(std::span(particles_).first(end), i);
     if (particle.finished) continue;
     stages_.advance(execution, particle);
     running |= !particle.finished;
@@ -143,8 +150,10 @@ void Filter::plan_resampling(std::vector<Group>& groups, Rng& rng) {
 }
 
 void Filter::resample_block(size_t index, Execution& execution) {
-  for (size_t i = index * kBlockSize; i < std::min((index + 1) * kBlockSize, particles_.size()); ++i) {
+  const size_t block_end = std::min((index + 1) * kBlockSize, particles_.size());
+  for (size_t i = index * kBlockSize; i < block_end; ++i) {
     Particle& particle = particles_[i];
+    prefetch_frame_ahead(std::span(particles_).first(block_end), i);
     size_t first = 0;
     size_t end = 0;
     if (particle.alive()) {
@@ -167,12 +176,9 @@ void Filter::resample_block(size_t index, Execution& execution) {
 }
 
 bool Filter::run(uint64_t stream, double threshold) {
-  const uint64_t seed = job_.settings().seed;
   for (const auto& execution : executions_) execution->start_particles(pool_.size() > 1);
-  for (size_t i = 0; i < blocks_.size(); ++i) blocks_[i].rng = Rng(seed, i + 1, stream);
-  std::ranges::fill(particles_, Particle{});
-  std::iota(roots_.begin(), roots_.end(), 0);
-  Rng rng(seed, 0, stream);
+  pool_.parallel_for(blocks_.size(), [&](size_t index, size_t /*worker*/) { start_block(index, stream); });
+  Rng rng(job_.settings().seed, 0, stream);
   while (!job_.stopping()) {
     pool_.parallel_for(blocks_.size(),
                        [&](size_t index, size_t worker) { advance_block(index, *executions_[worker]); });

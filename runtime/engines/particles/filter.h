@@ -12,6 +12,14 @@
 
 namespace ppc {
 
+// Frames lie scattered over the heap, so a loop over many particles asks for them some turns ahead.
+inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t index) {
+  constexpr size_t kTurns = 12;
+  if (index + kTurns >= particles.size() || !particles[index + kTurns].frame) return;
+  __builtin_prefetch(particles[index + kTurns].frame);
+  __builtin_prefetch(stored_words(particles[index + kTurns].frame) + 2);
+}
+
 // Sequential Monte Carlo with systematic resampling. A particle of higher order may yet catch up, so each
 // order is resampled apart and keeps its total weight.
 //
@@ -35,6 +43,14 @@ class Filter {
   [[nodiscard]] Incidents incidents() const;
 
  private:
+  // Leaves new elements unwritten, so that the threads share the cost of first touching their pages.
+  template <class T>
+  struct Unwritten : std::allocator<T> {
+    void construct(T* /*element*/) {}
+  };
+  template <class T>
+  using ByParticle = std::vector<T, Unwritten<T>>;
+
   // The living particles of one order, in a block or in all of them. Weights are multiples of the largest.
   struct Group {
     int32_t order = 0;
@@ -58,6 +74,7 @@ class Filter {
   };
 
   static Group& group_of(std::vector<Group>& groups, int32_t order);
+  void start_block(size_t index, uint64_t stream);
   void advance_block(size_t index, Execution& execution);
   void weigh_block(size_t index);
   std::vector<Group> all_groups();
@@ -69,11 +86,11 @@ class Filter {
   ThreadPool pool_;
   std::vector<std::unique_ptr<Execution>> executions_;
   std::vector<Block> blocks_;
-  std::vector<Particle> particles_;
-  std::vector<Particle> offspring_;
-  std::vector<uint32_t> roots_;
-  std::vector<uint32_t> offspring_roots_;
-  std::vector<double> weights_;
+  ByParticle<Particle> particles_;
+  ByParticle<Particle> offspring_;
+  ByParticle<uint32_t> roots_;
+  ByParticle<uint32_t> offspring_roots_;
+  ByParticle<double> weights_;
   int64_t resamplings_ = 0;
 };
 

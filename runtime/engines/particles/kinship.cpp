@@ -24,6 +24,7 @@ Kinship::Kinship(const ValueType& result, const Filter& filter) {
     size_t last_root = SIZE_MAX;
     for (size_t i = 0; i < filter.particles().size(); ++i) {
       const Particle& particle = filter.particles()[i];
+      prefetch_frame_ahead(filter.particles(), i);
       if (!particle.alive() || particle.order != evidence.order()) continue;
       values.clear();
       append_scalars(result, particle.result(), kMostNumbers, values);

@@ -4,15 +4,15 @@
 #include <algorithm>
 
 #include "engines/engine.h"
+#include "engines/particles/room.h"
 
 namespace ppc {
 
 // With one particle a conditional sweep could never move.
 inline size_t sweep_particles(const Settings& settings) {
-  constexpr int64_t kMost = 100000000;
   const int64_t particles = settings.particles.value_or(100);
-  if (particles < 2 || particles > kMost) throw UsageError("a sweep needs from 2 to 100000000 particles");
-  return static_cast<size_t>(particles);
+  if (particles < 2) throw UsageError("a sweep needs at least 2 particles");
+  return fitting_particles(particles);
 }
 
 inline int64_t warmup_sweeps(const Settings& settings) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 
 namespace ppc {
@@ -65,6 +66,7 @@ bool Langevin::start() {
     found = refresh_gradient();
   }
   if (!found) return false;
+  sources_.require_fixed_supports(position_);
   // Steps by the gradient's sign, each growing while that holds and halving when it turns (Rprop).
   std::vector<double> strides(position_.size(), 0.1);
   for (int climb = 0; climb < kClimbs; ++climb) {
@@ -129,6 +131,7 @@ double Langevin::noise_share() const {
 void Langevin::take_step() {
   const double decay = std::exp(-friction_ * step_);
   saved_position_ = position_;
+  saved_momentum_ = momentum_;
   saved_gradient_ = gradient_;
   double kinetic = 0;
   for (size_t i = 0; i < position_.size(); ++i) {
@@ -147,11 +150,11 @@ void Langevin::take_step() {
     for (size_t i = 0; i < position_.size(); ++i) momentum_[i] += 0.5 * step_ * scales_[i] * gradient_[i];
     return;
   }
-  // A region without density acts as a wall.
+  // A region without density acts as a wall. Turning back, as after a rejection, keeps the distribution.
   failures_ += 1;
   position_ = saved_position_;
   gradient_ = saved_gradient_;
-  for (double& p : momentum_) p = execution_.rng.normal();
+  std::ranges::transform(saved_momentum_, momentum_.begin(), std::negate());
 }
 
 void Langevin::run_trajectory() {

@@ -56,6 +56,7 @@ class Langevin {
   std::vector<double> noise_;  // The variance that nondet draws give the gradient, in its own units.
   std::vector<double> direction_;
   std::vector<double> saved_position_;
+  std::vector<double> saved_momentum_;
   std::vector<double> saved_gradient_;
   double step_ = 0.1;
   double friction_ = 1;

@@ -7,6 +7,7 @@
 #include "engines/coordinates.h"
 #include "engines/traces/proposer.h"
 #include "math/log_sum.h"
+#include "model/error.h"
 
 namespace ppc {
 namespace {
@@ -43,6 +44,7 @@ bool Sources::choose(PpcContext* context, int64_t site, double lower, double upp
   const size_t occurrence = self.reached_[site];
   if (occurrence == draws.size()) draws.push_back({.value = {}, .fresh = true});
   context->value = draws[occurrence].value;
+  draws[occurrence].bounds = {lower, upper};
   return !draws[occurrence].fresh;
 }
 
@@ -51,7 +53,11 @@ void Sources::record(PpcContext* context, int64_t site, double log_density) {
   if (!is_coordinate(self.sites_[site])) {
     Draw& draw = self.state_->draws[site][self.reached_[site]++];
     if (draw.fresh) self.state_->log_proposal += log_density;
-    draw = {context->value, log_density, {context->log_weight + self.log_prior_, context->order}};
+    draw = {context->value,
+            log_density,
+            {context->log_weight + self.log_prior_, context->order},
+            false,
+            draw.bounds};
   }
   if (!(log_density > kLogZero)) self.execution_.abandon();
   self.log_prior_ += log_density;
@@ -167,12 +173,33 @@ bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
   return true;
 }
 
+void Sources::require_fixed_supports(std::span<const double> position) {
+  position_ = position;
+  if (!has_latent_ || !run(current_)) return;
+  std::vector<double> nearby(position.begin(), position.end());
+  for (double& u : nearby) u += 1e-6 * execution_.rng.normal();
+  proposal_ = current_;
+  position_ = nearby;
+  run(proposal_);
+  position_ = position;
+  for (size_t site = 0; site < sites_.size(); ++site) {
+    if (std::ranges::equal(current_.draws[site], proposal_.draws[site], {}, &Draw::bounds, &Draw::bounds))
+      continue;
+    throw Error(execution_.model().description.where(sites_[site].place) + ": the support of '" +
+                sites_[site].name +
+                "' depends on other draws, which biases sghmc's gradients. Scale a draw of fixed support "
+                "instead, as in w * nuisance(Uniform(0, 1)), or use --method rmh");
+  }
+}
+
 bool Sources::gradient(std::span<const double> position, std::span<double> derivative) {
   begin(current_, position);
   ++evaluations_;
   const bool finite = is_deterministic() ? execution_.evaluate_gradient(position, derivative)
                                          : execution_.evaluate_stochastic_gradient(position, derivative);
-  return finite && std::ranges::all_of(derivative, [](double x) { return std::isfinite(x); });
+  if (!finite || !std::ranges::all_of(derivative, [](double x) { return std::isfinite(x); })) return false;
+  last_finite_ = {execution_.log_density(), execution_.order};
+  return true;
 }
 
 const PpcWord* Sources::result(std::span<const double> position) {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "execution/execution.h"
@@ -23,11 +24,16 @@ class Sources {
   void forget_nondet();
   // Gives each latent draw about `sweeps` chances to change. False if the position has weight zero.
   bool update_latent(std::span<const double> position, int64_t sweeps);
+  // Throws Error if a latent draw's bounds move with the position, which the gradients cannot see.
+  void require_fixed_supports(std::span<const double> position);
   // With the draws as they are. False if it is not finite.
   bool gradient(std::span<const double> position, std::span<double> derivative);
   // Null if it cannot be computed.
   const PpcWord* result(std::span<const double> position);
 
+  // At the last gradient that was finite.
+  [[nodiscard]] double log_density() const { return last_finite_.log_density; }
+  [[nodiscard]] int64_t order() const { return last_finite_.order; }
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
   // Of the proposals for latent draws.
   [[nodiscard]] double acceptance() const { return proposals_ > 0 ? acceptances_ / proposals_ : 1; }
@@ -43,6 +49,7 @@ class Sources {
     double log_density = 0;
     Level before = {};   // Without its own density.
     bool fresh = false;  // To be drawn again by the next run.
+    std::pair<double, double> bounds = {};
   };
   struct State {
     std::vector<std::vector<Draw>> draws;  // By site and occurrence.
@@ -72,6 +79,7 @@ class Sources {
   bool has_latent_ = false;
   State current_;
   State proposal_;
+  Level last_finite_ = {};
   size_t steps_in_sweep_ = 0;
   int64_t evaluations_ = 0;
   double proposals_ = 0;

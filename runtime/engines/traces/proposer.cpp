@@ -30,7 +30,10 @@ Proposer::Proposer(Execution& execution)
       sites_(execution.model().description.sites),
       must_always_match_(std::ranges::any_of(sites_, is_never_reused)),
       addresser_(sites_.size()),
-      first_of_site_(sites_.size()) {}
+      first_of_site_(sites_.size()) {
+  for (const Site& site : sites_)
+    two_valued_.push_back(site.finite && !site.black_box && !must_always_match_ ? 1 : 0);
+}
 
 Proposer::Outcome Proposer::propose_whole() {
   execution_.engine = this;
@@ -52,6 +55,11 @@ Proposer::Outcome Proposer::propose_whole() {
 }
 
 Proposer::Outcome Proposer::propose_at(const Trace& current, size_t index, double step) {
+  // The trace knows how likely the prior is to give the old value again. Where that leaves only one other,
+  // the model need not run to find out which it is.
+  const PpcChoice& old = current.choices[index];
+  if (step == 0 && two_valued_[old.site] != 0 && passes(old.log_density, execution_.rng))
+    return Outcome::kUnchanged;
   current_ = &current;
   index_ = index;
   step_ = step;
@@ -89,6 +97,17 @@ bool Proposer::run_from_start() {
   return execution_.run();
 }
 
+// A site that turns out to have more values loses this one proposal, and is drawn in the usual way from then
+// on.
+PpcWord Proposer::flip(int64_t site, double lower, double upper) {
+  const PpcWord old = current_->choices[index_].value;
+  if (sites_[site].kind == ValueType::Kind::kBool) return {.integer = 1 - old.integer};
+  if (upper - lower == 1)
+    return {.integer = old.integer + (static_cast<double>(old.integer) == lower ? 1 : -1)};
+  two_valued_[site] = 0;
+  return old;
+}
+
 // A symmetric step: in the unconstrained coordinate of a real, or to another value of a bool or an int.
 PpcWord Proposer::walk(const Site& site, double lower, double upper) {
   constexpr double kFewValues = 8;
@@ -123,8 +142,9 @@ bool Proposer::choose_change(PpcContext* context, int64_t site, double lower, do
     return true;
   }
   self.change_correction_ = 0;
-  if (self.step_ == 0) return false;
-  context->value = self.walk(self.sites_[site], lower, upper);
+  if (self.step_ == 0 && self.two_valued_[site] == 0) return false;
+  context->value =
+      self.step_ == 0 ? self.flip(site, lower, upper) : self.walk(self.sites_[site], lower, upper);
   return true;
 }
 

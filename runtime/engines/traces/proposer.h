@@ -40,6 +40,7 @@ class Proposer {
   static void record_by_address(PpcContext* context, int64_t site, double log_density);
 
   bool run_from_start();
+  PpcWord flip(int64_t site, double lower, double upper);
   PpcWord walk(const Site& site, double lower, double upper);
   void start_matching();
   void add_replayed_ratios(size_t end);
@@ -48,6 +49,7 @@ class Proposer {
   Execution& execution_;
   const std::vector<Site>& sites_;
   bool must_always_match_;
+  std::vector<uint8_t> two_valued_;  // By site: it has not yet shown more values than that.
   Trace proposal_;
   double log_correction_ = 0;
 
