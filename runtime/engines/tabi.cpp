@@ -133,6 +133,7 @@ class Estimator {
 std::vector<ResultNumber> find_numbers(Job& job) {
   constexpr int kTries = 100000;
   constexpr int kEnough = 200;
+  constexpr int kMostFailures = 2000;
   Environment silent = job.environment();
   silent.print = {};
   Execution execution(job.model(), silent);
@@ -141,6 +142,8 @@ std::vector<ResultNumber> find_numbers(Job& job) {
   int found = 0;
   for (int i = 0; i < kTries && found < kEnough; ++i) {
     execution.check_interruption();
+    // A failure, as of an ODE solver, may take far longer than a rejection.
+    if (found == 0 && execution.incidents().invalid_executions == kMostFailures) break;
     // Observations may guard an index, so they are ignored only when chance does not get past them.
     execution.ignore_observations = found == 0 && i >= kTries / 2 ? 1 : 0;
     if (!execution.run()) continue;

@@ -41,6 +41,7 @@ class Pilot {
     Point point;
     for (size_t found = 0; tries < kMostPriorDraws && (tries < kFirstPriorDraws || found < wanted); ++tries) {
       execution_.check_interruption();
+      if (found == 0 && execution_.incidents().invalid_executions == kFirstPriorDraws) break;
       walker_.draw_from_prior(point);
       const Score& score = point.score;
       if (Temperature{.walled = false}.log_factor(score, known_order.value_or(score.order)) == kLogZero)
