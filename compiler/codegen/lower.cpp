@@ -13,6 +13,10 @@ using Kind = low::Statement::Kind;
 
 // A frame holds every live value, so suspending at thousands of places would make the code quadratic.
 constexpr size_t kMostCheckpoints = 100;
+constexpr size_t kFewestCheckpoints = 4;
+constexpr size_t kSuspensionBudget = 100000;
+// Beyond this, LLVM's optimisers and its better instruction selection take quadratic time.
+constexpr size_t kLargestOptimised = 6000;
 
 std::set<const ir::Function*> tail_reachable(const ir::Function* from) {
   std::set<const ir::Function*> found;
@@ -257,15 +261,18 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
   ir::Effects effects(module);
   const std::vector<ir::Function*> functions = ir::reachable_functions(function);
   size_t checkpoints = 0;
+  size_t total_size = 0;
   for (const ir::Function* source : functions) {
     low::Function& made = program.functions.emplace_back();
     plan.lowered[source] = &made;
     made.name = source->name;
     made.may_fuse = plan.speculates();
     if (plan.speculates()) made.heat = low::Function::Heat::Vector;
-    if (entry == Entry::Prepare && source == function) made.heat = low::Function::Heat::Once;
+    const size_t size = ir::instruction_count(*source->body);
+    if ((entry == Entry::Prepare && source == function) || size > kLargestOptimised) made.heat = low::Function::Heat::Once;
     for (ir::Value result : source->body->yields) made.results.push_back(lowered_type(result->type));
     if (entry != Entry::Resume) continue;
+    total_size += size;
     ir::for_each_instruction(*source->body, [&](const ir::Instruction& at) {
       plan.has_prefixes |= at.op == Op::Push;
       checkpoints += at.op == Op::Checkpoint ? 1 : 0;
@@ -275,7 +282,7 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
     made.results = {low::Type::Bool};
     made.is_addressed = true;
   }
-  plan.checkpoint_spacing = 1 + checkpoints / kMostCheckpoints;
+  plan.checkpoint_spacing = 1 + checkpoints / std::clamp<size_t>(kSuspensionBudget / (total_size + 1), kFewestCheckpoints, kMostCheckpoints);
   for (ir::Function* source : functions) Lowering(plan, *source).run();
   plan.lowered[function]->is_addressed = true;
   return plan.lowered[function];

@@ -53,6 +53,7 @@ Typed Elaborator::aggregate(Type shape, const Arguments& parts) {
     shape.parts.push_back(held.type);
     words.insert(words.end(), held.words.begin(), held.words.end());
   }
+  if (words.size() > TypeTable::kMostWords) throw LimitError{{here_, "a value has more than 100,000 parts", "use an array"}};
   return {types_.get(std::move(shape)), std::move(words)};
 }
 

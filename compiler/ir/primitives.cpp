@@ -1,5 +1,6 @@
 #include "ir/primitives.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <stdexcept>
@@ -29,10 +30,19 @@ Value chosen(Builder& b, Value second_wins, size_t k, Value seed) {
   return only_if(b, k == 1 ? second_wins : b.negate(second_wins), seed);
 }
 
+bool is_fixed_seed(Value seed) {
+  if (is(seed, Op::Neg) || is(seed, Op::Mul)) return std::ranges::all_of(seed->definition->operands, [](Value part) { return part->is_constant || is(part, Op::Input) || (is(part, Op::Neg) && is(operand(part), Op::Input)); });
+  return seed->is_constant || is(seed, Op::Input);
+}
+
 // A term of weight zero in a sum has the seed 0, which must stay 0 at the pole.
 Value log_partial(Builder& b, Value seed, Value x) {
-  const bool is_plain = seed->is_constant || is(seed, Op::Input);
-  return is_plain ? b.div(seed, x) : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
+  return is_fixed_seed(seed) ? b.div(seed, x) : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
+}
+
+Value quotient_partial(Builder& b, const Values& x, Value y, size_t k, Value seed) {
+  const Value share = is_real(x[0], 1) ? b.mul(seed, y) : b.div(seed, x[1]);
+  return k == 0 ? share : b.neg(b.mul(share, y));
 }
 
 Value power_partial(Builder& b, const Values& x, Value y, size_t k) {
@@ -73,7 +83,7 @@ std::vector<Primitive> make_table() {
       {Sub, "sub", 2, real, false, "", VALUE(x - z), PARTIAL(k == 0 ? s : b.neg(s))},
       {Mul, "mul", 2, real, false, "", VALUE(x * z), PARTIAL(b.mul(s, x[1 - k]))},
       {Div, "div", 2, real, false, "", VALUE(x / z),
-       PARTIAL(k == 0 ? b.div(s, x[1]) : b.neg(b.mul(b.div(s, x[1]), y)))},
+       PARTIAL(quotient_partial(b, x, y, k, s))},
       {Neg, "neg", 1, real, false, "", VALUE(-x), PARTIAL(b.neg(s)), falling, INVERSE(b.neg(y))},
       {Pow, "pow", 2, real, false, "pow", VALUE(std::pow(x, z)), PARTIAL(b.mul(s, power_partial(b, x, y, k)))},
       {Min, "min", 2, {}, false, "", VALUE(z < x ? z : x), PARTIAL(chosen(b, b.less(x[1], x[0]), k, s))},

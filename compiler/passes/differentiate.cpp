@@ -172,6 +172,10 @@ class Reverser {
   void reverse_primitive(const Instruction& at) {
     if (!adjoints_.contains(at.result())) return;
     const Primitive& rule = primitive(at.op);
+    if (at.op == Op::Select && is(at.operands[1], Op::Neg) && operand(at.operands[1]) == at.operands[2]) {
+      const Value seed = adjoint(at.result());
+      return credit(at.operands[2], b.mul(seed, b.select(tape_.primal(at.operands[0]), b.real(-1), b.real(1))));
+    }
     if (rule.derivative == nullptr) throw Obstacle{at.place, "`" + std::string(rule.name) + "` has no derivative"};
     const Values all = at.operands + at.results;
     for (size_t k = 0; k < at.operands.size(); ++k) {

@@ -6,8 +6,11 @@
 #include "ir/walk.h"
 #include "passes/dead_code.h"
 #include "passes/differentiate.h"
+#include "passes/factor_sums.h"
 #include "passes/fuse.h"
 #include "passes/hoist.h"
+#include "passes/implied_checks.h"
+#include "passes/loop_state.h"
 #include "passes/precompute.h"
 #include "passes/reference_counts.h"
 #include "passes/simplify.h"
@@ -51,11 +54,15 @@ class Pipeline {
     pass("sum out", sum_out, entry);
     if (sums) tidy(Checks::DropWithUnusedCode);
     optimise(Checks::DropWithUnusedCode, true);
+    pass("number coordinates", number_coordinates);
+    pass("drop implied checks", drop_implied_checks);
     pass("tabulate data", tabulate_data);
     pass("remove dead code", remove_dead_code, Checks::Keep);
     pass("pool constants", pool_constants);
     pass("count references", count_references, true);
     pass("differentiate", differentiate);
+    pass("factor sums", factor_sums);
+    pass("remove dead code", remove_dead_code, Checks::Keep);
     mark_tail_calls(function_);
   }
 

@@ -34,6 +34,7 @@ void refuse_unsummable(const Module& module, Function* entry, Entry kind) {
       const Site& site = module.sites[at.index];
       if (kind == Entry::StochasticGradient && site.role != Role::Ordinary) return;
       const std::string name = "`" + site.name + "`";
+      if (kind == Entry::StochasticGradient) throw Obstacle{at.place, name + " is an ordinary discrete draw, which has no gradient"};
       if (site.black_box) throw Obstacle{at.place, name + " comes from a black box, so it cannot be summed out"};
       if (site.type == Type::Real) throw Obstacle{at.place, name + " is a continuous " + (site.role == Role::Nondet ? "`nondet`" : "`nuisance`") + " draw, so it cannot be summed out"};
       if (!site.finite) throw Obstacle{at.place, name + " is discrete with endless values, so it cannot be summed out"};
@@ -51,7 +52,7 @@ std::set<DrawKey> isolate_weights(Module& module, Function* weighing, Entry kind
   });
   keep_only_draws(module, weighing, draws);
   refuse_unsummable(module, weighing, kind);
-  if (draws.empty()) return draws;
+  if (draws.empty() || kind == Entry::StochasticGradient) return draws;
   number_coordinates(module, weighing);
   carry_last_elements(module, weighing);
   for (int round = 0; round < kFusingRounds; ++round) {
@@ -127,7 +128,7 @@ Block* report_body(Module& module, Function* report) {
   }
   if (!queues.empty()) {
     const Value cursor = b.append(Op::Cursor, {}, {Type::Int})->result();
-    Summer(b, Entry::Report, [&](const Instruction& draw, Value value) {
+    Summer(b, [&](const Instruction& draw, Value value) {
       if (const auto queue = queues.find(key_of(draw)); queue != queues.end()) queue->second.put(value);
     }).inline_block(*weighing->body);
     b.append(Op::SetCursor, {cursor});
@@ -139,7 +140,7 @@ Block* report_body(Module& module, Function* report) {
 Block* gradient_body(Module& module, Function* gradient, Entry kind) {
   Function* weighing = clone_program(module, gradient, gradient->name);
   isolate_weights(module, weighing, kind);
-  rewrite_function<Summer>(module, *weighing, kind);
+  if (kind == Entry::Gradient) rewrite_function<Summer>(module, *weighing);
   return weighing->body;
 }
 

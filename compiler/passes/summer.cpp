@@ -46,13 +46,9 @@ int nesting_rank(Role role) { return role == Role::Ordinary ? 0 : (role == Role:
 
 }  // namespace
 
-bool Summer::is_summed(const Instruction& at) const {
-  return at.op == Op::Draw && (entry_ != Entry::StochasticGradient || b.module().sites[at.index].role == Role::Ordinary);
-}
-
 // Whether an instruction needs or gives a value that is still to be summed over.
 bool Summer::spread(const Instruction& at, ValueSet& random) const {
-  bool found = is_summed(at) && !pinned_.contains(&at);
+  bool found = at.op == Op::Draw && !pinned_.contains(&at);
   if (!random.empty()) for_each_use(at, [&](Value used) { found |= random.contains(used); });
   for (const Block* region : at.regions) {
     if (found || at.op == Op::Draw) break;
@@ -279,7 +275,7 @@ size_t Summer::choose_head(const Code& group) const {
   const Instruction* nondet = nullptr;
   for (size_t k = 0; k < group.size(); ++k) {
     visit_all(*group[k], [&](const Instruction& at) {
-      if (!is_summed(at)) return;
+      if (at.op != Op::Draw) return;
       const Role role = b.module().sites[at.index].role;
       ranks[k] = std::min(ranks[k], nesting_rank(role));
       if (role == Role::Nondet) nondet = &at;
@@ -310,7 +306,7 @@ void Summer::sum_group(const Code& group) {
   b.place = head.place;
   if (head.op == Op::Draw) return sum_draw(head, rest);
   int64_t site = -1;
-  visit_all(head, [&](const Instruction& at) { site = site < 0 && is_summed(at) ? at.index : site; });
+  visit_all(head, [&](const Instruction& at) { site = site < 0 && at.op == Op::Draw ? at.index : site; });
   if (head.op != Op::If) throw Tangle{site};
   const auto arm = [&](const Block& block) {
     Code joined(block.body.begin(), block.body.end());

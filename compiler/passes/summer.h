@@ -22,8 +22,8 @@ class Summer : public ir::Rewriter {
   using Recorder = std::function<void(const ir::Instruction& draw, ir::Value value)>;
 
   // With a recorder, draws are sampled and handed to it in the order of the program.
-  Summer(ir::Builder& builder, Entry entry, Recorder record = {})
-      : Rewriter(builder), entry_(entry), record_(std::move(record)) {}
+  explicit Summer(ir::Builder& builder, Recorder record = {})
+      : Rewriter(builder), record_(std::move(record)) {}
 
  private:
   using Code = std::vector<const ir::Instruction*>;
@@ -59,7 +59,6 @@ class Summer : public ir::Rewriter {
   };
 
   // summer.cpp
-  [[nodiscard]] bool is_summed(const ir::Instruction& at) const;
   bool spread(const ir::Instruction& at, ir::ValueSet& random) const;
   [[nodiscard]] Partition partition(const Code& code) const;
   ir::Values process(const Code& code, const Rest& rest);
@@ -97,7 +96,6 @@ class Summer : public ir::Rewriter {
   void sum_chain(const Chain& chain);
   void sample_chain(const Chain& chain, ir::Value history, const ir::Values& last_state);
 
-  Entry entry_;
   Recorder record_;
   std::optional<Weight> weight_;  // Empty where weights go straight to the context.
   std::map<const ir::Instruction*, ir::Value> pinned_;

@@ -10,7 +10,7 @@ namespace ppc {
 using namespace ir;
 
 namespace {
-constexpr int kDeepestRecomputation = 7;
+constexpr int kDeepestRecomputation = 5;
 constexpr auto kTapeMemory = static_cast<int64_t>(Memory::Tape);
 }  // namespace
 
@@ -58,16 +58,29 @@ Values Tape::primal(const Values& values) {
   return found;
 }
 
-Value Tape::primal(Value value, int depth) {
+// How long a chain of instructions it takes to compute a value again within its block; 0 if it is stored.
+int Tape::height(Value value) {
+  if (const auto known = heights_.find(value); known != heights_.end()) return known->second;
+  const Instruction* at = value->definition;
+  if (at == nullptr || !is_repeatable(*at)) return heights_[value] = 0;
+  int below = 0;
+  for (Value used : at->operands) {
+    if (!used->is_constant && homes_.at(used) == homes_.at(value)) below = std::max(below, height(used));
+  }
+  const bool divides = at->op == Op::Div && !at->operands[1]->is_constant && homes_.at(at->operands[1]) == homes_.at(value);
+  return heights_[value] = below >= kDeepestRecomputation || divides ? 0 : below + 1;
+}
+
+Value Tape::primal(Value value) {
   if (value->is_constant) return value;
   const auto region = std::ranges::find(regions, homes_.at(value), &Region::block);
   if (region == regions.end()) return value;
   if ((*region)->index != nullptr && value == (*region)->block->parameters[0]) return (*region)->index;
   const Instruction* at = value->definition;
-  if (at == nullptr || !is_repeatable(*at) || depth > kDeepestRecomputation) return store(**region, value);
-  if (at->op == Op::CheckIndex) return primal(at->operands[0], depth);
+  if (height(value) == 0) return store(**region, value);
+  if (at->op == Op::CheckIndex) return primal(at->operands[0]);
   Values operands;
-  for (Value operand : at->operands) operands.push_back(primal(operand, depth + 1));
+  for (Value operand : at->operands) operands.push_back(primal(operand));
   if (is_primitive(at->op)) return b.apply(at->op, operands, at->inexact);
   return b.shared(at->op, operands, value->type, at->index, at->stride);
 }
@@ -75,7 +88,7 @@ Value Tape::primal(Value value, int depth) {
 Value Tape::store(Region& region, Value value) {
   const auto [entry, is_new] = region.stored.emplace(value, nullptr);
   Value& where = entry->second;
-  const auto read = [&](Value address, Value index) { return b.append(Op::Read, {address, index}, {value->type}, kTapeMemory)->result(); };
+  const auto read = [&](Value address, Value index) { return b.shared(Op::Read, {address, index}, value->type, kTapeMemory); };
   if (region.record != nullptr) {
     if (is_new) {
       Value& size = region.record->operands[0];

@@ -22,7 +22,7 @@ class Tape {
   Tape(ir::Builder& builder, ir::Block& body, bool arrays_change);
 
   // A forward value, for use at the builder's position.
-  ir::Value primal(ir::Value value, int depth = 0);
+  ir::Value primal(ir::Value value);
   ir::Values primal(const ir::Values& values);
 
   // Adds forward code just before `anchor` in `block`, or at its end for a null anchor.
@@ -37,11 +37,13 @@ class Tape {
  private:
   void note_homes(ir::Block& block);
   [[nodiscard]] bool is_repeatable(const ir::Instruction& at) const;
+  int height(ir::Value value);
   ir::Value store(Region& region, ir::Value value);
 
   ir::Builder& b;
   bool arrays_change_;
   std::unordered_map<ir::Value, ir::Block*> homes_;
+  std::unordered_map<ir::Value, int> heights_;
 };
 
 }  // namespace ppc

@@ -75,7 +75,8 @@ class Splitter {
   }
 
   Values take(const Values& state, Value count, const std::function<Value()>& number) {
-    const Value inside = b.both(b.negate(b.less(state[0], b.integer(0))), b.less(state[0], count));
+    const Value inside = ir::is_real(count, 1) ? b.equal(state[0], b.integer(0))
+                                               : b.both(b.apply(Op::LessEqual, {b.integer(0), state[0]}), b.less(state[0], count));
     return Values{b.sub(state[0], count)} +
            b.branch(inside, [&] { return factor(number(), 0).words(); }, [&] { return ir::slice(state, 1); });
   }
@@ -95,6 +96,13 @@ class Splitter {
     if ((op == Op::Less || op == Op::LessEqual) && operand(condition)->type == ir::Type::Real) {
       return b.sub(operand(condition, 1), operand(condition, 0));
     }
+    if (op >= Op::Less && op <= Op::Equal && operand(condition)->type == ir::Type::Int) {
+      const Value gap = b.sub(b.to_real(operand(condition, 1)), b.to_real(operand(condition, 0)));
+      return op == Op::Equal ? b.sub(b.real(0.5), b.apply(Op::Abs, {gap})) : b.add(gap, b.real(op == Op::Less ? -0.5 : 0.5));
+    }
+    if (op == Op::If && (ir::Effects(b.module()).of(*condition->definition) & ~ir::kChecks) == 0 && !is_plain_branch(condition)) {
+      return lazy_margin(condition, depth + 1);
+    }
     if (op == Op::Not) return b.neg(margin(operand(condition), depth + 1));
     if (op == Op::And || op == Op::Or) {
       return b.apply(op == Op::And ? Op::Min : Op::Max, {margin(operand(condition, 0), depth + 1), margin(operand(condition, 1), depth + 1)});
@@ -103,12 +111,34 @@ class Splitter {
     return b.select(condition, b.real(kInfinity), b.real(-kInfinity));
   }
 
+  // For `&&` and `||` whose second operand is only safe to compute when the first leaves it open.
+  Value lazy_margin(Value condition, int depth) {
+    const Value test = operand(condition);
+    const Value first = margin(test, depth);
+    const auto arm = [&](size_t which) {
+      const ir::Block& code = condition->definition->region(which);
+      const Value own = which == 0 ? first : b.neg(first);
+      const Value other = condition->definition->region(1 - which).yields[position_of(condition)];
+      const Value result = ir::Rewriter(b).inline_block(code)[position_of(condition)];
+      if (result->is_constant) return Values{ir::is_true(result) ? own : b.neg(own)};
+      const Value second = margin(result, depth);
+      if (!other->is_constant) return Values{second};
+      return Values{ir::is_true(other) ? b.apply(Op::Max, {b.neg(own), second}) : b.apply(Op::Min, {own, second})};
+    };
+    return b.branch(test, [&] { return arm(0); }, [&] { return arm(1); })[0];
+  }
+
+  static bool is_plain_branch(Value value) {
+    return ir::is(value, Op::If) && std::ranges::all_of(value->definition->regions, [](const ir::Block* arm) {
+             return std::ranges::all_of(arm->body, [](const ir::Instruction* at) { return ir::is_primitive(at->op); });
+           });
+  }
+
   // A branch of plain arithmetic, with both arms computed here. Null for anything else.
   Value as_select(Value value) {
-    if (!ir::is(value, Op::If)) return nullptr;
+    if (!is_plain_branch(value)) return nullptr;
     Values arms;
     for (const ir::Block* arm : value->definition->regions) {
-      if (!std::ranges::all_of(arm->body, [](const ir::Instruction* at) { return ir::is_primitive(at->op); })) return nullptr;
       arms.push_back(ir::Rewriter(b).inline_block(*arm)[position_of(value)]);
     }
     return b.select(operand(value), arms[0], arms[1]);
@@ -161,6 +191,13 @@ class Splitter {
         return multiply(factor(x[0], depth), factor(x[1], depth));
       case Op::Div:
         return multiply(factor(x[0], depth), ir::is(x[1], Op::Exp) ? positive(b.neg(operand(x[1]))) : plain(b.div(b.real(1), x[1])));
+      case Op::Max: {
+        // A shortfall: until it is positive, its size says nothing, and the margin leads the way.
+        const Value excess = x[ir::is_real(x[0], 0) ? 1 : 0];
+        if (!ir::is_real(x[0], 0) && !ir::is_real(x[1], 0)) return plain(number);
+        const Value is_positive = b.less(b.real(0), excess);
+        return gate(plain(b.select(is_positive, excess, b.real(1))), is_positive);
+      }
       case Op::Select:
         if (ir::is_real(x[2], 0)) return gate(factor(x[1], depth), x[0]);
         return ir::is_real(x[1], 0) ? gate(factor(x[2], depth), b.negate(x[0])) : plain(number);

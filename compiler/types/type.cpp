@@ -10,7 +10,6 @@ namespace {
 
 using enum Type::Kind;
 
-constexpr size_t kMostWords = 100000;
 constexpr int kEndless = 1000;
 
 ir::Types words_of(const Type& type) {

@@ -63,6 +63,8 @@ std::string describe(const Type* type);
 // Equal types are one object.
 class TypeTable {
  public:
+  static constexpr size_t kMostWords = 100000;
+
   const Type* get(Type type);
   const Type* simple(Type::Kind kind) { return get({kind}); }
   const Type* array(const Type* element) { return get({Type::Kind::Array, {element}}); }
