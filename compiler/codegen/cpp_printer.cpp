@@ -89,7 +89,7 @@ std::string pattern(Op op) {
       {Op::MulFits, "!__builtin_mul_overflow({}, {}, &unused)"}, {Op::Less, "{} < {}"}, {Op::LessEqual, "{} <= {}"},
       {Op::Equal, "{} == {}"}, {Op::And, "{} & {}"}, {Op::Or, "{} | {}"}, {Op::Not, "!{}"}, {Op::Select, "{} ? {} : {}"},
       {Op::ToReal, "double({})"}, {Op::ToInt, "int64_t({})"}, {Op::BoolToInt, "int64_t({})"},
-      {Op::Bits, "__builtin_bit_cast(int64_t, {})"}};
+      {Op::Product, "{} * {}"}, {Op::FromBits, "__builtin_bit_cast(double, {})"}, {Op::Bits, "__builtin_bit_cast(int64_t, {})"}};
   return patterns.at(op);
 }
 

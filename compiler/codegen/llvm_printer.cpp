@@ -147,13 +147,13 @@ class Printer {
   llvm::Value* primitive(Op op, const Values& x) {
     using I = llvm::Instruction;
     static const std::map<Op, I::BinaryOps> binary = {
-        {Op::Add, I::FAdd}, {Op::Sum, I::FAdd}, {Op::Sub, I::FSub}, {Op::Mul, I::FMul}, {Op::Div, I::FDiv}, {Op::IntAdd, I::Add},
+        {Op::Add, I::FAdd}, {Op::Sum, I::FAdd}, {Op::Sub, I::FSub}, {Op::Mul, I::FMul}, {Op::Product, I::FMul}, {Op::Div, I::FDiv}, {Op::IntAdd, I::Add},
         {Op::IntSub, I::Sub}, {Op::IntMul, I::Mul}, {Op::IntDiv, I::SDiv}, {Op::IntMod, I::SRem}, {Op::And, I::And}, {Op::Or, I::Or}};
     // Never nnan or ninf: -inf is a value here.
     llvm::FastMathFlags flags;
     flags.setAllowContract(source_->may_fuse);
     flags.setNoSignedZeros(source_->may_fuse && op <= Op::Mul);
-    flags.setAllowReassoc(op == Op::Sum);
+    flags.setAllowReassoc(op == Op::Sum || op == Op::Product);
     b.setFastMathFlags(flags);
     if (const auto entry = binary.find(op); entry != binary.end()) return b.CreateBinOp(entry->second, x[0], x[1]);
     const bool is_real = x[0]->getType()->isDoubleTy();
@@ -171,6 +171,7 @@ class Printer {
       case Op::ToReal: return b.CreateSIToFP(x[0], b.getDoubleTy());
       case Op::ToInt: return b.CreateFPToSI(x[0], b.getInt64Ty());
       case Op::BoolToInt: return b.CreateZExt(x[0], b.getInt64Ty());
+      case Op::FromBits: return b.CreateBitCast(x[0], b.getDoubleTy());
       case Op::Bits: return b.CreateBitCast(x[0], b.getInt64Ty());
       default: return library_function(op, x);
     }

@@ -15,6 +15,7 @@ using Kind = low::Statement::Kind;
 constexpr size_t kMostCheckpoints = 100;
 constexpr size_t kFewestCheckpoints = 4;
 constexpr size_t kSuspensionBudget = 100000;
+constexpr int64_t kLongestProduct = 1008;  // Of factors up to 2.
 // Beyond this, LLVM's optimisers and its better instruction selection take quadratic time.
 constexpr size_t kLargestOptimised = 6000;
 
@@ -126,6 +127,11 @@ void Lowering::instruction(const Instruction& at) {
       return call(at);
     case Op::Extern:
       return call_extern(at);
+    case Op::SumLog: {
+      const Operand product = products_.at(at.operands[0]);
+      w.assign(product, w.apply(Op::Product, {product, operand(at.operands[1])}));
+      return bind(at.result(), operand(at.operands[0]));
+    }
     case Op::Poll:
       return poll(at.place);
     case Op::Checkpoint:
@@ -152,6 +158,30 @@ void Lowering::branch(const Instruction& at) {
   w.branch(condition, [&] { arm(0); }, [&] { arm(1); });
 }
 
+// A loop that sums logs multiplies instead, in stretches too short for the product to overflow.
+void Lowering::rounds(const Instruction& loop, Operand index, const std::function<void()>& round) {
+  const auto run_to = [&](const std::function<Operand()>& end) {
+    w.loop([&] {
+      w.break_unless(w.apply(Op::Less, {index, end()}));
+      round();
+      w.assign(index, w.apply(Op::IntAdd, {index, Writer::integer(1)}));
+    });
+  };
+  const auto count = [&] { return operand(loop.operands[0]); };
+  ir::Values sums;
+  for (const Instruction* at : loop.region().body) {
+    if (at->op == Op::SumLog) sums.push_back(at->operands[0]);
+  }
+  if (sums.empty()) return run_to(count);
+  w.loop([&] {
+    w.break_unless(w.apply(Op::Less, {index, count()}));
+    const Operand end = w.apply(Op::Min, {count(), w.apply(Op::IntAdd, {index, Writer::integer(kLongestProduct)})});
+    for (ir::Value sum : sums) products_[sum] = w.local(Writer::real(1), "product");
+    run_to([&] { return end; });
+    for (ir::Value sum : sums) w.assign(operand(sum), w.apply(Op::Add, {operand(sum), w.apply(Op::Log, {products_[sum]})}));
+  });
+}
+
 void Lowering::counted_loop(const Instruction& at) {
   const ir::Block& body = at.region();
   const Operands initial = operands(at.operands);
@@ -164,8 +194,8 @@ void Lowering::counted_loop(const Instruction& at) {
   const bool is_innermost = !has_inner_work(body);
   // Checks that leave a loop would keep it from being vectorised, so they are gathered and made after it.
   if (plan_.speculates() && is_innermost) deferred_ = w.local(Writer::boolean(true), "valid");
-  w.loop([&] {
-    w.break_unless(w.apply(Op::Less, {state[0], operand(at.operands[0])}));
+  w.inlines_exp = deferred_.has_value();
+  rounds(at, state[0], [&] {
     if (!is_innermost && !plan_.speculates()) poll(at.place);
     const Operands next = block(body, resumable_ ? ir::free_values(body) + ir::Values{at.operands[0], body.parameters[0]} : ir::Values{}, true);
     if (at.op == Op::Build) {
@@ -173,8 +203,8 @@ void Lowering::counted_loop(const Instruction& at) {
     } else {
       assign_all(carried, next);
     }
-    w.assign(state[0], w.apply(Op::IntAdd, {state[0], Writer::integer(1)}));
   });
+  w.inlines_exp = false;
   if (deferred_) fail_unless(*std::exchange(deferred_, {}), -1, Writer::real(0), Writer::real(0));
   for (size_t k = 0; k < carried.size(); ++k) bind(at.results[k], carried[k]);
 }

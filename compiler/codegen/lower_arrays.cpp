@@ -70,6 +70,8 @@ void Lowering::array_instruction(const Instruction& at) {
     }
     case Op::Length:
       return bind(at.result(), header(x[0], PPC_FIELD(Header, PpcArray, length)));
+    case Op::Record:
+      return write_element(x[0], x[1], {x[2]});
     case Op::Set:
       write_element(x[0], x[1], {x.begin() + 2, x.end()});
       return bind(at.result(), w.local(x[0]));

@@ -52,6 +52,7 @@ class Lowering {
   void instruction(const Instruction& at);
   Operand primitive(const Instruction& at);
   void branch(const Instruction& at);
+  void rounds(const Instruction& loop, Operand index, const std::function<void()>& round);
   void counted_loop(const Instruction& at);
   void while_loop(const Instruction& at);
   void call(const Instruction& at);
@@ -100,6 +101,7 @@ class Lowering {
   std::vector<std::pair<int, std::vector<low::Statement>>> resumptions_;
   std::vector<std::pair<low::Access, Operand>> totals_;
   std::optional<Operand> deferred_;  // Whether all checks in this loop have held so far.
+  std::map<ir::Value, Operand> products_;  // By the carried sum that their logs belong to.
   Operand cursor_;
   size_t checkpoints_ = 0;
 };

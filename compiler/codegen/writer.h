@@ -56,9 +56,11 @@ class Writer {
 
   Function& function;
   Operand context;
+  bool inlines_exp = false;  // In a vector loop, a call would spill every register.
 
  private:
   Operand primitive(ir::Op op, const Operands& x);
+  Operand polynomial_exp(Operand x);
   Operand log1p_of_small(Operand small);
 
   Program& program_;

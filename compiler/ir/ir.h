@@ -21,13 +21,13 @@ enum class Type : uint8_t { Bool, Int, Real, Array, Address };
 
 // The comment gives operands -> results, then what `index` means and the regions.
 enum class Op : uint8_t {
-  // Primitives: pure and safe to run anywhere. See primitives.h.
+  // Primitives: pure and safe to run anywhere. See primitives.h. Sum and Product may be regrouped.
   // clang-format off
-  Add, Sum, Sub, Mul, Div, Neg, Pow, Min, Max, Abs, Floor, Ceil, Round,
+  Add, Sum, Sub, Mul, Product, Div, Neg, Pow, Min, Max, Abs, Floor, Ceil, Round,
   Sqrt, Exp, Expm1, Log, Log1p, Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh,
   Erf, Erfc, Lgamma, Digamma, Trigamma, Logistic, Softplus, LogAddExp,
   IntAdd, IntSub, IntMul, IntDiv, IntMod, AddFits, SubFits, MulFits,
-  Less, LessEqual, Equal, And, Or, Not, Select, ToReal, ToInt, BoolToInt, Bits, Detach,
+  Less, LessEqual, Equal, And, Or, Not, Select, ToReal, ToInt, BoolToInt, Bits, FromBits, Detach,
   // clang-format on
 
   Global,      // -> word; the slot
@@ -72,6 +72,8 @@ enum class Op : uint8_t {
   Read,          // address, word index -> word; a Memory
   Write,         // address, word index, word; a Memory
   Unshare,       // array -> array
+  Record,        // a new array of words, index, word; in place
+  SumLog,        // a counted loop's carried sum, a real from 1 to 2 -> the sum plus its log, by the loop's end
 };
 
 // A part of the log density whose gradient is taken.

@@ -82,6 +82,7 @@ std::vector<Primitive> make_table() {
       {Sum, "sum", 2, real, false, "", VALUE(x + z), PARTIAL(s)},
       {Sub, "sub", 2, real, false, "", VALUE(x - z), PARTIAL(k == 0 ? s : b.neg(s))},
       {Mul, "mul", 2, real, false, "", VALUE(x * z), PARTIAL(b.mul(s, x[1 - k]))},
+      {Product, "product", 2, real, false, "", VALUE(x * z)},
       {Div, "div", 2, real, false, "", VALUE(x / z),
        PARTIAL(quotient_partial(b, x, y, k, s))},
       {Neg, "neg", 1, real, false, "", VALUE(-x), PARTIAL(b.neg(s)), falling, INVERSE(b.neg(y))},
@@ -157,6 +158,7 @@ std::vector<Primitive> make_table() {
       {ToInt, "to_int", 1, integer},
       {BoolToInt, "bool_to_int", 1, integer},
       {Bits, "bits", 1, integer},
+      {FromBits, "from_bits", 1, real},
       {Detach, "detach", 1, {}},
   };
 }

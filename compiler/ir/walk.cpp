@@ -97,6 +97,7 @@ unsigned Effects::own(const Instruction& at) const {
     case Op::Retain:
     case Op::Release:
     case Op::Read:
+    case Op::Record:
     case Op::Write:
     case Op::Unshare:
       return kWrites;

@@ -93,6 +93,7 @@ void Dependence::visit_plain(const Instruction& at, bool controlled) {
     // A missing rule must surface as an error, unlike a derivative that is truly zero.
     if (at.op != Op::Trigamma) return;
   }
+  if (at.op == Op::Record) return raise(at.operands[0], found);
   if (at.op == Op::Length && found != kShape) return;
   if ((at.op == Op::Load || at.op == Op::Set) && (*this)(at.operands[1])) {
     const bool moves_arrays = at.op == Op::Load || std::ranges::count(types_of(at.operands), Type::Array) > 1;

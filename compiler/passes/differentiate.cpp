@@ -139,6 +139,8 @@ class Reverser {
         return reverse_load(at);
       case Op::MakeArray:
         return credit(at.operands, element_adjoints(at.result(), b.integer(0), at.operands));
+      case Op::Record:
+        return credit(at.operands[2], element_adjoints(at.operands[0], tape_.primal(at.operands[1]), {at.operands[2]})[0]);
       case Op::Set:
         return reverse_set(at, block);
       case Op::Push:

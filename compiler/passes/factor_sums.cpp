@@ -20,6 +20,8 @@ struct Scaled {
   Value term;
 };
 
+bool is_soft_maximum(Value value) { return is(value, Op::Softplus) || is(value, Op::LogAddExp); }
+
 class LoopFactorer {
  public:
   LoopFactorer(Module& module, Instruction& loop)
@@ -37,7 +39,8 @@ class LoopFactorer {
     for (Value& yielded : body_.yields) yielded = plain(yielded);
     for (const auto& [term, total] : totals_) {
       const Value carried = body_.parameters.emplace_back(inside_.module().value(Type::Real));
-      body_.yields.push_back(inside_.apply(Op::Sum, {carried, term}));
+      const bool sums_logs = logs_.contains(term);
+      body_.yields.push_back(sums_logs ? inside_.append(Op::SumLog, {carried, operand(term)}, {Type::Real})->result() : inside_.apply(Op::Sum, {carried, term}));
       loop_.operands.push_back(inside_.real(0));
       loop_.results.push_back(total);
     }
@@ -101,6 +104,7 @@ class LoopFactorer {
   // The sum of a value over all rounds, for use after the loop.
   Value total(Scaled x) {
     const Value count = loop_.operands[0];
+    if (x.term != nullptr && is_soft_maximum(x.term)) return total_of_soft_maxima(x);
     if (x.term != nullptr && std::ranges::count(totals_, x.term, &std::pair<Value, Value>::first) == 0) {
       totals_.emplace_back(x.term, after_.module().value(Type::Real, &loop_));
     }
@@ -110,9 +114,21 @@ class LoopFactorer {
     return after_.select(after_.less(after_.integer(0), count), after_.mul(x.factor, sum), after_.real(0));
   }
 
+  // Each is the maximum plus the log of a number from 1 to 2, and those logs are the log of one product.
+  Value total_of_soft_maxima(Scaled x) {
+    Values sides = x.term->definition->operands;
+    const Value gap = sides.size() == 1 ? sides[0] : inside_.select(inside_.equal(sides[0], sides[1]), inside_.real(0), inside_.sub(sides[0], sides[1]));
+    sides.resize(2, inside_.real(0));
+    const Value decay = inside_.apply(Op::Exp, {inside_.neg(inside_.append(Op::Abs, {gap}, {Type::Real})->result())});
+    const Value log = *logs_.insert(inside_.apply(Op::Log, {inside_.add(decay, inside_.real(1))})).first;
+    const Value maxima = total({x.factor, inside_.apply(Op::Max, sides)});
+    return after_.add(maxima, total({x.factor, log}));
+  }
+
   Value total(Value value) {
     const auto parts = parts_.find(value);
-    if (parts == parts_.end() || (parts->second[0].term != nullptr && parts->second[1].term != nullptr)) return total(scaled(value));
+    const auto is_better_apart = [](Scaled part) { return part.term == nullptr || is_soft_maximum(part.term); };
+    if (parts == parts_.end() || std::ranges::none_of(parts->second, is_better_apart)) return total(scaled(value));
     const Value first = total(parts->second[0]);
     return after_.add(first, total(parts->second[1]));
   }
@@ -159,7 +175,7 @@ class LoopFactorer {
   Instruction& loop_;
   Block& body_;
   Builder before_, inside_, after_;
-  ValueSet varying_, exact_;
+  ValueSet varying_, exact_, logs_;
   std::unordered_map<Value, int> uses_;
   std::unordered_map<Value, Scaled> forms_;
   std::unordered_map<Value, std::array<Scaled, 2>> parts_;  // Of a sum, whose fixed part needs no loop.

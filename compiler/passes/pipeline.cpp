@@ -14,6 +14,7 @@
 #include "passes/precompute.h"
 #include "passes/reference_counts.h"
 #include "passes/simplify.h"
+#include "passes/split_recurrences.h"
 #include "passes/sum_out.h"
 #include "passes/tail_calls.h"
 #include "passes/target.h"
@@ -57,6 +58,7 @@ class Pipeline {
     pass("number coordinates", number_coordinates);
     pass("drop implied checks", drop_implied_checks);
     pass("tabulate data", tabulate_data);
+    pass("split recurrences", split_recurrences);
     pass("remove dead code", remove_dead_code, Checks::Keep);
     pass("pool constants", pool_constants);
     pass("count references", count_references, true);
