@@ -22,7 +22,8 @@ constexpr size_t kStackBytes = size_t{512} << 20;
 
 ReportedDiagnostic reported(const Diagnostic& diagnostic, const std::string& path) {
   const Span& span = diagnostic.span;
-  const SourcePlace place = span.file != nullptr ? SourcePlace{span.file->path, span.line(), span.column()} : SourcePlace{path};
+  const SourcePlace place =
+      span.file != nullptr ? SourcePlace{span.file->path, span.line(), span.column()} : SourcePlace{path};
   return {diagnostic.is_error, place, diagnostic.message, diagnostic.fix, render(diagnostic)};
 }
 
@@ -50,12 +51,17 @@ class Compilation {
     } catch (const std::bad_alloc&) {
       last = {{{}, "the compiler ran out of memory"}};
     } catch (const std::exception& error) {
-      last = {{{}, "internal error in \"" + stage_ + "\": " + error.what(), "this is a fault in ppc; please report it with the program"}};
+      last = {{{},
+               "internal error in \"" + stage_ + "\": " + error.what(),
+               "this is a fault in ppc; please report it with the program"}};
     }
     std::vector<Diagnostic> all = diagnostics_.all();
-    std::ranges::stable_sort(all, {}, [](const Diagnostic& d) { return std::pair(d.span.file != nullptr ? d.span.file->path : "", d.span.begin); });
+    std::ranges::stable_sort(all, {}, [](const Diagnostic& d) {
+      return std::pair(d.span.file != nullptr ? d.span.file->path : "", d.span.begin);
+    });
     all.insert(all.end(), last.begin(), last.end());
-    for (const Diagnostic& diagnostic : all) result_.diagnostics.push_back(reported(diagnostic, options_.path));
+    for (const Diagnostic& diagnostic : all)
+      result_.diagnostics.push_back(reported(diagnostic, options_.path));
     result_.succeeded = std::ranges::none_of(all, &Diagnostic::is_error);
     result_.files = program_.paths;
     return std::move(result_);
@@ -71,7 +77,8 @@ class Compilation {
     entry->seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   }
 
-  const ast::Node* choose(ast::Kind kind, const std::string& what, const std::string& wanted, bool is_optional) {
+  const ast::Node* choose(ast::Kind kind, const std::string& what, const std::string& wanted,
+                          bool is_optional) {
     std::vector<const ast::Node*> found;
     std::string names;
     for (const ast::Node* declaration : program_.declarations) {
@@ -81,11 +88,15 @@ class Compilation {
       if (declaration->span.file == program_.main_file) found.push_back(declaration);
     }
     if (!wanted.empty()) {
-      throw UserError{{{}, options_.path + " has no " + what + " named `" + wanted + "`", names.empty() ? "" : "it has: " + names}};
+      throw UserError{{{},
+                       options_.path + " has no " + what + " named `" + wanted + "`",
+                       names.empty() ? "" : "it has: " + names}};
     }
     if (found.size() == 1 || is_optional) return found.empty() ? nullptr : found.front();
-    if (found.empty()) throw UserError{{{program_.main_file}, "this file has no model", "add `model name() { … }`"}};
-    throw UserError{{found[1]->span, "this file has several models: " + names, "pick one with `--model NAME`"}};
+    if (found.empty())
+      throw UserError{{{program_.main_file}, "this file has no model", "add `model name() { … }`"}};
+    throw UserError{
+        {found[1]->span, "this file has several models: " + names, "pick one with `--model NAME`"}};
   }
 
   void translate() {
@@ -94,12 +105,14 @@ class Compilation {
     const bool wants_density = options_.product == Product::Density;
     const bool wants_code = options_.product != Product::Nothing && !wants_density;
     const ast::Node* model = choose(ast::Kind::Model, "model", options_.model_name, !wants_code);
-    const ast::Node* dist = wants_density ? choose(ast::Kind::Dist, "dist", options_.dist_name, false) : nullptr;
+    const ast::Node* dist =
+        wants_density ? choose(ast::Kind::Dist, "dist", options_.dist_name, false) : nullptr;
     Elaborated made;
     timed("elaborate", [&] { made = elaborate(program_, model, dist, types_, diagnostics_); });
     result_.text = made.density_source;
     if (diagnostics_.has_errors() || model == nullptr) return;
-    const PassRunner runner = [&](const std::string& name, ir::Function* entry, const std::function<void()>& pass) {
+    const PassRunner runner = [&](const std::string& name, ir::Function* entry,
+                                  const std::function<void()>& pass) {
       timed(name, pass);
       if (options_.verify) ir::verify(entry);
     };
@@ -117,19 +130,22 @@ class Compilation {
     timed("lower", [&] {
       for (size_t k = 0; k < kEntryCount; ++k) {
         ir::Function* function = entries.functions.at(k);
-        low.entries.push_back(function != nullptr ? lower(*made.module, function, static_cast<Entry>(k), low) : nullptr);
+        low.entries.push_back(function != nullptr ? lower(*made.module, function, static_cast<Entry>(k), low)
+                                                  : nullptr);
         if (function == nullptr) continue;
         note_externs(*made.module, function);
         if (options_.product == Product::Ir) result_.text += ir::print(*made.module, function);
       }
     });
-    low.description = result_.description =
-        describe_model({result_.model_name, made.data, made.result, *made.module, entries, machine, low.transfer_words});
+    low.description = result_.description = describe_model(
+        {result_.model_name, made.data, made.result, *made.module, entries, machine, low.transfer_words});
     result_.cpu = machine.cpu;
     timed("back end", [&] {
       if (options_.product == Product::Cpp) result_.text = print_cpp(low);
-      if (options_.product == Product::LlvmText) result_.text = emit_llvm_text(low, machine, options_.optimise);
-      if (options_.product == Product::Objects) result_.objects = emit_objects(low, machine, options_.optimise);
+      if (options_.product == Product::LlvmText)
+        result_.text = emit_llvm_text(low, machine, options_.optimise);
+      if (options_.product == Product::Objects)
+        result_.objects = emit_objects(low, machine, options_.optimise);
     });
   }
 
@@ -139,8 +155,9 @@ class Compilation {
         if (at.op != ir::Op::Extern || !module.externs[at.index].is_users) return;
         const std::string& symbol = module.externs[at.index].symbol;
         if (std::ranges::count(result_.externs, symbol, &ExternUse::symbol) > 0) return;
-        const Diagnostic missing{program_.user_names.at(symbol)->span, "no C function named `" + symbol + "` was found",
-                                 "give its object or library on the command line, as in `helper.o` or `-lname`"};
+        const Diagnostic missing{
+            program_.user_names.at(symbol)->span, "no C function named `" + symbol + "` was found",
+            "give its object or library on the command line, as in `helper.o` or `-lname`"};
         result_.externs.push_back({symbol, reported(missing, options_.path)});
       });
     }
@@ -159,7 +176,9 @@ class Compilation {
 CompileResult compile(const CompileOptions& options) {
   CompileResult result;
   std::function<void()> work = [&] { result = Compilation(options).run(); };
-  const auto start = [](void* job) -> void* { return (*static_cast<std::function<void()>*>(job))(), nullptr; };
+  const auto start = [](void* job) -> void* {
+    return (*static_cast<std::function<void()>*>(job))(), nullptr;
+  };
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, kStackBytes);

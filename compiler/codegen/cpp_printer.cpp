@@ -82,21 +82,41 @@ std::string identifier(const std::string& name, size_t number) {
 
 std::string pattern(Op op) {
   static const std::map<Op, std::string> patterns = {
-      {Op::Add, "{} + {}"}, {Op::Sum, "{} + {}"}, {Op::Sub, "{} - {}"}, {Op::Mul, "{} * {}"}, {Op::Div, "{} / {}"},
-      {Op::Neg, "-({})"}, {Op::IntAdd, "int64_t(Word({}) + Word({}))"}, {Op::IntSub, "int64_t(Word({}) - Word({}))"},
-      {Op::IntMul, "int64_t(Word({}) * Word({}))"}, {Op::IntDiv, "{} / {}"}, {Op::IntMod, "{} % {}"},
-      {Op::AddFits, "!__builtin_add_overflow({}, {}, &unused)"}, {Op::SubFits, "!__builtin_sub_overflow({}, {}, &unused)"},
-      {Op::MulFits, "!__builtin_mul_overflow({}, {}, &unused)"}, {Op::Less, "{} < {}"}, {Op::LessEqual, "{} <= {}"},
-      {Op::Equal, "{} == {}"}, {Op::And, "{} & {}"}, {Op::Or, "{} | {}"}, {Op::Not, "!{}"}, {Op::Select, "{} ? {} : {}"},
-      {Op::ToReal, "double({})"}, {Op::ToInt, "int64_t({})"}, {Op::BoolToInt, "int64_t({})"},
-      {Op::Product, "{} * {}"}, {Op::FromBits, "__builtin_bit_cast(double, {})"}, {Op::Bits, "__builtin_bit_cast(int64_t, {})"}};
+      {Op::Add, "{} + {}"},
+      {Op::Sum, "{} + {}"},
+      {Op::Sub, "{} - {}"},
+      {Op::Mul, "{} * {}"},
+      {Op::Div, "{} / {}"},
+      {Op::Neg, "-({})"},
+      {Op::IntAdd, "int64_t(Word({}) + Word({}))"},
+      {Op::IntSub, "int64_t(Word({}) - Word({}))"},
+      {Op::IntMul, "int64_t(Word({}) * Word({}))"},
+      {Op::IntDiv, "{} / {}"},
+      {Op::IntMod, "{} % {}"},
+      {Op::AddFits, "!__builtin_add_overflow({}, {}, &unused)"},
+      {Op::SubFits, "!__builtin_sub_overflow({}, {}, &unused)"},
+      {Op::MulFits, "!__builtin_mul_overflow({}, {}, &unused)"},
+      {Op::Less, "{} < {}"},
+      {Op::LessEqual, "{} <= {}"},
+      {Op::Equal, "{} == {}"},
+      {Op::And, "{} & {}"},
+      {Op::Or, "{} | {}"},
+      {Op::Not, "!{}"},
+      {Op::Select, "{} ? {} : {}"},
+      {Op::ToReal, "double({})"},
+      {Op::ToInt, "int64_t({})"},
+      {Op::BoolToInt, "int64_t({})"},
+      {Op::Product, "{} * {}"},
+      {Op::FromBits, "__builtin_bit_cast(double, {})"},
+      {Op::Bits, "__builtin_bit_cast(int64_t, {})"}};
   return patterns.at(op);
 }
 
 class Printer {
  public:
   explicit Printer(const Program& program) : program_(program) {
-    for (const Function& function : program.functions) names_[&function] = identifier(function.name, names_.size()) + "_fn";
+    for (const Function& function : program.functions)
+      names_[&function] = identifier(function.name, names_.size()) + "_fn";
   }
 
   std::string run() {
@@ -104,7 +124,8 @@ class Printer {
     for (const Function& function : program_.functions) {
       if (function.results.size() > 1) {
         declarations += "struct " + result_type(function) + " {";
-        for (size_t k = 0; k < function.results.size(); ++k) declarations += fmt::format(" {} _{};", type_name(function.results[k]), k);
+        for (size_t k = 0; k < function.results.size(); ++k)
+          declarations += fmt::format(" {} _{};", type_name(function.results[k]), k);
         declarations += " };\n";
       }
       declarations += signature(function) + ";\n";
@@ -112,20 +133,25 @@ class Printer {
     }
     std::string imports;
     for (const auto& [symbol, declaration] : imports_) imports += declaration;
-    return std::string(kPreamble) + imports + "\nnamespace {\n\n" + declarations + "\n" + text_ + "}  // namespace\n\n" + table();
+    return std::string(kPreamble) + imports + "\nnamespace {\n\n" + declarations + "\n" + text_ +
+           "}  // namespace\n\n" + table();
   }
 
  private:
   std::string table() {
-    std::string text = fmt::format("extern \"C\" const PpcModel {0};\nconst PpcModel {0} = {{\n    PPC_MODEL_ABI_VERSION,\n    {1},\n",
-                                   program_.symbol, quote(program_.description));
+    std::string text = fmt::format(
+        "extern \"C\" const PpcModel {0};\nconst PpcModel {0} = {{\n    PPC_MODEL_ABI_VERSION,\n    {1},\n",
+        program_.symbol, quote(program_.description));
     for (const Function* entry : program_.entries) {
       const char* type = entry != nullptr && !entry->results.empty() ? "PpcResumable" : "PpcEntry";
-      text += entry == nullptr ? "    nullptr,\n" : fmt::format("    reinterpret_cast<{}>({}),\n", type, names_[entry]);
+      text += entry == nullptr ? "    nullptr,\n"
+                               : fmt::format("    reinterpret_cast<{}>({}),\n", type, names_[entry]);
     }
     text += "};\n";
     if (!program_.with_main) return text;
-    return text + "\nextern \"C\" int ppc_main(const PpcModel*, int, char**);\nint main(int argc, char** argv) { return ppc_main(&" +
+    return text +
+           "\nextern \"C\" int ppc_main(const PpcModel*, int, char**);\nint main(int argc, char** argv) { "
+           "return ppc_main(&" +
            program_.symbol + ", argc, argv); }\n";
   }
 
@@ -138,7 +164,8 @@ class Printer {
 
   std::string signature(const Function& function) {
     std::string parameters;
-    for (const Variable* parameter : function.parameters) parameters += (parameters.empty() ? "" : ", ") + type_name(parameter->type) + " " + name(parameter);
+    for (const Variable* parameter : function.parameters)
+      parameters += (parameters.empty() ? "" : ", ") + type_name(parameter->type) + " " + name(parameter);
     return result_type(function) + " " + names_[&function] + "(" + parameters + ")";
   }
 
@@ -148,7 +175,8 @@ class Printer {
     if (operand.function != nullptr) return "Pointer(" + names_[operand.function] + ")";
     if (operand.type == Type::Pointer) return "Pointer()";
     if (operand.type == Type::Bool) return operand.bits != 0 ? "true" : "false";
-    if (operand.type == Type::Int) return operand.bits == INT64_MIN ? "INT64_MIN" : fmt::format("{}L", operand.bits);
+    if (operand.type == Type::Int)
+      return operand.bits == INT64_MIN ? "INT64_MIN" : fmt::format("{}L", operand.bits);
     const auto number = std::bit_cast<double>(operand.bits);
     if (std::isnan(number)) return "__builtin_nan(\"\")";
     if (std::isinf(number)) return number > 0 ? "infinity" : "-infinity";
@@ -164,7 +192,8 @@ class Printer {
 
   std::string place(const Statement& at) {
     const bool has_index = at.operands[1].variable != nullptr || at.operands[1].bits != 0;
-    return value(at.operands[0]) + ", " + (at.access.label != nullptr ? at.access.label : std::to_string(at.access.offset)) +
+    return value(at.operands[0]) + ", " +
+           (at.access.label != nullptr ? at.access.label : std::to_string(at.access.offset)) +
            (has_index ? ", " + value(at.operands[1]) : "");
   }
 
@@ -174,12 +203,15 @@ class Printer {
     return text;
   }
 
-  static std::string returned(const Statement& at) { return at.results.empty() ? "void" : type_name(at.results[0]->type); }
+  static std::string returned(const Statement& at) {
+    return at.results.empty() ? "void" : type_name(at.results[0]->type);
+  }
 
   // A name of our own for the symbol, so that no header's declaration can disagree with it.
   std::string call_c(const Statement& at, const std::string& symbol) {
     const std::string local = identifier(symbol, 0);
-    imports_[symbol] = fmt::format("{} {}({}) __asm__({});\n", returned(at), local, parameter_types(at, at.operands.size()), quote(symbol));
+    imports_[symbol] = fmt::format("{} {}({}) __asm__({});\n", returned(at), local,
+                                   parameter_types(at, at.operands.size()), quote(symbol));
     return local + "(" + list(at.operands, at.operands.size()) + ")";
   }
 
@@ -191,7 +223,8 @@ class Printer {
       case Kind::Address:
         return "address(" + place(at) + ")";
       case Kind::Load:
-        if (at.access.space == Space::Polled) return "__atomic_load_n(static_cast<int64_t*>(address(" + place(at) + ")), __ATOMIC_RELAXED)";
+        if (at.access.space == Space::Polled)
+          return "__atomic_load_n(static_cast<int64_t*>(address(" + place(at) + ")), __ATOMIC_RELAXED)";
         return "load<" + returned(at) + ">(" + place(at) + ")";
       case Kind::Store:
         return "store(" + value(at.operands[2]) + ", " + place(at) + ")";
@@ -200,21 +233,26 @@ class Printer {
       case Kind::Call:
         if (at.callee != nullptr) return names_[at.callee] + "(" + list(at.operands, count) + ")";
         if (!at.symbol.empty()) return call_c(at, at.symbol);
-        return fmt::format("reinterpret_cast<{} (*)({})>({})({})", returned(at), parameter_types(at, count - 1),
-                           value(at.operands.back()), list(at.operands, count - 1));
+        return fmt::format("reinterpret_cast<{} (*)({})>({})({})", returned(at),
+                           parameter_types(at, count - 1), value(at.operands.back()),
+                           list(at.operands, count - 1));
       default:
         break;
     }
     const std::string symbol(ir::primitive(at.op).symbol);
     if (symbol.starts_with("ppc_")) return call_c(at, symbol);
     if (!symbol.empty()) return "__builtin_" + symbol + "(" + list(at.operands, count) + ")";
-    return fmt::format(fmt::runtime(pattern(at.op)), value(at.operands[0]), value(at.operands[count > 1 ? 1 : 0]), value(at.operands.back()));
+    return fmt::format(fmt::runtime(pattern(at.op)), value(at.operands[0]),
+                       value(at.operands[count > 1 ? 1 : 0]), value(at.operands.back()));
   }
 
-  void line(const std::string& code) { text_ += std::string(2 * std::min<size_t>(depth_, 30), ' ') + code + "\n"; }
+  void line(const std::string& code) {
+    text_ += std::string(2 * std::min<size_t>(depth_, 30), ' ') + code + "\n";
+  }
 
   void give(const Variable* target, const std::string& code) {
-    line((predeclared_.contains(target) ? "" : "const " + type_name(target->type) + " ") + name(target) + " = " + code + ";");
+    line((predeclared_.contains(target) ? "" : "const " + type_name(target->type) + " ") + name(target) +
+         " = " + code + ";");
   }
 
   void block(const std::vector<Statement>& statements) {
@@ -229,7 +267,8 @@ class Printer {
     const std::string all = name(at.results[0]) + "_all";
     line("{");
     line("  const auto " + all + " = " + expression(at) + ";");
-    for (size_t k = 0; k < at.results.size(); ++k) line(fmt::format("  {} = {}._{};", name(at.results[k]), all, k));
+    for (size_t k = 0; k < at.results.size(); ++k)
+      line(fmt::format("  {} = {}._{};", name(at.results[k]), all, k));
     line("}");
   }
 
@@ -277,7 +316,8 @@ class Printer {
     text_ += signature(function) + " {\n  [[maybe_unused]] int64_t unused;\n";
     for (const Variable& variable : function.variables) {
       const bool is_parameter = std::ranges::count(function.parameters, &variable) > 0;
-      if (is_parameter || !(variable.is_mutable || function.has_labels || predeclared_.contains(&variable))) continue;
+      if (is_parameter || !(variable.is_mutable || function.has_labels || predeclared_.contains(&variable)))
+        continue;
       predeclared_.insert(&variable);
       text_ += "  " + type_name(variable.type) + " " + name(&variable) + "{};\n";
     }

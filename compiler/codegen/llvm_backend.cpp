@@ -36,7 +36,8 @@ constexpr const char* kScalarPasses =
 constexpr const char* kVectorPasses =
     "function(sroa,early-cse,simplifycfg,instcombine<no-verify-fixpoint>,early-cse<memssa>,"
     "loop-mssa(licm,loop-rotate,licm,simple-loop-unswitch),simplifycfg,gvn,instcombine<no-verify-fixpoint>,"
-    "loop(indvars,loop-deletion),inject-tli-mappings,loop-vectorize,instcombine<no-verify-fixpoint>,simplifycfg,"
+    "loop(indvars,loop-deletion),inject-tli-mappings,loop-vectorize,instcombine<no-verify-fixpoint>,"
+    "simplifycfg,"
     "loop-mssa(licm),adce)";
 
 const llvm::Target& native_target() {
@@ -50,7 +51,9 @@ const llvm::Target& native_target() {
   return *target;
 }
 
-bool has_feature(const Machine& machine, const std::string& feature) { return std::ranges::count(machine.features, feature) > 0; }
+bool has_feature(const Machine& machine, const std::string& feature) {
+  return std::ranges::count(machine.features, feature) > 0;
+}
 
 // glibc's libmvec. The table refers to its names, so they live as long as the process.
 void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machine) {
@@ -61,10 +64,12 @@ void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machin
   static const std::vector<Row> rows = [] {
     std::vector<Row> made;
     for (const auto& [letter, lanes] : {std::pair{'b', 2U}, std::pair{'d', 4U}, std::pair{'e', 8U}}) {
-      for (const std::string name : {"exp", "log", "sin", "cos", "pow", "expm1", "log1p", "tan", "tanh", "sinh", "cosh", "erf", "erfc", "atan", "asin", "acos"}) {
+      for (const std::string name : {"exp", "log", "sin", "cos", "pow", "expm1", "log1p", "tan", "tanh",
+                                     "sinh", "cosh", "erf", "erfc", "atan", "asin", "acos"}) {
         const bool is_intrinsic = name.size() == 3 && name != "tan" && name != "erf";
         const std::string shape = "N" + std::to_string(lanes) + (name == "pow" ? "vv" : "v");
-        made.push_back({is_intrinsic ? "llvm." + name + ".f64" : name, std::string("_ZGV") + letter + shape + "_" + name, "_ZGV_LLVM_" + shape, lanes});
+        made.push_back({is_intrinsic ? "llvm." + name + ".f64" : name,
+                        std::string("_ZGV") + letter + shape + "_" + name, "_ZGV_LLVM_" + shape, lanes});
       }
     }
     return made;
@@ -79,21 +84,25 @@ void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machin
 
 class Part {
  public:
-  Part(const low::Program& program, const Machine& machine, Heat heat, bool optimise, llvm::LLVMContext& context)
+  Part(const low::Program& program, const Machine& machine, Heat heat, bool optimise,
+       llvm::LLVMContext& context)
       : module(std::make_unique<llvm::Module>(program.symbol, context)) {
     const std::string triple = llvm::sys::getProcessTriple();
     const bool is_quick = !optimise || heat == Heat::Once;
-    target_.reset(native_target().createTargetMachine(triple, machine.cpu, "", {}, llvm::Reloc::PIC_, {},
-                                                      is_quick ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less));
+    target_.reset(native_target().createTargetMachine(
+        triple, machine.cpu, "", {}, llvm::Reloc::PIC_, {},
+        is_quick ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less));
     module->setTargetTriple(triple);
     module->setDataLayout(target_->createDataLayout());
     print_llvm(program, heat, *module);
     for (llvm::Function& function : *module) {
-      if (has_feature(machine, "avx512dq") && !function.isDeclaration()) function.addFnAttr("prefer-vector-width", "512");
+      if (has_feature(machine, "avx512dq") && !function.isDeclaration())
+        function.addFnAttr("prefer-vector-width", "512");
     }
     std::string problems;
     llvm::raw_string_ostream stream(problems);
-    if (llvm::verifyModule(*module, &stream)) throw std::logic_error("LLVM rejects the code: " + problems.substr(0, 400));
+    if (llvm::verifyModule(*module, &stream))
+      throw std::logic_error("LLVM rejects the code: " + problems.substr(0, 400));
     if (is_quick) {
       run_passes(kOncePasses, machine);
     } else {
@@ -130,7 +139,8 @@ class Part {
     builder.registerLoopAnalyses(loops);
     builder.crossRegisterProxies(loops, functions, groups, modules);
     llvm::ModulePassManager passes;
-    if (llvm::Error error = builder.parsePassPipeline(passes, pipeline)) throw std::logic_error(llvm::toString(std::move(error)));
+    if (llvm::Error error = builder.parsePassPipeline(passes, pipeline))
+      throw std::logic_error(llvm::toString(std::move(error)));
     passes.run(*module, modules);
   }
 
@@ -148,16 +158,21 @@ Machine choose_machine(const std::string& requested) {
   // Levels say what the host can run even where LLVM does not know its model, or a hypervisor masks it.
   if (requested.empty() || requested == "native") {
     machine.cpu = host_has({"avx2", "fma", "bmi", "bmi2", "f16c", "lzcnt", "movbe"}) ? "x86-64-v3" : "x86-64";
-    if (!requested.empty() && host_has({"avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"})) machine.cpu = "x86-64-v4";
+    if (!requested.empty() && host_has({"avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"}))
+      machine.cpu = "x86-64-v4";
   }
   const auto describe = [](const std::string& cpu) {
-    return std::unique_ptr<llvm::MCSubtargetInfo>(native_target().createMCSubtargetInfo(llvm::sys::getProcessTriple(), cpu, ""));
+    return std::unique_ptr<llvm::MCSubtargetInfo>(
+        native_target().createMCSubtargetInfo(llvm::sys::getProcessTriple(), cpu, ""));
   };
   if (!describe("")->isCPUStringValid(machine.cpu) || !describe(machine.cpu)->checkFeatures("+64bit")) {
-    throw UserError{{{}, "unknown CPU `" + requested + "`", "try `native`, `x86-64`, `x86-64-v2`, `x86-64-v3` or `x86-64-v4`"}};
+    throw UserError{{{},
+                     "unknown CPU `" + requested + "`",
+                     "try `native`, `x86-64`, `x86-64-v2`, `x86-64-v3` or `x86-64-v4`"}};
   }
   const auto chosen = describe(machine.cpu);
-  for (const std::string name : {"sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "bmi", "bmi2", "avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"}) {
+  for (const std::string name : {"sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "bmi",
+                                 "bmi2", "avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"}) {
     if (chosen->checkFeatures("+" + name)) machine.features.push_back(name);
   }
   return machine;
@@ -185,7 +200,8 @@ std::vector<std::string> emit_objects(const low::Program& program, const Machine
 std::string emit_llvm_text(const low::Program& program, const Machine& machine, bool optimise) {
   llvm::LLVMContext context;
   llvm::Module whole(program.symbol, context);
-  for (const Heat heat : kHeats) llvm::Linker::linkModules(whole, std::move(Part(program, machine, heat, optimise, context).module));
+  for (const Heat heat : kHeats)
+    llvm::Linker::linkModules(whole, std::move(Part(program, machine, heat, optimise, context).module));
   for (llvm::Function& function : whole) {
     if (!function.isDeclaration()) function.addFnAttr("target-cpu", machine.cpu);
   }

@@ -20,12 +20,14 @@ using Values = std::vector<llvm::Value*>;
 
 class Printer {
  public:
-  Printer(const low::Program& program, llvm::Module& module) : program_(program), module_(module), context_(module.getContext()), b(context_) {
+  Printer(const low::Program& program, llvm::Module& module)
+      : program_(program), module_(module), context_(module.getContext()), b(context_) {
     llvm::MDBuilder metadata(context_);
     llvm::MDNode* root = metadata.createTBAARoot("ppc");
     for (int space = 0; space <= static_cast<int>(low::Space::Constant); ++space) {
       llvm::MDNode* type = metadata.createTBAAScalarTypeNode(std::to_string(space), root);
-      spaces_.push_back(metadata.createTBAAStructTagNode(type, type, 0, space == static_cast<int>(low::Space::Constant)));
+      spaces_.push_back(
+          metadata.createTBAAStructTagNode(type, type, 0, space == static_cast<int>(low::Space::Constant)));
     }
     for (const low::Function& function : program.functions) numbers_.emplace(&function, numbers_.size());
   }
@@ -37,7 +39,8 @@ class Printer {
     labels_.clear();
     b.SetInsertPoint(new_block());
     for (const low::Variable& variable : source.variables) {
-      if (variable.is_mutable) variables_[variable.number] = b.CreateAlloca(type(variable.type), nullptr, variable.name);
+      if (variable.is_mutable)
+        variables_[variable.number] = b.CreateAlloca(type(variable.type), nullptr, variable.name);
     }
     for (unsigned k = 0; k < source.parameters.size(); ++k) give(source.parameters[k], function_->getArg(k));
     block(source.body);
@@ -47,10 +50,12 @@ class Printer {
   void define_table() {
     std::vector<llvm::Constant*> fields = {b.getInt64(PPC_MODEL_ABI_VERSION), text(program_.description)};
     for (const low::Function* entry : program_.entries) {
-      fields.push_back(entry != nullptr ? static_cast<llvm::Constant*>(declare(*entry)) : llvm::ConstantPointerNull::get(b.getPtrTy()));
+      fields.push_back(entry != nullptr ? static_cast<llvm::Constant*>(declare(*entry))
+                                        : llvm::ConstantPointerNull::get(b.getPtrTy()));
     }
     llvm::Constant* contents = llvm::ConstantStruct::getAnon(fields);
-    auto* table = llvm::cast<llvm::GlobalVariable>(module_.getOrInsertGlobal(program_.symbol, contents->getType()));
+    auto* table =
+        llvm::cast<llvm::GlobalVariable>(module_.getOrInsertGlobal(program_.symbol, contents->getType()));
     table->setInitializer(contents);
     table->setConstant(true);
     if (!program_.with_main) return;
@@ -66,7 +71,9 @@ class Printer {
     return types.at(static_cast<size_t>(source));
   }
 
-  llvm::Constant* text(const std::string& contents) { return b.CreateGlobalString(contents, "", 0, &module_); }
+  llvm::Constant* text(const std::string& contents) {
+    return b.CreateGlobalString(contents, "", 0, &module_);
+  }
   llvm::BasicBlock* new_block() { return llvm::BasicBlock::Create(context_, "", function_); }
 
   llvm::Function* declare(const low::Function& source) {
@@ -78,7 +85,8 @@ class Printer {
     for (const low::Type result : source.results) results.push_back(type(result));
     llvm::Type* returned = results.empty() ? b.getVoidTy() : results[0];
     if (results.size() > 1) returned = llvm::StructType::get(context_, results);
-    auto* made = llvm::Function::Create(llvm::FunctionType::get(returned, parameters, false), llvm::Function::ExternalLinkage, name, module_);
+    auto* made = llvm::Function::Create(llvm::FunctionType::get(returned, parameters, false),
+                                        llvm::Function::ExternalLinkage, name, module_);
     made->setVisibility(llvm::Function::HiddenVisibility);
     made->addFnAttr(llvm::Attribute::NoUnwind);
     made->addDereferenceableParamAttr(0, sizeof(PpcContext));
@@ -95,7 +103,8 @@ class Printer {
     if (operand.text != nullptr) return text(*operand.text);
     if (operand.function != nullptr) return declare(*operand.function);
     if (operand.type == low::Type::Pointer) return llvm::ConstantPointerNull::get(b.getPtrTy());
-    if (operand.type == low::Type::Real) return llvm::ConstantFP::get(b.getDoubleTy(), std::bit_cast<double>(operand.bits));
+    if (operand.type == low::Type::Real)
+      return llvm::ConstantFP::get(b.getDoubleTy(), std::bit_cast<double>(operand.bits));
     return llvm::ConstantInt::get(type(operand.type), operand.bits);
   }
 
@@ -111,7 +120,8 @@ class Printer {
   llvm::CallInst* call_pointer(llvm::Value* callee, llvm::Type* result, const Values& arguments) {
     std::vector<llvm::Type*> parameters;
     for (const llvm::Value* argument : arguments) parameters.push_back(argument->getType());
-    llvm::CallInst* made = b.CreateCall(llvm::FunctionType::get(result, parameters, false), callee, arguments);
+    llvm::CallInst* made =
+        b.CreateCall(llvm::FunctionType::get(result, parameters, false), callee, arguments);
     made->setDoesNotThrow();
     for (unsigned k = 0; k < arguments.size(); ++k) {
       if (parameters[k]->isIntegerTy(1)) made->addParamAttr(k, llvm::Attribute::ZExt);
@@ -119,10 +129,12 @@ class Printer {
     return made;
   }
 
-  llvm::CallInst* call_c(const std::string& symbol, llvm::Type* result, const Values& arguments, bool is_pure = false) {
+  llvm::CallInst* call_c(const std::string& symbol, llvm::Type* result, const Values& arguments,
+                         bool is_pure = false) {
     std::vector<llvm::Type*> parameters;
     for (const llvm::Value* argument : arguments) parameters.push_back(argument->getType());
-    auto* callee = llvm::cast<llvm::Function>(module_.getOrInsertFunction(symbol, llvm::FunctionType::get(result, parameters, false)).getCallee());
+    auto* callee = llvm::cast<llvm::Function>(
+        module_.getOrInsertFunction(symbol, llvm::FunctionType::get(result, parameters, false)).getCallee());
     if (is_pure) {
       callee->setDoesNotAccessMemory();
       callee->setWillReturn();
@@ -134,11 +146,13 @@ class Printer {
 
   llvm::Value* library_function(Op op, const Values& x) {
     static const std::map<Op, llvm::Intrinsic::ID> intrinsics = {
-        {Op::Abs, llvm::Intrinsic::fabs}, {Op::Floor, llvm::Intrinsic::floor}, {Op::Ceil, llvm::Intrinsic::ceil},
-        {Op::Round, llvm::Intrinsic::round}, {Op::Sqrt, llvm::Intrinsic::sqrt}, {Op::Exp, llvm::Intrinsic::exp},
-        {Op::Log, llvm::Intrinsic::log}, {Op::Sin, llvm::Intrinsic::sin}, {Op::Cos, llvm::Intrinsic::cos},
-        {Op::Pow, llvm::Intrinsic::pow}};
-    if (const auto entry = intrinsics.find(op); entry != intrinsics.end()) return b.CreateIntrinsic(entry->second, {b.getDoubleTy()}, x);
+        {Op::Abs, llvm::Intrinsic::fabs},  {Op::Floor, llvm::Intrinsic::floor},
+        {Op::Ceil, llvm::Intrinsic::ceil}, {Op::Round, llvm::Intrinsic::round},
+        {Op::Sqrt, llvm::Intrinsic::sqrt}, {Op::Exp, llvm::Intrinsic::exp},
+        {Op::Log, llvm::Intrinsic::log},   {Op::Sin, llvm::Intrinsic::sin},
+        {Op::Cos, llvm::Intrinsic::cos},   {Op::Pow, llvm::Intrinsic::pow}};
+    if (const auto entry = intrinsics.find(op); entry != intrinsics.end())
+      return b.CreateIntrinsic(entry->second, {b.getDoubleTy()}, x);
     llvm::CallInst* made = call_c(std::string(ir::primitive(op).symbol), b.getDoubleTy(), x, true);
     made->getCalledFunction()->setSpeculatable();
     return made;
@@ -147,41 +161,64 @@ class Printer {
   llvm::Value* primitive(Op op, const Values& x) {
     using I = llvm::Instruction;
     static const std::map<Op, I::BinaryOps> binary = {
-        {Op::Add, I::FAdd}, {Op::Sum, I::FAdd}, {Op::Sub, I::FSub}, {Op::Mul, I::FMul}, {Op::Product, I::FMul}, {Op::Div, I::FDiv}, {Op::IntAdd, I::Add},
-        {Op::IntSub, I::Sub}, {Op::IntMul, I::Mul}, {Op::IntDiv, I::SDiv}, {Op::IntMod, I::SRem}, {Op::And, I::And}, {Op::Or, I::Or}};
+        {Op::Add, I::FAdd},     {Op::Sum, I::FAdd},    {Op::Sub, I::FSub},    {Op::Mul, I::FMul},
+        {Op::Product, I::FMul}, {Op::Div, I::FDiv},    {Op::IntAdd, I::Add},  {Op::IntSub, I::Sub},
+        {Op::IntMul, I::Mul},   {Op::IntDiv, I::SDiv}, {Op::IntMod, I::SRem}, {Op::And, I::And},
+        {Op::Or, I::Or}};
     // Never nnan or ninf: -inf is a value here.
     llvm::FastMathFlags flags;
     flags.setAllowContract(source_->may_fuse);
     flags.setNoSignedZeros(source_->may_fuse && op <= Op::Mul);
     flags.setAllowReassoc(op == Op::Sum || op == Op::Product);
     b.setFastMathFlags(flags);
-    if (const auto entry = binary.find(op); entry != binary.end()) return b.CreateBinOp(entry->second, x[0], x[1]);
+    if (const auto entry = binary.find(op); entry != binary.end())
+      return b.CreateBinOp(entry->second, x[0], x[1]);
     const bool is_real = x[0]->getType()->isDoubleTy();
-    const auto fits = [&](llvm::Intrinsic::ID id) { return b.CreateNot(b.CreateExtractValue(b.CreateBinaryIntrinsic(id, x[0], x[1]), 1)); };
+    const auto fits = [&](llvm::Intrinsic::ID id) {
+      return b.CreateNot(b.CreateExtractValue(b.CreateBinaryIntrinsic(id, x[0], x[1]), 1));
+    };
     switch (op) {
-      case Op::Neg: return b.CreateFNeg(x[0]);
-      case Op::AddFits: return fits(llvm::Intrinsic::sadd_with_overflow);
-      case Op::SubFits: return fits(llvm::Intrinsic::ssub_with_overflow);
-      case Op::MulFits: return fits(llvm::Intrinsic::smul_with_overflow);
-      case Op::Less: return is_real ? b.CreateFCmpOLT(x[0], x[1]) : b.CreateICmpSLT(x[0], x[1]);
-      case Op::LessEqual: return is_real ? b.CreateFCmpOLE(x[0], x[1]) : b.CreateICmpSLE(x[0], x[1]);
-      case Op::Equal: return is_real ? b.CreateFCmpOEQ(x[0], x[1]) : b.CreateICmpEQ(x[0], x[1]);
-      case Op::Not: return b.CreateNot(x[0]);
-      case Op::Select: return b.CreateSelect(x[0], x[1], x[2]);
-      case Op::ToReal: return b.CreateSIToFP(x[0], b.getDoubleTy());
-      case Op::ToInt: return b.CreateFPToSI(x[0], b.getInt64Ty());
-      case Op::BoolToInt: return b.CreateZExt(x[0], b.getInt64Ty());
-      case Op::FromBits: return b.CreateBitCast(x[0], b.getDoubleTy());
-      case Op::Bits: return b.CreateBitCast(x[0], b.getInt64Ty());
-      default: return library_function(op, x);
+      case Op::Neg:
+        return b.CreateFNeg(x[0]);
+      case Op::AddFits:
+        return fits(llvm::Intrinsic::sadd_with_overflow);
+      case Op::SubFits:
+        return fits(llvm::Intrinsic::ssub_with_overflow);
+      case Op::MulFits:
+        return fits(llvm::Intrinsic::smul_with_overflow);
+      case Op::Less:
+        return is_real ? b.CreateFCmpOLT(x[0], x[1]) : b.CreateICmpSLT(x[0], x[1]);
+      case Op::LessEqual:
+        return is_real ? b.CreateFCmpOLE(x[0], x[1]) : b.CreateICmpSLE(x[0], x[1]);
+      case Op::Equal:
+        return is_real ? b.CreateFCmpOEQ(x[0], x[1]) : b.CreateICmpEQ(x[0], x[1]);
+      case Op::Not:
+        return b.CreateNot(x[0]);
+      case Op::Select:
+        return b.CreateSelect(x[0], x[1], x[2]);
+      case Op::ToReal:
+        return b.CreateSIToFP(x[0], b.getDoubleTy());
+      case Op::ToInt:
+        return b.CreateFPToSI(x[0], b.getInt64Ty());
+      case Op::BoolToInt:
+        return b.CreateZExt(x[0], b.getInt64Ty());
+      case Op::FromBits:
+        return b.CreateBitCast(x[0], b.getDoubleTy());
+      case Op::Bits:
+        return b.CreateBitCast(x[0], b.getInt64Ty());
+      default:
+        return library_function(op, x);
     }
   }
 
   llvm::Value* address(const Statement& at, const Values& x) {
-    return b.CreateGEP(b.getInt64Ty(), b.CreateGEP(b.getInt8Ty(), x[0], b.getInt64(at.access.offset)), x[1], "", at.kind != Kind::Address);
+    return b.CreateGEP(b.getInt64Ty(), b.CreateGEP(b.getInt8Ty(), x[0], b.getInt64(at.access.offset)), x[1],
+                       "", at.kind != Kind::Address);
   }
 
-  void tag(llvm::Instruction* access, low::Space space) { access->setMetadata(llvm::LLVMContext::MD_tbaa, spaces_[static_cast<size_t>(space)]); }
+  void tag(llvm::Instruction* access, low::Space space) {
+    access->setMetadata(llvm::LLVMContext::MD_tbaa, spaces_[static_cast<size_t>(space)]);
+  }
 
   void call(const Statement& at, Values x) {
     llvm::Type* result = at.results.empty() ? b.getVoidTy() : type(at.results[0]->type);
@@ -193,7 +230,8 @@ class Printer {
     } else {
       made = call_c(at.symbol, result, x, at.is_pure);
     }
-    for (unsigned k = 0; k < at.results.size(); ++k) give(at.results[k], at.results.size() > 1 ? b.CreateExtractValue(made, k) : made);
+    for (unsigned k = 0; k < at.results.size(); ++k)
+      give(at.results[k], at.results.size() > 1 ? b.CreateExtractValue(made, k) : made);
   }
 
   llvm::BasicBlock* label(int number) {
@@ -211,7 +249,8 @@ class Printer {
     llvm::BasicBlock* then = new_block();
     llvm::BasicBlock* after = new_block();
     llvm::BasicBlock* otherwise = at.otherwise.empty() ? after : new_block();
-    b.CreateCondBr(condition, then, otherwise, at.is_unlikely ? llvm::MDBuilder(context_).createUnlikelyBranchWeights() : nullptr);
+    b.CreateCondBr(condition, then, otherwise,
+                   at.is_unlikely ? llvm::MDBuilder(context_).createUnlikelyBranchWeights() : nullptr);
     b.SetInsertPoint(then);
     block(at.body);
     jump(after, otherwise);
@@ -261,14 +300,17 @@ class Printer {
       case Kind::Address:
         return give(at.results[0], address(at, x));
       case Kind::Load: {
-        llvm::LoadInst* load = b.CreateAlignedLoad(type(at.results[0]->type), address(at, x), llvm::Align(8), at.access.space == low::Space::Polled);
+        llvm::LoadInst* load = b.CreateAlignedLoad(type(at.results[0]->type), address(at, x), llvm::Align(8),
+                                                   at.access.space == low::Space::Polled);
         tag(load, at.access.space);
         return give(at.results[0], load);
       }
       case Kind::Store:
         return tag(b.CreateAlignedStore(x[2], address(at, x), llvm::Align(8)), at.access.space);
       case Kind::StackAddress:
-        return give(at.results[0], b.CreatePtrToInt(b.CreateIntrinsic(llvm::Intrinsic::addressofreturnaddress, {b.getPtrTy()}, {}), b.getInt64Ty()));
+        return give(at.results[0], b.CreatePtrToInt(b.CreateIntrinsic(llvm::Intrinsic::addressofreturnaddress,
+                                                                      {b.getPtrTy()}, {}),
+                                                    b.getInt64Ty()));
       case Kind::Call:
         return call(at, x);
       default:

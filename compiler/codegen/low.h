@@ -30,7 +30,19 @@ struct Operand {
 using Operands = std::vector<Operand>;
 
 // Accesses in different spaces never overlap.
-enum class Space : uint8_t { Context, Polled, Global, Header, Count, Element, Adjoint, Tape, Position, Trace, Constant };
+enum class Space : uint8_t {
+  Context,
+  Polled,
+  Global,
+  Header,
+  Count,
+  Element,
+  Adjoint,
+  Tape,
+  Position,
+  Trace,
+  Constant
+};
 
 // base + offset + 8 * index, with base and index the statement's first two operands.
 struct Access {
@@ -47,9 +59,9 @@ struct Statement {
     Load,
     Store,  // operands[2]
     StackAddress,
-    Call,   // `callee`, else the C function `symbol`, else the pointer that is the last operand
-    If,     // operands[0]: body, otherwise
-    Loop,   // body, until a Break
+    Call,  // `callee`, else the C function `symbol`, else the pointer that is the last operand
+    If,    // operands[0]: body, otherwise
+    Loop,  // body, until a Break
     Break,
     Return,
     Label,

@@ -34,7 +34,9 @@ std::set<const ir::Function*> tail_reachable(const ir::Function* from) {
 
 bool has_inner_work(const ir::Block& body) {
   bool found = false;
-  ir::for_each_instruction(body, [&](const ir::Instruction& at) { found |= ir::is_loop(at) || at.op == Op::Call || at.op == Op::Extern; });
+  ir::for_each_instruction(body, [&](const ir::Instruction& at) {
+    found |= ir::is_loop(at) || at.op == Op::Call || at.op == Op::Extern;
+  });
   return found;
 }
 
@@ -60,7 +62,8 @@ void Lowering::bind(ir::Value value, Operand lowered) {
 
 low::Operands Lowering::declare(const ir::Values& values) {
   Operands made;
-  for (ir::Value value : values) bind(value, made.emplace_back(Writer::use(w.variable(lowered_type(value->type), true))));
+  for (ir::Value value : values)
+    bind(value, made.emplace_back(Writer::use(w.variable(lowered_type(value->type), true))));
   return made;
 }
 
@@ -68,7 +71,8 @@ low::Operands Lowering::declare(const ir::Values& values) {
 void Lowering::assign_all(const Operands& targets, Operands values) {
   for (size_t k = 0; k < values.size(); ++k) {
     const auto earlier = targets.begin() + static_cast<ptrdiff_t>(k);
-    if (std::ranges::find(targets.begin(), earlier, values[k].variable, &Operand::variable) != earlier) values[k] = w.local(values[k]);
+    if (std::ranges::find(targets.begin(), earlier, values[k].variable, &Operand::variable) != earlier)
+      values[k] = w.local(values[k]);
   }
   for (size_t k = 0; k < values.size(); ++k) w.assign(targets[k], values[k]);
 }
@@ -76,7 +80,8 @@ void Lowering::assign_all(const Operands& targets, Operands values) {
 low::Operands Lowering::block(const ir::Block& code, ir::Values pinned, bool repeats) {
   Level level{.last_use = {}, .defined = code.parameters, .pinned = std::move(pinned), .repeats = repeats};
   if (resumable_) {
-    for (size_t k = 0; k < code.body.size(); ++k) ir::for_each_use(*code.body[k], [&](ir::Value used) { level.last_use[used] = k; });
+    for (size_t k = 0; k < code.body.size(); ++k)
+      ir::for_each_use(*code.body[k], [&](ir::Value used) { level.last_use[used] = k; });
     for (ir::Value yielded : code.yields) level.last_use[yielded] = code.body.size();
   }
   levels_.push_back(std::move(level));
@@ -95,7 +100,8 @@ low::Operand Lowering::primitive(const Instruction& at) {
   const Operands x = operands(at.operands);
   // One reciprocal serves a division and its derivatives, and leaves the loop if it can.
   const bool by_constant = at.inexact && x[1].variable == nullptr;
-  if (at.inexact && (plan_.speculates() || by_constant)) return w.apply(Op::Mul, {x[0], w.apply(Op::Div, {Writer::real(1), x[1]})});
+  if (at.inexact && (plan_.speculates() || by_constant))
+    return w.apply(Op::Mul, {x[0], w.apply(Op::Div, {Writer::real(1), x[1]})});
   return at.op == Op::Detach ? w.local(x[0]) : w.apply(at.op, x);
 }
 
@@ -104,11 +110,13 @@ void Lowering::instruction(const Instruction& at) {
   const low::Space globals = plan_.entry == Entry::Prepare ? low::Space::Global : low::Space::Constant;
   switch (at.op) {
     case Op::Global:
-      return bind(at.result(), w.load(lowered_type(at.result()->type), globals_, {globals}, Writer::integer(at.index)));
+      return bind(at.result(),
+                  w.load(lowered_type(at.result()->type), globals_, {globals}, Writer::integer(at.index)));
     case Op::SetGlobal:
       return w.store(operand(at.operands[0]), globals_, {globals}, Writer::integer(at.index));
     case Op::SetResult:
-      return w.store(operand(at.operands[0]), w.get(low::Type::Pointer, PPC_CONTEXT(result)), {low::Space::Global}, Writer::integer(at.index));
+      return w.store(operand(at.operands[0]), w.get(low::Type::Pointer, PPC_CONTEXT(result)),
+                     {low::Space::Global}, Writer::integer(at.index));
     case Op::Input:
       return bind(at.result(), w.get(lowered_type(at.result()->type), {low::Space::Constant, at.index}));
     case Op::Output:
@@ -145,7 +153,8 @@ void Lowering::poll(int place) {
   low::Variable* here = w.variable(low::Type::Int);
   w.emit({Kind::StackAddress, {here}});
   const Operand limit = w.get(low::Type::Int, PPC_FIELD(Polled, PpcContext, stack_limit));
-  const Operand beyond = w.apply(Op::Or, {w.apply(Op::Less, {Writer::use(here), limit}), w.apply(Op::Less, {limit, Writer::integer(0)})});
+  const Operand beyond = w.apply(Op::Or, {w.apply(Op::Less, {Writer::use(here), limit}),
+                                          w.apply(Op::Less, {limit, Writer::integer(0)})});
   w.rarely(beyond, [&] { w.call("ppc_poll", {w.context, Writer::integer(place)}); });
 }
 
@@ -153,7 +162,8 @@ void Lowering::branch(const Instruction& at) {
   const Operand condition = operand(at.operands[0]);
   const Operands results = declare(at.results);
   const auto arm = [&](size_t which) {
-    assign_all(results, block(at.region(which), resumable_ ? ir::free_values(at.region(which)) : ir::Values{}));
+    assign_all(results,
+               block(at.region(which), resumable_ ? ir::free_values(at.region(which)) : ir::Values{}));
   };
   w.branch(condition, [&] { arm(0); }, [&] { arm(1); });
 }
@@ -175,10 +185,12 @@ void Lowering::rounds(const Instruction& loop, Operand index, const std::functio
   if (sums.empty()) return run_to(count);
   w.loop([&] {
     w.break_unless(w.apply(Op::Less, {index, count()}));
-    const Operand end = w.apply(Op::Min, {count(), w.apply(Op::IntAdd, {index, Writer::integer(kLongestProduct)})});
+    const Operand end =
+        w.apply(Op::Min, {count(), w.apply(Op::IntAdd, {index, Writer::integer(kLongestProduct)})});
     for (ir::Value sum : sums) products_[sum] = w.local(Writer::real(1), "product");
     run_to([&] { return end; });
-    for (ir::Value sum : sums) w.assign(operand(sum), w.apply(Op::Add, {operand(sum), w.apply(Op::Log, {products_[sum]})}));
+    for (ir::Value sum : sums)
+      w.assign(operand(sum), w.apply(Op::Add, {operand(sum), w.apply(Op::Log, {products_[sum]})}));
   });
 }
 
@@ -197,7 +209,10 @@ void Lowering::counted_loop(const Instruction& at) {
   w.inlines_exp = deferred_.has_value();
   rounds(at, state[0], [&] {
     if (!is_innermost && !plan_.speculates()) poll(at.place);
-    const Operands next = block(body, resumable_ ? ir::free_values(body) + ir::Values{at.operands[0], body.parameters[0]} : ir::Values{}, true);
+    const Operands next = block(
+        body,
+        resumable_ ? ir::free_values(body) + ir::Values{at.operands[0], body.parameters[0]} : ir::Values{},
+        true);
     if (at.op == Op::Build) {
       write_element(operand(at.result()), state[0], next);
     } else {
@@ -233,8 +248,10 @@ void Lowering::call(const Instruction& at) {
   Operands arguments = operands(at.operands);
   arguments.insert(arguments.begin(), w.context);
   if (cursor_.variable != nullptr) w.set(PPC_CONTEXT(cursor), cursor_);
-  low::Statement& made = w.emit({.kind = Kind::Call, .operands = arguments, .callee = plan_.lowered.at(at.callee)});
-  for (ir::Value result : at.results) bind(result, Writer::use(made.results.emplace_back(w.variable(lowered_type(result->type)))));
+  low::Statement& made =
+      w.emit({.kind = Kind::Call, .operands = arguments, .callee = plan_.lowered.at(at.callee)});
+  for (ir::Value result : at.results)
+    bind(result, Writer::use(made.results.emplace_back(w.variable(lowered_type(result->type)))));
   if (cursor_.variable != nullptr) w.assign(cursor_, w.get(low::Type::Int, PPC_CONTEXT(cursor)));
 }
 
@@ -244,9 +261,13 @@ void Lowering::call_extern(const Instruction& at) {
   if (function.takes_context) arguments.insert(arguments.begin(), w.context);
   const bool is_black_box = function.is_users && function.is_random;
   if (is_black_box) w.call("ppc_enter_source", {w.context});
-  low::Statement& made = w.emit({.kind = Kind::Call, .operands = arguments, .symbol = function.symbol,
-                                 .is_pure = !function.takes_context && !function.has_effect && !function.is_users});
-  for (ir::Value result : at.results) bind(result, Writer::use(made.results.emplace_back(w.variable(lowered_type(result->type)))));
+  low::Statement& made =
+      w.emit({.kind = Kind::Call,
+              .operands = arguments,
+              .symbol = function.symbol,
+              .is_pure = !function.takes_context && !function.has_effect && !function.is_users});
+  for (ir::Value result : at.results)
+    bind(result, Writer::use(made.results.emplace_back(w.variable(lowered_type(result->type)))));
   if (is_black_box) w.call("ppc_leave_source", {w.context});
 }
 
@@ -265,7 +286,8 @@ void Lowering::function_body(const ir::Function& function) {
 void Lowering::run() {
   std::vector<const ir::Function*> group = {&source_};
   const std::set<const ir::Function*> onward = tail_reachable(&source_);
-  for (const ir::Function* other : onward.contains(&source_) ? ir::reachable_functions(&source_) : std::vector<ir::Function*>{}) {
+  for (const ir::Function* other :
+       onward.contains(&source_) ? ir::reachable_functions(&source_) : std::vector<ir::Function*>{}) {
     if (!onward.contains(other) || !tail_reachable(other).contains(&source_)) continue;
     tail_labels_[other] = w.new_label();
     if (other != &source_) group.push_back(other);
@@ -274,19 +296,22 @@ void Lowering::run() {
   globals_ = w.get(low::Type::Pointer, PPC_FIELD(Constant, PpcContext, globals));
   globals_.variable->name = "globals";
   open_totals();
-  if (resumable_) frame_ = Writer::use(w.function.parameters.emplace_back(w.variable(low::Type::Pointer, false, "frame")));
+  if (resumable_)
+    frame_ = Writer::use(w.function.parameters.emplace_back(w.variable(low::Type::Pointer, false, "frame")));
   dispatch(w.capture([&] {
     size_t slot = 0;
     for (ir::Value parameter : source_.body->parameters) {
       const low::Type type = lowered_type(parameter->type);
       w.assign(operand(parameter), resumable_ ? transfer_in(parameter, slot++)
-                                              : Writer::use(w.function.parameters.emplace_back(w.variable(type, false, parameter->name))));
+                                              : Writer::use(w.function.parameters.emplace_back(
+                                                    w.variable(type, false, parameter->name))));
     }
     for (const ir::Function* member : group) function_body(*member);
   }));
 }
 
-const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry, low::Program& program) {
+const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry,
+                           low::Program& program) {
   EntryPlan plan{module, entry, program};
   ir::Effects effects(module);
   const std::vector<ir::Function*> functions = ir::reachable_functions(function);
@@ -299,7 +324,8 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
     made.may_fuse = plan.speculates();
     if (plan.speculates()) made.heat = low::Function::Heat::Vector;
     const size_t size = ir::instruction_count(*source->body);
-    if ((entry == Entry::Prepare && source == function) || size > kLargestOptimised) made.heat = low::Function::Heat::Once;
+    if ((entry == Entry::Prepare && source == function) || size > kLargestOptimised)
+      made.heat = low::Function::Heat::Once;
     for (ir::Value result : source->body->yields) made.results.push_back(lowered_type(result->type));
     if (entry != Entry::Resume) continue;
     total_size += size;
@@ -312,7 +338,8 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
     made.results = {low::Type::Bool};
     made.is_addressed = true;
   }
-  plan.checkpoint_spacing = 1 + checkpoints / std::clamp<size_t>(kSuspensionBudget / (total_size + 1), kFewestCheckpoints, kMostCheckpoints);
+  plan.checkpoint_spacing = 1 + checkpoints / std::clamp<size_t>(kSuspensionBudget / (total_size + 1),
+                                                                 kFewestCheckpoints, kMostCheckpoints);
   for (ir::Function* source : functions) Lowering(plan, *source).run();
   plan.lowered[function]->is_addressed = true;
   return plan.lowered[function];

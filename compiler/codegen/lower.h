@@ -6,6 +6,7 @@
 namespace ppc {
 
 // Adds an entry and all that it calls to the program. Its references must have been counted.
-const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry, low::Program& program);
+const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry,
+                           low::Program& program);
 
 }  // namespace ppc

@@ -28,7 +28,9 @@ low::Operand Lowering::layout(const std::string& fields) {
 }
 
 low::Operand Lowering::allocate(Operand length, const ir::Values& element, int place) {
-  return w.call("ppc_allocate", {w.context, length, Writer::integer(std::ssize(element)), layout(fields_of(element)), Writer::integer(place)},
+  return w.call("ppc_allocate",
+                {w.context, length, Writer::integer(std::ssize(element)), layout(fields_of(element)),
+                 Writer::integer(place)},
                 {low::Type::Pointer})[0];
 }
 
@@ -41,7 +43,8 @@ low::Operand Lowering::word_index(Operand element, size_t stride) {
 void Lowering::write_element(Operand array, Operand element, const Operands& words) {
   const Operand first = word_index(element, words.size());
   for (int64_t k = 0; k < std::ssize(words); ++k) {
-    w.store(words[k], array, k == 0 ? kElements : low::Access{Space::Element, kElements.offset + 8 * k}, first);
+    w.store(words[k], array, k == 0 ? kElements : low::Access{Space::Element, kElements.offset + 8 * k},
+            first);
   }
 }
 
@@ -49,12 +52,15 @@ low::Operand Lowering::read_element(const Instruction& at) {
   const Operands x = operands(at.operands);
   const low::Type type = lowered_type(at.result()->type);
   const bool is_data = is_immortal(at.operands[0]);
-  low::Access access = at.index == 0 ? kElements : low::Access{Space::Element, kElements.offset + 8 * at.index};
+  low::Access access =
+      at.index == 0 ? kElements : low::Access{Space::Element, kElements.offset + 8 * at.index};
   if (is_data && plan_.entry != Entry::Prepare) access.space = Space::Constant;
   if (!plan_.has_prefixes || is_data) return w.load(type, x[0], access, word_index(x[1], at.stride));
-  const Operand own = w.apply(Op::IntSub, {x[1], w.load(low::Type::Int, x[0], PPC_FIELD(Header, PpcArray, prefix_length))});
+  const Operand own =
+      w.apply(Op::IntSub, {x[1], w.load(low::Type::Int, x[0], PPC_FIELD(Header, PpcArray, prefix_length))});
   const Operand element = w.local(w.address(x[0], kElements.offset, word_index(own, at.stride)));
-  w.branch(w.apply(Op::Less, {own, Writer::integer(0)}), [&] { w.assign(element, w.call("ppc_prefix_element", x, {low::Type::Pointer})[0]); });
+  w.branch(w.apply(Op::Less, {own, Writer::integer(0)}),
+           [&] { w.assign(element, w.call("ppc_prefix_element", x, {low::Type::Pointer})[0]); });
   return w.load(type, element, {Space::Element, 8 * at.index});
 }
 
@@ -78,17 +84,25 @@ void Lowering::array_instruction(const Instruction& at) {
     case Op::Push: {
       const ir::Values words = ir::slice(at.operands, 1);
       const Operand index = header(x[0], PPC_FIELD(Header, PpcArray, length));
-      const Operand array = w.call("ppc_append", {w.context, x[0], Writer::integer(std::ssize(words)), layout(fields_of(words))}, {low::Type::Pointer})[0];
-      write_element(array, w.apply(Op::IntSub, {index, header(array, PPC_FIELD(Header, PpcArray, prefix_length))}), {x.begin() + 1, x.end()});
+      const Operand array = w.call(
+          "ppc_append", {w.context, x[0], Writer::integer(std::ssize(words)), layout(fields_of(words))},
+          {low::Type::Pointer})[0];
+      write_element(array,
+                    w.apply(Op::IntSub, {index, header(array, PPC_FIELD(Header, PpcArray, prefix_length))}),
+                    {x.begin() + 1, x.end()});
       return bind(at.result(), array);
     }
     case Op::Unshare: {
       const Operand array = w.local(x[0]);
-      Operand ready = w.apply(Op::Equal, {header(array, PPC_FIELD(Count, PpcArray, references)), Writer::integer(1)});
+      Operand ready =
+          w.apply(Op::Equal, {header(array, PPC_FIELD(Count, PpcArray, references)), Writer::integer(1)});
       if (plan_.has_prefixes) {
-        ready = w.apply(Op::And, {ready, w.apply(Op::Equal, {header(array, PPC_FIELD(Header, PpcArray, prefix_length)), Writer::integer(0)})});
+        ready = w.apply(Op::And,
+                        {ready, w.apply(Op::Equal, {header(array, PPC_FIELD(Header, PpcArray, prefix_length)),
+                                                    Writer::integer(0)})});
       }
-      w.rarely(w.apply(Op::Not, {ready}), [&] { w.assign(array, w.call("ppc_unshare", {w.context, array}, {low::Type::Pointer})[0]); });
+      w.rarely(w.apply(Op::Not, {ready}),
+               [&] { w.assign(array, w.call("ppc_unshare", {w.context, array}, {low::Type::Pointer})[0]); });
       return bind(at.result(), array);
     }
     case Op::Retain:

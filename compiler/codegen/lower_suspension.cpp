@@ -49,9 +49,12 @@ void Lowering::suspend(const Instruction& at, const std::function<void(Operand)>
   std::string fields = ".a.";
   for (ir::Value value : saved) fields += std::ranges::count(at.owned, value) > 0 ? 'a' : '.';
   w.branch(condition, [&] {
-    const Operand frame = w.call("ppc_allocate", {w.context, Writer::integer(1), Writer::integer(std::ssize(fields)), layout(fields), Writer::integer(at.place)},
+    const Operand frame = w.call("ppc_allocate",
+                                 {w.context, Writer::integer(1), Writer::integer(std::ssize(fields)),
+                                  layout(fields), Writer::integer(at.place)},
                                  {low::Type::Pointer})[0];
-    Operands words = {{.type = low::Type::Pointer, .function = &w.function}, Writer::null(), Writer::integer(label)};
+    Operands words = {
+        {.type = low::Type::Pointer, .function = &w.function}, Writer::null(), Writer::integer(label)};
     std::ranges::copy(operands(saved), std::back_inserter(words));
     write_element(frame, Writer::integer(0), words);
     link(frame);
@@ -72,34 +75,47 @@ void Lowering::suspend(const Instruction& at, const std::function<void(Operand)>
 
 void Lowering::checkpoint(const Instruction& at) {
   if (++checkpoints_ % plan_.checkpoint_spacing != 0) {
-    const Operand is_zero = w.apply(Op::Equal, {w.get(low::Type::Real, PPC_CONTEXT(log_weight)), Writer::real(-std::numeric_limits<double>::infinity())});
-    return w.rarely(is_zero, [&] { w.call_without_return("ppc_reject", {w.context, Writer::integer(at.place)}); });
+    const Operand is_zero = w.apply(Op::Equal, {w.get(low::Type::Real, PPC_CONTEXT(log_weight)),
+                                                Writer::real(-std::numeric_limits<double>::infinity())});
+    return w.rarely(is_zero,
+                    [&] { w.call_without_return("ppc_reject", {w.context, Writer::integer(at.place)}); });
   }
-  suspend(at, [&](Operand frame) {
-    w.set(PPC_CONTEXT(checkpoint), Writer::integer(at.place));
-    w.set(PPC_CONTEXT(innermost_frame), frame);
-  }, Writer::boolean(true));
+  suspend(
+      at,
+      [&](Operand frame) {
+        w.set(PPC_CONTEXT(checkpoint), Writer::integer(at.place));
+        w.set(PPC_CONTEXT(innermost_frame), frame);
+      },
+      Writer::boolean(true));
 }
 
 void Lowering::transfer_out(const Operands& values) {
   plan_.program.transfer_words = std::max(plan_.program.transfer_words, std::ssize(values));
   for (int64_t k = 0; k < std::ssize(values); ++k) {
-    w.store(values[k], w.get(low::Type::Pointer, PPC_CONTEXT(transfer)), {low::Space::Global}, Writer::integer(k));
+    w.store(values[k], w.get(low::Type::Pointer, PPC_CONTEXT(transfer)), {low::Space::Global},
+            Writer::integer(k));
   }
 }
 
 low::Operand Lowering::transfer_in(ir::Value value, size_t slot) {
-  return w.load(lowered_type(value->type), w.get(low::Type::Pointer, PPC_CONTEXT(transfer)), {low::Space::Global},
-                Writer::integer(static_cast<int64_t>(slot)));
+  return w.load(lowered_type(value->type), w.get(low::Type::Pointer, PPC_CONTEXT(transfer)),
+                {low::Space::Global}, Writer::integer(static_cast<int64_t>(slot)));
 }
 
 void Lowering::call_resumable(const Instruction& at) {
   transfer_out(operands(at.operands));
   low::Variable* suspended = w.variable(low::Type::Bool, false, "suspended");
-  w.emit({.kind = Kind::Call, .results = {suspended}, .operands = {w.context, Writer::null()}, .callee = plan_.lowered.at(at.callee)});
-  suspend(at, [&](Operand frame) {
-    w.store(frame, w.get(low::Type::Pointer, PPC_CONTEXT(outermost_frame)), kWords, Writer::integer(PPC_FRAME_CALLER));
-  }, Writer::use(suspended));
+  w.emit({.kind = Kind::Call,
+          .results = {suspended},
+          .operands = {w.context, Writer::null()},
+          .callee = plan_.lowered.at(at.callee)});
+  suspend(
+      at,
+      [&](Operand frame) {
+        w.store(frame, w.get(low::Type::Pointer, PPC_CONTEXT(outermost_frame)), kWords,
+                Writer::integer(PPC_FRAME_CALLER));
+      },
+      Writer::use(suspended));
   for (size_t k = 0; k < at.results.size(); ++k) bind(at.results[k], transfer_in(at.results[k], k));
 }
 
@@ -109,7 +125,9 @@ void Lowering::dispatch(std::vector<low::Statement> body) {
     w.branch(w.is_set(frame_), [&] {
       const Operand label = w.load(low::Type::Int, frame_, kWords, Writer::integer(kPlaceWord));
       for (auto& [number, code] : resumptions_) {
-        w.emit({.kind = Kind::If, .operands = {w.apply(Op::Equal, {label, Writer::integer(number)})}, .body = std::move(code)});
+        w.emit({.kind = Kind::If,
+                .operands = {w.apply(Op::Equal, {label, Writer::integer(number)})},
+                .body = std::move(code)});
       }
       w.emit({Kind::Unreachable});
     });

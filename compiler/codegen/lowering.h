@@ -20,12 +20,15 @@ struct EntryPlan {
   bool has_prefixes = false;  // Arrays may share their first elements.
   size_t checkpoint_spacing = 1;
 
-  [[nodiscard]] bool speculates() const { return entry == Entry::Gradient || entry == Entry::StochasticGradient; }
+  [[nodiscard]] bool speculates() const {
+    return entry == Entry::Gradient || entry == Entry::StochasticGradient;
+  }
 };
 
 class Lowering {
  public:
-  Lowering(EntryPlan& plan, ir::Function& source) : plan_(plan), source_(source), w(plan.program, *plan.lowered.at(&source)) {}
+  Lowering(EntryPlan& plan, ir::Function& source)
+      : plan_(plan), source_(source), w(plan.program, *plan.lowered.at(&source)) {}
   void run();
 
  private:
@@ -100,12 +103,14 @@ class Lowering {
   std::map<const ir::Function*, int> tail_labels_;
   std::vector<std::pair<int, std::vector<low::Statement>>> resumptions_;
   std::vector<std::pair<low::Access, Operand>> totals_;
-  std::optional<Operand> deferred_;  // Whether all checks in this loop have held so far.
+  std::optional<Operand> deferred_;        // Whether all checks in this loop have held so far.
   std::map<ir::Value, Operand> products_;  // By the carried sum that their logs belong to.
   Operand cursor_;
   size_t checkpoints_ = 0;
 };
 
-inline low::Type lowered_type(ir::Type type) { return type >= ir::Type::Array ? low::Type::Pointer : static_cast<low::Type>(type); }
+inline low::Type lowered_type(ir::Type type) {
+  return type >= ir::Type::Array ? low::Type::Pointer : static_cast<low::Type>(type);
+}
 
 }  // namespace ppc

@@ -12,13 +12,16 @@ namespace ppc::low {
 using ir::Op;
 using Kind = Statement::Kind;
 
-Writer::Writer(Program& program, Function& written) : function(written), program_(program), open_(&written.body) {
+Writer::Writer(Program& program, Function& written)
+    : function(written), program_(program), open_(&written.body) {
   context = use(function.parameters.emplace_back(variable(Type::Pointer, false, "context")));
 }
 
 Operand Writer::real(double number) { return {Type::Real, nullptr, std::bit_cast<int64_t>(number)}; }
 
-Operand Writer::text(const std::string& contents) { return {Type::Pointer, nullptr, 0, &program_.texts.emplace_back(contents)}; }
+Operand Writer::text(const std::string& contents) {
+  return {Type::Pointer, nullptr, 0, &program_.texts.emplace_back(contents)};
+}
 
 Variable* Writer::variable(Type type, bool is_mutable, const std::string& name) {
   return &function.variables.emplace_back(Variable{type, name, is_mutable, function.variables.size()});
@@ -52,23 +55,31 @@ Operand Writer::log1p_of_small(Operand small) {
 Operand Writer::polynomial_exp(Operand x) {
   constexpr double kLog2High = 0x1.62e42fee00000p-1;  // Short enough for k times it to be exact.
   constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
-  constexpr double kRounder = 0x1.8p52 + 1022;  // Adding it leaves the biased exponent of 2^(k-1) in the low bits.
+  constexpr double kRounder =
+      0x1.8p52 + 1022;  // Adding it leaves the biased exponent of 2^(k-1) in the low bits.
   constexpr int kOrder = 12;
-  const auto multiply_add = [&](Operand a, Operand b, Operand c) { return apply(Op::Add, {apply(Op::Mul, {a, b}), c}); };
+  const auto multiply_add = [&](Operand a, Operand b, Operand c) {
+    return apply(Op::Add, {apply(Op::Mul, {a, b}), c});
+  };
   const Operand shifted = multiply_add(x, real(std::numbers::log2e), real(kRounder));
   const Operand k = apply(Op::Sub, {shifted, real(kRounder)});
   const Operand r = multiply_add(k, real(-kLog2Low), multiply_add(k, real(-kLog2High), x));
   Operands terms;
-  for (double factorial = 1; terms.size() <= kOrder; factorial *= static_cast<double>(terms.size())) terms.push_back(real(2 / factorial));
+  for (double factorial = 1; terms.size() <= kOrder; factorial *= static_cast<double>(terms.size()))
+    terms.push_back(real(2 / factorial));
   // Estrin's scheme pairs the terms, for a shorter chain than Horner's.
   for (Operand power = r; terms.size() > 1; power = apply(Op::Mul, {power, power})) {
     Operands paired;
-    for (size_t i = 0; i < terms.size(); i += 2) paired.push_back(i + 1 < terms.size() ? multiply_add(terms[i + 1], power, terms[i]) : terms[i]);
+    for (size_t i = 0; i < terms.size(); i += 2)
+      paired.push_back(i + 1 < terms.size() ? multiply_add(terms[i + 1], power, terms[i]) : terms[i]);
     terms = paired;
   }
-  const Operand scale = apply(Op::FromBits, {apply(Op::IntMul, {apply(Op::Bits, {shifted}), integer(int64_t{1} << 52)})});
-  const Operand small = apply(Op::Select, {apply(Op::Less, {x, real(-707)}), real(0), apply(Op::Mul, {terms[0], scale})});
-  return apply(Op::Select, {apply(Op::Less, {real(710), x}), real(std::numeric_limits<double>::infinity()), small});
+  const Operand scale =
+      apply(Op::FromBits, {apply(Op::IntMul, {apply(Op::Bits, {shifted}), integer(int64_t{1} << 52)})});
+  const Operand small =
+      apply(Op::Select, {apply(Op::Less, {x, real(-707)}), real(0), apply(Op::Mul, {terms[0], scale})});
+  return apply(Op::Select,
+               {apply(Op::Less, {real(710), x}), real(std::numeric_limits<double>::infinity()), small});
 }
 
 // The three logistic functions share exp(-|x|), so a value and its derivative cost one exp together.
@@ -101,10 +112,12 @@ Operand Writer::apply(Op op, const Operands& x) {
       const Operand traps = apply(Op::Or, {by_minus_one, apply(Op::Equal, {x[1], integer(0)})});
       const Operands safe = {x[0], apply(Op::Select, {traps, integer(1), x[1]})};
       const Operand rest = primitive(Op::IntMod, safe);
-      const Operand overshot = apply(Op::Select, {apply(Op::Less, {x[1], integer(0)}), apply(Op::Less, {integer(0), rest}),
-                                                  apply(Op::Less, {rest, integer(0)})});
+      const Operand overshot =
+          apply(Op::Select, {apply(Op::Less, {x[1], integer(0)}), apply(Op::Less, {integer(0), rest}),
+                             apply(Op::Less, {rest, integer(0)})});
       if (op == Op::IntMod) return apply(Op::IntAdd, {rest, apply(Op::Select, {overshot, x[1], integer(0)})});
-      const Operand floored = apply(Op::IntSub, {primitive(Op::IntDiv, safe), apply(Op::BoolToInt, {overshot})});
+      const Operand floored =
+          apply(Op::IntSub, {primitive(Op::IntDiv, safe), apply(Op::BoolToInt, {overshot})});
       return apply(Op::Select, {by_minus_one, apply(Op::IntSub, {integer(0), x[0]}), floored});
     }
     case Op::ToInt: {
@@ -124,7 +137,8 @@ Operand Writer::address(Operand base, int64_t offset, Operand index) {
 
 // In memory a bool is a whole word.
 Operand Writer::load(Type type, Operand base, Access access, Operand index) {
-  if (type == Type::Bool) return apply(Op::Not, {apply(Op::Equal, {load(Type::Int, base, access, index), integer(0)})});
+  if (type == Type::Bool)
+    return apply(Op::Not, {apply(Op::Equal, {load(Type::Int, base, access, index), integer(0)})});
   Variable* result = variable(type);
   emit({.kind = Kind::Load, .results = {result}, .operands = {base, index}, .access = access});
   return use(result);
@@ -160,7 +174,11 @@ std::vector<Statement> Writer::capture(const Code& code) {
 }
 
 void Writer::branch(Operand condition, const Code& then, const Code& otherwise, bool is_unlikely) {
-  emit({.kind = Kind::If, .operands = {condition}, .is_unlikely = is_unlikely, .body = capture(then), .otherwise = capture(otherwise)});
+  emit({.kind = Kind::If,
+        .operands = {condition},
+        .is_unlikely = is_unlikely,
+        .body = capture(then),
+        .otherwise = capture(otherwise)});
 }
 
 void Writer::loop(const Code& body) { emit({.kind = Kind::Loop, .body = capture(body)}); }

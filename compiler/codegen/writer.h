@@ -9,8 +9,9 @@
 #include "codegen/low.h"
 
 // The access to a field of one of the ABI's structures.
-#define PPC_FIELD(space, structure, field) \
-  ::ppc::low::Access { ::ppc::low::Space::space, offsetof(structure, field), "offsetof(" #structure ", " #field ")" }
+#define PPC_FIELD(space, structure, field)                                 \
+  ::ppc::low::Access{::ppc::low::Space::space, offsetof(structure, field), \
+                     "offsetof(" #structure ", " #field ")"}
 #define PPC_CONTEXT(field) PPC_FIELD(Context, PpcContext, field)
 
 namespace ppc::low {

@@ -45,7 +45,8 @@ class Probe {
     if (evaluate == nullptr) return arbitrary(formula);
     const double value = evaluate(x.value, y.value);
     if (op == Op::Add || op == Op::Sub || op == Op::Neg) return {value, std::max(x.size, y.size)};
-    if (op == Op::Mul || op == Op::Div) return {value, op == Op::Mul ? x.size * y.size : x.size / std::abs(y.value)};
+    if (op == Op::Mul || op == Op::Div)
+      return {value, op == Op::Mul ? x.size * y.size : x.size / std::abs(y.value)};
     return {value, std::abs(value)};
   }
 
@@ -109,10 +110,13 @@ Value Algebra::simplify_sum(Op op, Value x, Value y) {
   if (op == Op::Sub && x == y) return b.real(0);
   if (op == Op::Sub && is_real(x, 0)) return neg(y);
   if (is(y, Op::Neg)) return apply(op == Op::Add ? Op::Sub : Op::Add, {x, operand(y)});
-  if (y->is_constant && y->real < 0 && !x->is_constant) return b.apply(op == Op::Add ? Op::Sub : Op::Add, {x, b.neg(y)});
+  if (y->is_constant && y->real < 0 && !x->is_constant)
+    return b.apply(op == Op::Add ? Op::Sub : Op::Add, {x, b.neg(y)});
   if (op == Op::Add && is(x, Op::Neg)) return sub(y, operand(x));
   if (!x->is_constant || !y->is_constant || is_infinite(x)) return nullptr;
-  return std::abs(op == Op::Add ? x->real + y->real : x->real - y->real) < kCancelled * std::abs(x->real) ? b.real(0) : nullptr;
+  return std::abs(op == Op::Add ? x->real + y->real : x->real - y->real) < kCancelled * std::abs(x->real)
+             ? b.real(0)
+             : nullptr;
 }
 
 Value Algebra::simplify_product(Op op, Value x, Value y) {
@@ -120,7 +124,8 @@ Value Algebra::simplify_product(Op op, Value x, Value y) {
   if (op == Op::Div && is_real(y, -1)) return neg(x);
   if (is(x, Op::Neg)) return neg(apply(op, {operand(x), y}));
   if (is(y, Op::Neg)) return neg(apply(op, {x, operand(y)}));
-  if (is(y, Op::Div) && is_real(operand(y), 1)) return apply(op == Op::Mul ? Op::Div : Op::Mul, {x, operand(y, 1)});
+  if (is(y, Op::Div) && is_real(operand(y), 1))
+    return apply(op == Op::Mul ? Op::Div : Op::Mul, {x, operand(y, 1)});
   return nullptr;
 }
 
@@ -149,7 +154,8 @@ Value Algebra::apply(Op op, const Values& x) {
 
 Value Algebra::log_abs(Value x) {
   if (is(x, Op::Neg) || is(x, Op::Abs)) return log_abs(operand(x));
-  if (is(x, Op::Mul) || is(x, Op::Div)) return apply(is(x, Op::Mul) ? Op::Add : Op::Sub, {log_abs(operand(x)), log_abs(operand(x, 1))});
+  if (is(x, Op::Mul) || is(x, Op::Div))
+    return apply(is(x, Op::Mul) ? Op::Add : Op::Sub, {log_abs(operand(x)), log_abs(operand(x, 1))});
   const bool is_positive = is(x, Op::Exp) || is(x, Op::Sqrt) || is(x, Op::Logistic) || is(x, Op::Cosh);
   return b.apply(Op::Log, {is_positive ? x : b.apply(Op::Abs, {x})});
 }
@@ -173,8 +179,10 @@ Value Algebra::substitute(Value value, Substitution& replacements) {
   Value result = value;
   if (operands != operands_of(value)) {
     const ir::Instruction& at = *value->definition;
-    result = ir::is_primitive(at.op) ? apply(at.op, operands) : b.shared(at.op, operands, value->type, at.index);
-    if (const auto span = spans.find(value); span != spans.end() && !result->is_constant) spans.emplace(result, span->second);
+    result =
+        ir::is_primitive(at.op) ? apply(at.op, operands) : b.shared(at.op, operands, value->type, at.index);
+    if (const auto span = spans.find(value); span != spans.end() && !result->is_constant)
+      spans.emplace(result, span->second);
   }
   return replacements[value] = result;
 }

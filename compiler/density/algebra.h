@@ -50,7 +50,9 @@ class Algebra {
   Value call(ir::Type type, const std::string& builtin, const Values& arguments);
   Value list(const Values& items);
   Value lambda(Value variable, Value body) { return b.shared(Op::Code, {variable, body}, ir::Type::Address); }
-  [[nodiscard]] const std::string& pattern(Value opaque) const { return patterns_[opaque->definition->index]; }
+  [[nodiscard]] const std::string& pattern(Value opaque) const {
+    return patterns_[opaque->definition->index];
+  }
 
   // These simplify further than the builder may, since formulas here are about finite numbers.
   Value apply(Op op, const Values& x);
@@ -81,9 +83,15 @@ class Algebra {
   std::unordered_map<Value, Symbols> mentioned_;
 };
 
-inline bool is_infinite(Value value) { return ir::is_real(value, kInfinity) || ir::is_real(value, -kInfinity); }
-inline bool is_comparison(Value value) { return ir::is(value, Op::Less) || ir::is(value, Op::LessEqual) || ir::is(value, Op::Equal); }
-inline Values operands_of(Value value) { return value->definition != nullptr ? value->definition->operands : Values{}; }
+inline bool is_infinite(Value value) {
+  return ir::is_real(value, kInfinity) || ir::is_real(value, -kInfinity);
+}
+inline bool is_comparison(Value value) {
+  return ir::is(value, Op::Less) || ir::is(value, Op::LessEqual) || ir::is(value, Op::Equal);
+}
+inline Values operands_of(Value value) {
+  return value->definition != nullptr ? value->definition->operands : Values{};
+}
 
 // Applies a function to each value that nested selects choose from, so that infinite ones fold.
 Value map_choices(ir::Builder& b, Value value, const std::function<Value(Value)>& map);

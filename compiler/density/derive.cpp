@@ -14,17 +14,22 @@ using ir::Type;
 class Deriver {
  public:
   Deriver(Algebra& algebra, const Problem& problem)
-      : a(algebra), b(algebra.b), problem_(problem), name_(fresh_name("y", problem.is_taken)),
+      : a(algebra),
+        b(algebra.b),
+        problem_(problem),
+        name_(fresh_name("y", problem.is_taken)),
         is_taken_([this](const std::string& name) { return name == name_ || problem_.is_taken(name); }) {}
 
   Derived run() {
     const bool is_scalar = problem_.paths == std::vector<std::string>{""};
     const Type type = is_scalar ? problem_.whole.outputs[0]->type : Type::Array;
-    derived_.kind = is_written("logmass") ? "mixed" : (is_written("logpdf") ? "has a density" : "no density shown");
+    derived_.kind =
+        is_written("logmass") ? "mixed" : (is_written("logpdf") ? "has a density" : "no density shown");
     if (is_written("logmass") || !is_written("logpdf")) attempt({"logpdf", "logmass"}, [&] { densities(); });
     const bool has_tails = is_written("cdf") || is_written("logcdf") || is_written("logccdf");
     const bool is_known = is_written("logpdf") || !derived_.clauses.empty();
-    if (is_known && !has_tails && (type == Type::Real || type == Type::Int)) attempt({"logcdf"}, [&] { tails(); });
+    if (is_known && !has_tails && (type == Type::Real || type == Type::Int))
+      attempt({"logcdf"}, [&] { tails(); });
     if (is_known && !is_written("support") && type == Type::Real) attempt({"support"}, [&] { support(); });
     return std::move(derived_);
   }
@@ -43,12 +48,15 @@ class Deriver {
   }
 
   void add_clause(const std::string& clause, const std::string& type, Value formula) {
-    if (!is_written(clause)) derived_.clauses.push_back(clause + "(" + name_ + ": " + type + ") " + print_block(a, formula, is_taken_));
+    if (!is_written(clause))
+      derived_.clauses.push_back(clause + "(" + name_ + ": " + type + ") " +
+                                 print_block(a, formula, is_taken_));
   }
 
   void densities() {
     Values targets;
-    for (size_t k = 0; k < problem_.paths.size(); ++k) targets.push_back(a.symbol(problem_.whole.outputs[k]->type, name_ + problem_.paths[k]));
+    for (size_t k = 0; k < problem_.paths.size(); ++k)
+      targets.push_back(a.symbol(problem_.whole.outputs[k]->type, name_ + problem_.paths[k]));
     Solution solution;
     const auto is_real = [](Value target) { return target->type == Type::Real; };
     if (std::ranges::none_of(targets, is_real)) derived_.kind = "has a density";
@@ -62,10 +70,12 @@ class Deriver {
       const Value length = a.opaque(Type::Int, {kBuiltin + ("len(" + name_ + array->first + ")")});
       density = b.select(b.equal(length, b.integer(array->second)), density, b.real(-kInfinity));
     }
-    if (!solution.pieces.empty() || solution.atoms.empty()) add_clause("logpdf", problem_.result_type, density);
+    if (!solution.pieces.empty() || solution.atoms.empty())
+      add_clause("logpdf", problem_.result_type, density);
     if (solution.atoms.empty()) return;
-    derived_.refusals.emplace("pdf", Refusal{solution.atoms[0].cause, "this gives single values a probability of their own",
-                                             "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
+    derived_.refusals.emplace(
+        "pdf", Refusal{solution.atoms[0].cause, "this gives single values a probability of their own",
+                       "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
     for (Region& atoms : solution.atoms) atoms = pin_atom(a, std::move(atoms), argument());
     add_clause("logmass", "real", marginalise(a, solution.atoms).log_value);
   }
@@ -95,13 +105,16 @@ class Deriver {
       // What a region's conditions guard, such as an index, is not safe to compute outside it.
       const auto is_guard = [&](const Condition& condition) { return a.symbols_in(condition.holds).empty(); };
       for (const Condition& condition : region.conditions) {
-        if (is_guard(condition)) range = {b.select(condition.holds, range.lo, b.real(kInfinity)), b.select(condition.holds, range.hi, b.real(-kInfinity))};
+        if (is_guard(condition))
+          range = {b.select(condition.holds, range.lo, b.real(kInfinity)),
+                   b.select(condition.holds, range.hi, b.real(-kInfinity))};
       }
       lo = a.apply(Op::Min, {lo, range.lo});
       hi = a.apply(Op::Max, {hi, range.hi});
     }
     if (regions.empty() || (ir::is_real(lo, -kInfinity) && ir::is_real(hi, kInfinity))) return;
-    derived_.clauses.push_back("support(" + print_expression(a, lo, is_taken_) + ", " + print_expression(a, hi, is_taken_) + ")");
+    derived_.clauses.push_back("support(" + print_expression(a, lo, is_taken_) + ", " +
+                               print_expression(a, hi, is_taken_) + ")");
   }
 
   Algebra& a;

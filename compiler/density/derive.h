@@ -8,10 +8,11 @@ namespace ppc::density {
 
 struct Problem {
   Region whole;
-  std::string result_type;         // As source.
-  std::vector<std::string> paths;  // From the result to each output, such as "[2]"; one empty path for a scalar.
+  std::string result_type;  // As source.
+  std::vector<std::string>
+      paths;  // From the result to each output, such as "[2]"; one empty path for a scalar.
   std::vector<std::pair<std::string, int64_t>> lengths;  // Of the arrays on those paths.
-  std::set<std::string> written;   // The clauses that the user gave.
+  std::set<std::string> written;                         // The clauses that the user gave.
   IsTaken is_taken;
 };
 

@@ -29,7 +29,9 @@ std::optional<Isolated> isolate(Algebra& a, const Region& region, Value conditio
   Value level = operand(test, on_left ? 1 : 0);
   if (a.mentions(level, symbol)) side = a.sub(side, std::exchange(level, a.b.real(0)));
   auto steps = steps_to(a, region, side, symbol);
-  if (!steps || std::ranges::any_of(*steps, [](const Step& step) { return step.kind == Constant || step.kind == Periodic; })) return {};
+  if (!steps || std::ranges::any_of(
+                    *steps, [](const Step& step) { return step.kind == Constant || step.kind == Periodic; }))
+    return {};
   return Isolated{*std::move(steps), level, on_left != denied};
 }
 

@@ -35,23 +35,28 @@ void add_once(Values& values, const Values& more) {
 
 class Marginaliser {
  public:
-  Marginaliser(Algebra& algebra, const Region& region) : a(algebra), b(algebra.b), region_(region), supports_(region.without_conditions()) {}
+  Marginaliser(Algebra& algebra, const Region& region)
+      : a(algebra), b(algebra.b), region_(region), supports_(region.without_conditions()) {}
 
   Marginal run() {
-    for (const Condition& condition : region_.conditions) factors_.push_back({condition.holds, condition.rank});
+    for (const Condition& condition : region_.conditions)
+      factors_.push_back({condition.holds, condition.rank});
     for (const Variable& variable : region_.variables) {
       if (variable.distribution != nullptr) factors_.push_back(own_factor(variable));
     }
-    for (Value term : region_.log_jacobians) factors_.push_back({.value = term, .rank = kInfinity, .kinks = region_.kinks});
+    for (Value term : region_.log_jacobians)
+      factors_.push_back({.value = term, .rank = kInfinity, .kinks = region_.kinks});
     std::vector<Variable> left(region_.variables.rbegin(), region_.variables.rend());
     std::erase_if(left, [](const Variable& variable) { return variable.is_solved(); });
     while (!left.empty()) {
-      auto next = std::ranges::find_if(left, [&](const Variable& variable) { return needs_only_cdf(variable); });
+      auto next =
+          std::ranges::find_if(left, [&](const Variable& variable) { return needs_only_cdf(variable); });
       // Integrals go inside sums where they can, since only then are their jumps known.
       const auto is_innermost = [&](const Variable& variable) {
         return variable.is_continuous() && std::ranges::none_of(left, [&](const Variable& other) {
-          return &other != &variable && other.distribution != nullptr && a.mentions(other.distribution, variable.symbol);
-        });
+                 return &other != &variable && other.distribution != nullptr &&
+                        a.mentions(other.distribution, variable.symbol);
+               });
       };
       if (next == left.end()) next = std::ranges::find_if(left, is_innermost);
       if (next == left.end()) next = left.begin();
@@ -71,7 +76,8 @@ class Marginaliser {
     if (!is_infinite(variable.lower)) factor.limits.push_back(b.apply(Op::LessEqual, {variable.lower, x}));
     if (!is_infinite(variable.upper)) factor.limits.push_back(b.apply(Op::LessEqual, {x, variable.upper}));
     // Quadrature follows light tails uphill to their peak, but must be told of a cusp or of heavy tails.
-    if (variable.family == "Cauchy" || variable.family == "Laplace") factor.kinks.push_back(b.equal(x, variable.arguments[0]));
+    if (variable.family == "Cauchy" || variable.family == "Laplace")
+      factor.kinks.push_back(b.equal(x, variable.arguments[0]));
     if (variable.family == "StudentT") factor.kinks.push_back(b.equal(x, variable.arguments[1]));
     return factor;
   }
@@ -96,14 +102,17 @@ class Marginaliser {
         sum = a.add(sum, factor.value);
       }
     }
-    for (auto guard = guards.rbegin(); guard != guards.rend(); ++guard) sum = b.select(*guard, sum, b.real(-kInfinity));
+    for (auto guard = guards.rbegin(); guard != guards.rend(); ++guard)
+      sum = b.select(*guard, sum, b.real(-kInfinity));
     return sum;
   }
 
   void eliminate(const Variable& variable) {
     const Value symbol = variable.symbol;
     std::vector<Factor> inside;
-    std::erase_if(factors_, [&](const Factor& factor) { return a.mentions(factor.value, symbol) && (inside.push_back(factor), true); });
+    std::erase_if(factors_, [&](const Factor& factor) {
+      return a.mentions(factor.value, symbol) && (inside.push_back(factor), true);
+    });
     Factor result{nullptr, kInfinity, true};
     for (const Factor& factor : inside) {
       if (!factor.is_condition()) result.rank = std::min(result.rank, factor.rank);
@@ -113,23 +122,33 @@ class Marginaliser {
       std::ranges::copy_if(factor.limits, std::back_inserter(result.limits), is_outer);
       std::ranges::copy_if(factor.kinks, std::back_inserter(result.kinks), is_outer);
     }
-    const auto own = a.mentions(variable.distribution != nullptr ? variable.distribution : symbol, symbol) ? inside.end() : std::ranges::find(inside, symbol, &Factor::owner);
+    const auto own = a.mentions(variable.distribution != nullptr ? variable.distribution : symbol, symbol)
+                         ? inside.end()
+                         : std::ranges::find(inside, symbol, &Factor::owner);
     if (own != inside.end() && inside.size() == 1) return;
     if (variable.is_continuous()) {
       integrate(variable, inside, own != inside.end(), result);
     } else if (symbol->type == Type::Bool) {
       const Value term = product(inside);
-      result.value = b.apply(Op::LogAddExp, {a.substitute(term, symbol, b.boolean(true)), a.substitute(term, symbol, b.boolean(false))});
+      result.value = b.apply(Op::LogAddExp, {a.substitute(term, symbol, b.boolean(true)),
+                                             a.substitute(term, symbol, b.boolean(false))});
     } else if (own != inside.end()) {
       inside.erase(own);
-      result.value = a.call(Type::Real, "logexpect", {variable.distribution, a.lambda(symbol, product(inside))});
+      result.value =
+          a.call(Type::Real, "logexpect", {variable.distribution, a.lambda(symbol, product(inside))});
     } else {
-      result.value = a.call(Type::Real, "logseries", {a.lambda(symbol, product(inside)), a.list(hints(symbol, inside))});
+      result.value =
+          a.call(Type::Real, "logseries", {a.lambda(symbol, product(inside)), a.list(hints(symbol, inside))});
     }
     if (!variable.is_continuous()) result.sums += symbol->type == Type::Bool ? 1 : 2;
-    const std::string fix = "give it a `logpdf` clause, or make its draws in the model, where inference deals with them";
-    if (result.integrals > kDeepestIntegrals) throw Refusal{region_.cause, "it needs integrals nested more than three deep, which would take too long", fix};
-    if (result.sums > kDeepestSums) throw Refusal{region_.cause, "it needs sums over too many discrete draws at once, which would take too long", fix};
+    const std::string fix =
+        "give it a `logpdf` clause, or make its draws in the model, where inference deals with them";
+    if (result.integrals > kDeepestIntegrals)
+      throw Refusal{region_.cause,
+                    "it needs integrals nested more than three deep, which would take too long", fix};
+    if (result.sums > kDeepestSums)
+      throw Refusal{region_.cause,
+                    "it needs sums over too many discrete draws at once, which would take too long", fix};
     factors_.push_back(std::move(result));
   }
 
@@ -140,7 +159,8 @@ class Marginaliser {
     for (const Factor& factor : inside) {
       for (Value comparison : factor.limits + factor.kinks + Values{factor.value}) {
         const Value relaxed = a.substitute(comparison, b.to_real(count), real);
-        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count)) add_once(places, crossings(a, supports_, relaxed, real));
+        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count))
+          add_once(places, crossings(a, supports_, relaxed, real));
       }
     }
     return places;
@@ -152,12 +172,16 @@ class Marginaliser {
     Values ends;
     Values breaks;
     const auto narrow = [&](Value comparison) {
-      const std::optional<Range> allowed = a.mentions(comparison, symbol) ? interval_of(a, supports_, comparison, symbol) : std::nullopt;
-      if (allowed) span = {a.apply(Op::Max, {span.lo, allowed->lo}), a.apply(Op::Min, {span.hi, allowed->hi})};
-      if (a.mentions(comparison, symbol)) add_once(allowed ? ends : breaks, crossings(a, supports_, comparison, symbol));
+      const std::optional<Range> allowed =
+          a.mentions(comparison, symbol) ? interval_of(a, supports_, comparison, symbol) : std::nullopt;
+      if (allowed)
+        span = {a.apply(Op::Max, {span.lo, allowed->lo}), a.apply(Op::Min, {span.hi, allowed->hi})};
+      if (a.mentions(comparison, symbol))
+        add_once(allowed ? ends : breaks, crossings(a, supports_, comparison, symbol));
       return allowed.has_value();
     };
-    std::erase_if(inside, [&](const Factor& factor) { return factor.is_condition() && narrow(factor.value); });
+    std::erase_if(inside,
+                  [&](const Factor& factor) { return factor.is_condition() && narrow(factor.value); });
     const Range asked = span;
     for (const Factor& factor : inside) {
       std::ranges::for_each(factor.limits, narrow);
@@ -183,7 +207,8 @@ class Marginaliser {
 
   static Value finite_part(Value place) {
     for (const size_t arm : {1, 2}) {
-      if (ir::is(place, Op::Select) && is_infinite(ir::operand(place, arm))) return finite_part(ir::operand(place, 3 - arm));
+      if (ir::is(place, Op::Select) && is_infinite(ir::operand(place, arm)))
+        return finite_part(ir::operand(place, 3 - arm));
     }
     return place;
   }
@@ -207,7 +232,8 @@ Marginal marginalise(Algebra& algebra, const std::vector<Region>& regions) {
   Marginal total{algebra.b.real(-kInfinity)};
   for (const Region& region : regions) {
     const Marginal part = Marginaliser(algebra, region).run();
-    total = {algebra.b.apply(Op::LogAddExp, {total.log_value, part.log_value}), std::max(total.integrals, part.integrals)};
+    total = {algebra.b.apply(Op::LogAddExp, {total.log_value, part.log_value}),
+             std::max(total.integrals, part.integrals)};
   }
   return total;
 }

@@ -10,10 +10,13 @@ using ir::is;
 constexpr int kDeepestProof = 6;
 
 bool prove_nonzero(Algebra& a, const Region& region, Value factor, Needs& needs, int depth) {
-  if (std::ranges::count(region.nonzeros, factor) > 0 || Ranges(a, region).excludes_zero(factor) || is(factor, Op::Exp)) return true;
+  if (std::ranges::count(region.nonzeros, factor) > 0 || Ranges(a, region).excludes_zero(factor) ||
+      is(factor, Op::Exp))
+    return true;
   if (factor->is_constant || depth > kDeepestProof) return false;
   if (is(factor, Op::Mul) || is(factor, Op::Div) || is(factor, Op::Neg)) {
-    return std::ranges::all_of(operands_of(factor), [&](Value part) { return prove_nonzero(a, region, part, needs, depth + 1); });
+    return std::ranges::all_of(operands_of(factor),
+                               [&](Value part) { return prove_nonzero(a, region, part, needs, depth + 1); });
   }
   if (!mentions_continuous(a, factor)) {
     (a.symbols_in(factor).empty() ? needs.parameters : needs.discrete).push_back(factor);
@@ -32,9 +35,11 @@ bool prove_nonzero(Algebra& a, const Region& region, Value factor, Needs& needs,
 
 }  // namespace
 
-bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs, int depth) {
+bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs,
+                  int depth) {
   return std::ranges::all_of(steps, [&](const Step& step) {
-    return step.kind != Step::Kind::Constant && (step.factor == nullptr || prove_nonzero(algebra, region, step.factor, needs, depth));
+    return step.kind != Step::Kind::Constant &&
+           (step.factor == nullptr || prove_nonzero(algebra, region, step.factor, needs, depth));
   });
 }
 

@@ -11,6 +11,7 @@ struct Needs {
   Values discrete;    // Zero with some probability.
 };
 
-bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs, int depth = 0);
+bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs,
+                  int depth = 0);
 
 }  // namespace ppc::density

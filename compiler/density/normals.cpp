@@ -11,7 +11,13 @@ using ir::is;
 using ir::operand;
 
 Variable normal(Algebra& a, const std::string& name, Value mean, Value sd, double rank) {
-  return {a.symbol(ir::Type::Real, name), a.call(ir::Type::Address, "Normal", {mean, sd}), a.b.real(-kInfinity), a.b.real(kInfinity), rank, "Normal", {mean, sd}};
+  return {a.symbol(ir::Type::Real, name),
+          a.call(ir::Type::Address, "Normal", {mean, sd}),
+          a.b.real(-kInfinity),
+          a.b.real(kInfinity),
+          rank,
+          "Normal",
+          {mean, sd}};
 }
 
 // The longest linear combinations of some standard normals.
@@ -19,7 +25,8 @@ class Combinations {
  public:
   using Terms = std::map<size_t, Value>;  // By the position among the standard normals.
 
-  Combinations(Algebra& algebra, const Values& standard, const Values& roots) : a(algebra), standard_(standard) {
+  Combinations(Algebra& algebra, const Values& standard, const Values& roots)
+      : a(algebra), standard_(standard) {
     for (Value root : roots) close(root);
   }
 
@@ -29,7 +36,8 @@ class Combinations {
     for (Value sum : closed_) {
       Terms own = terms(sum);
       std::erase_if(own, [&](const auto& term) {
-        return std::ranges::any_of(closed_, [&](Value other) { return other != sum && terms(other).contains(term.first); });
+        return std::ranges::any_of(
+            closed_, [&](Value other) { return other != sum && terms(other).contains(term.first); });
       });
       found.emplace_back(sum, own);
     }
@@ -94,7 +102,8 @@ bool merge_one(Algebra& a, Region& region, Values& standard) {
   for (auto [sum, own] : Combinations(a, standard, region.roots()).own_terms()) {
     // A discrete factor may be zero, and then make a point mass.
     std::erase_if(own, [&](const auto& term) {
-      const bool is_discrete = std::ranges::any_of(a.symbols_in(term.second), [](Value s) { return s->type != ir::Type::Real; });
+      const bool is_discrete =
+          std::ranges::any_of(a.symbols_in(term.second), [](Value s) { return s->type != ir::Type::Real; });
       return Algebra::is_zero(term.second) || (is_discrete && !Ranges(a, region).excludes_zero(term.second));
     });
     if (own.size() < 2) continue;
@@ -106,7 +115,8 @@ bool merge_one(Algebra& a, Region& region, Values& standard) {
     }
     double rank = 0;
     for (Value symbol : a.symbols_in(sum)) rank = std::max(rank, region.find(symbol)->rank);
-    const Variable merged = normal(a, "total", a.substitute(sum, without), a.apply(Op::Sqrt, {variance}), rank + 1e-3);
+    const Variable merged =
+        normal(a, "total", a.substitute(sum, without), a.apply(Op::Sqrt, {variance}), rank + 1e-3);
     region.replace(a, sum, merged.symbol);
     region.add(merged);
     region.drop_unused(a);

@@ -60,7 +60,8 @@ Value Ranges::limit(Op op, Value x) {
 }
 
 Range Ranges::magnitude(Range x) {
-  return {limit(Op::Max, limit(Op::Max, x.lo, limit(Op::Neg, x.hi)), b.real(0)), limit(Op::Max, limit(Op::Neg, x.lo), x.hi)};
+  return {limit(Op::Max, limit(Op::Max, x.lo, limit(Op::Neg, x.hi)), b.real(0)),
+          limit(Op::Max, limit(Op::Neg, x.lo), x.hi)};
 }
 
 Range Ranges::product(Range x, Range y) {
@@ -73,7 +74,8 @@ Range Ranges::product(Range x, Range y) {
     const auto side = [&](Value end, bool flipped) {
       return is_infinite(end) ? (flipped ? b.neg(end) : end) : limit(Op::Mul, end, y.lo);
     };
-    return {b.select(flips, side(x.hi, true), side(x.lo, false)), b.select(flips, side(x.lo, true), side(x.hi, false))};
+    return {b.select(flips, side(x.hi, true), side(x.lo, false)),
+            b.select(flips, side(x.lo, true), side(x.hi, false))};
   }
   const Value crossed = limit(Op::Mul, x.lo, y.hi);
   const Value other = limit(Op::Mul, x.hi, y.lo);
@@ -83,15 +85,21 @@ Range Ranges::product(Range x, Range y) {
 
 Range Ranges::reciprocal(Range x) {
   const auto invert = [&](Value end, double at_zero) {
-    return map_choices(b, end, [&](Value v) { return ir::is_real(v, 0) ? b.real(at_zero) : a.div(b.real(1), v); });
+    return map_choices(b, end,
+                       [&](Value v) { return ir::is_real(v, 0) ? b.real(at_zero) : a.div(b.real(1), v); });
   };
   if (x.lo == x.hi) return {invert(x.lo, kInfinity), invert(x.lo, kInfinity)};
-  const Value one_sign = b.either(b.apply(Op::LessEqual, {b.real(0), x.lo}), b.apply(Op::LessEqual, {x.hi, b.real(0)}));
-  return {b.select(one_sign, invert(x.hi, -kInfinity), everything().lo), b.select(one_sign, invert(x.lo, kInfinity), everything().hi)};
+  const Value one_sign =
+      b.either(b.apply(Op::LessEqual, {b.real(0), x.lo}), b.apply(Op::LessEqual, {x.hi, b.real(0)}));
+  return {b.select(one_sign, invert(x.hi, -kInfinity), everything().lo),
+          b.select(one_sign, invert(x.lo, kInfinity), everything().hi)};
 }
 
 Range Ranges::power(Range x, Value exponent) {
-  const auto raised = [&](Value end) { return map_choices(b, end, [&](Value v) { return a.apply(Op::Pow, {v, b.real(std::abs(exponent->real))}); }); };
+  const auto raised = [&](Value end) {
+    return map_choices(b, end,
+                       [&](Value v) { return a.apply(Op::Pow, {v, b.real(std::abs(exponent->real))}); });
+  };
   const double parity = std::abs(std::fmod(exponent->real, 2));
   if (parity != 1) x = parity == 0 ? magnitude(x) : Range{limit(Op::Max, x.lo, b.real(0)), x.hi};
   const Range rising{raised(x.lo), raised(x.hi)};
@@ -100,7 +108,8 @@ Range Ranges::power(Range x, Value exponent) {
 
 Range Ranges::compute(Value value) {
   if (value->type == ir::Type::Bool) return {b.real(0), b.real(1)};
-  if (value->is_constant || (parameters_ == Parameters::Kept && a.symbols_in(value).empty())) return {b.to_real(value), b.to_real(value)};
+  if (value->is_constant || (parameters_ == Parameters::Kept && a.symbols_in(value).empty()))
+    return {b.to_real(value), b.to_real(value)};
   if (const Variable* variable = region_.find(value)) {
     known_[value] = everything();
     return {of(variable->lower).lo, of(variable->upper).hi};
@@ -126,7 +135,9 @@ Range Ranges::compute(Value value) {
       return product(x, reciprocal(y));
     case Op::Pow:
       if (operands[1]->is_constant) return power(x, operands[1]);
-      return x.lo->is_constant && x.lo->real >= 0 ? of(b.apply(Op::Exp, {b.mul(operands[1], b.apply(Op::Log, {operands[0]}))})) : everything();
+      return x.lo->is_constant && x.lo->real >= 0
+                 ? of(b.apply(Op::Exp, {b.mul(operands[1], b.apply(Op::Log, {operands[0]}))}))
+                 : everything();
     case Op::Min:
     case Op::Max:
       return {limit(op, x.lo, y.lo), limit(op, x.hi, y.hi)};

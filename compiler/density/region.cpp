@@ -28,12 +28,16 @@ Values Region::roots() const {
 
 void Region::replace(Algebra& algebra, Value from, Value to) {
   Algebra::Substitution replacements = {{from, to}};
-  const auto update = [&](Value& value) { value = value != nullptr ? algebra.substitute(value, replacements) : value; };
-  for (Values* list : {&outputs, &log_jacobians, &kinks, &zeros, &nonzeros, &principal}) std::ranges::for_each(*list, update);
+  const auto update = [&](Value& value) {
+    value = value != nullptr ? algebra.substitute(value, replacements) : value;
+  };
+  for (Values* list : {&outputs, &log_jacobians, &kinks, &zeros, &nonzeros, &principal})
+    std::ranges::for_each(*list, update);
   for (Condition& condition : conditions) update(condition.holds);
   std::erase_if(conditions, [](const Condition& condition) { return ir::is_true(condition.holds); });
   for (Variable& variable : variables) {
-    for (Value* part : {&variable.distribution, &variable.lower, &variable.upper, &variable.value}) update(*part);
+    for (Value* part : {&variable.distribution, &variable.lower, &variable.upper, &variable.value})
+      update(*part);
     std::ranges::for_each(variable.arguments, update);
   }
 }
@@ -54,7 +58,9 @@ void Region::add(Variable variable) {
 
 void Region::drop_unused(Algebra& algebra) {
   std::set<Value> used;
-  const auto note = [&](Value value) { used.insert(algebra.symbols_in(value).begin(), algebra.symbols_in(value).end()); };
+  const auto note = [&](Value value) {
+    used.insert(algebra.symbols_in(value).begin(), algebra.symbols_in(value).end());
+  };
   std::ranges::for_each(outputs, note);
   std::ranges::for_each(conditions, note, &Condition::holds);
   for (auto variable = variables.rbegin(); variable != variables.rend(); ++variable) {

@@ -31,7 +31,7 @@ struct Region {
   Values kinks = {};  // Equations at which the density may not be smooth.
   Values zeros = {}, nonzeros = {};
   Values principal = {};  // Sines and tangents whose argument is within a quarter turn of zero.
-  Span cause = {};  // The expression that last set this region apart.
+  Span cause = {};        // The expression that last set this region apart.
 
   [[nodiscard]] const Variable* find(Value symbol) const;
   [[nodiscard]] bool is_empty() const;

@@ -17,15 +17,18 @@ constexpr size_t kMostPieces = 400;
 
 class Solver {
  public:
-  Solver(Algebra& algebra, const Values& targets, Solution& solution) : a(algebra), b(algebra.b), targets_(targets), solution_(solution) {}
+  Solver(Algebra& algebra, const Values& targets, Solution& solution)
+      : a(algebra), b(algebra.b), targets_(targets), solution_(solution) {}
 
   void run(Region region, std::vector<size_t> open) {
     if (region.is_empty()) return;
-    if (solution_.pieces.size() > kMostPieces) throw Refusal{region.cause, "it has more than 400 monotone pieces", "give it a `logpdf` clause"};
+    if (solution_.pieces.size() > kMostPieces)
+      throw Refusal{region.cause, "it has more than 400 monotone pieces", "give it a `logpdf` clause"};
     if (open.empty()) return solution_.pieces.push_back(std::move(region));
     // Outputs of fewer draws go first, which finds the order of a triangular system.
     std::ranges::stable_sort(open, {}, [&](size_t k) {
-      return region.outputs[k]->type == ir::Type::Real ? 1 + unknowns(region, region.outputs[k], true).size() : 0;
+      return region.outputs[k]->type == ir::Type::Real ? 1 + unknowns(region, region.outputs[k], true).size()
+                                                       : 0;
     });
     if (region.outputs[open[0]]->type != ir::Type::Real) {
       match_discrete(region, region.outputs[open[0]], targets_[open[0]]);
@@ -33,7 +36,8 @@ class Solver {
     }
     if (unknowns(region, region.outputs[open[0]], true).empty()) return collapse(std::move(region), open[0]);
     for (const size_t k : open) {
-      if (const std::optional<Choice> choice = choose(region, region.outputs[k])) return follow(std::move(region), open, k, *choice);
+      if (const std::optional<Choice> choice = choose(region, region.outputs[k]))
+        return follow(std::move(region), open, k, *choice);
     }
     throw Refusal{span_of(region, region.outputs[open[0]]), "this cannot be solved for any one of its draws",
                   "give it a `logpdf` clause, or add independent noise to it"};
@@ -66,13 +70,16 @@ class Solver {
     Needs needs;
   };
 
-  Span span_of(const Region& region, Value formula) { return a.spans.contains(formula) ? a.spans[formula] : region.cause; }
+  Span span_of(const Region& region, Value formula) {
+    return a.spans.contains(formula) ? a.spans[formula] : region.cause;
+  }
 
   // The latest first.
   std::vector<const Variable*> unknowns(const Region& region, Value formula, bool continuous) {
     std::vector<const Variable*> found;
     for (const Variable& variable : region.variables) {
-      if (variable.is_continuous() == continuous && a.mentions(formula, variable.symbol)) found.insert(found.begin(), &variable);
+      if (variable.is_continuous() == continuous && a.mentions(formula, variable.symbol))
+        found.insert(found.begin(), &variable);
     }
     return found;
   }
@@ -82,9 +89,11 @@ class Solver {
     if (is(output, Op::ToReal)) region.cause = span_of(region, output);
     if (targets_.size() == 1) return solution_.atoms.push_back(std::move(region));
     const std::string part = "part " + std::to_string(k + 1) + " of its result ";
-    throw Refusal{region.cause,
-                  part + (mentions_continuous(a, output) ? "is fixed by the other parts" : "can take a single value with positive probability"),
-                  "give each real part a continuous draw of its own, or leave that part out"};
+    throw Refusal{
+        region.cause,
+        part + (mentions_continuous(a, output) ? "is fixed by the other parts"
+                                               : "can take a single value with positive probability"),
+        "give each real part a continuous draw of its own, or leave that part out"};
   }
 
   // Best is a draw that needs no more cases, that no other depends on, and that is no normal: those are
@@ -94,14 +103,20 @@ class Solver {
     std::array<size_t, 4> lowest{};
     for (const Variable* variable : unknowns(region, output, true)) {
       auto steps = steps_to(a, region, output, variable->symbol);
-      if (steps && !steps->empty() && steps->back().kind == Constant) return Choice{variable, *std::move(steps), {}};
+      if (steps && !steps->empty() && steps->back().kind == Constant)
+        return Choice{variable, *std::move(steps), {}};
       Needs needs;
       if (!steps || !prove_slopes(a, region, *steps, needs)) continue;
-      const auto count = [&](Step::Kind kind) { return static_cast<size_t>(std::ranges::count(*steps, kind, &Step::kind)); };
-      const auto is_parent = [&](const Variable& other) { return other.distribution != nullptr && a.mentions(other.distribution, variable->symbol); };
-      const std::array<size_t, 4> cost = {3 * count(Periodic) + count(Even) + count(Pole) + needs.discrete.size(),
-                                          static_cast<size_t>(std::ranges::count_if(region.variables, is_parent)),
-                                          variable->family == "Normal" ? 1U : 0U, needs.parameters.size()};
+      const auto count = [&](Step::Kind kind) {
+        return static_cast<size_t>(std::ranges::count(*steps, kind, &Step::kind));
+      };
+      const auto is_parent = [&](const Variable& other) {
+        return other.distribution != nullptr && a.mentions(other.distribution, variable->symbol);
+      };
+      const std::array<size_t, 4> cost = {
+          3 * count(Periodic) + count(Even) + count(Pole) + needs.discrete.size(),
+          static_cast<size_t>(std::ranges::count_if(region.variables, is_parent)),
+          variable->family == "Normal" ? 1U : 0U, needs.parameters.size()};
       if (best && cost >= lowest) continue;
       lowest = cost;
       best = Choice{variable, *std::move(steps), std::move(needs)};
@@ -136,14 +151,18 @@ class Solver {
       for (auto step = choice.steps.rbegin() + 1; step != choice.steps.rend(); ++step) {
         // A step may hold a rewritten form of its formula, and then the formula itself is rebuilt.
         const Value rebuilt = a.substitute(step->outer, step->inner, rest);
-        rest = a.mentions(rebuilt, choice.variable->symbol) ? a.substitute(step->outer, choice.steps.back().outer, choice.steps.back().inner) : rebuilt;
+        rest = a.mentions(rebuilt, choice.variable->symbol)
+                   ? a.substitute(step->outer, choice.steps.back().outer, choice.steps.back().inner)
+                   : rebuilt;
       }
-      if (a.mentions(rest, choice.variable->symbol)) throw Refusal{region.cause, "a draw cancels here", "simplify the expression"};
+      if (a.mentions(rest, choice.variable->symbol))
+        throw Refusal{region.cause, "a draw cancels here", "simplify the expression"};
       region.outputs[k] = rest;
       return run(std::move(region), open);
     }
     if (!choice.needs.discrete.empty()) {
-      for (const bool is_zero : {true, false}) run(where_zero(region, choice.needs.discrete[0], is_zero), open);
+      for (const bool is_zero : {true, false})
+        run(where_zero(region, choice.needs.discrete[0], is_zero), open);
       return;
     }
     const Variable solved = *choice.variable;
@@ -153,12 +172,14 @@ class Solver {
       region.nonzeros.push_back(factor);
     }
     for (const Step& step : choice.steps) {
-      if (step.factor != nullptr && mentions_continuous(a, step.factor)) region.kinks.push_back(b.equal(step.factor, b.real(0)));
+      if (step.factor != nullptr && mentions_continuous(a, step.factor))
+        region.kinks.push_back(b.equal(step.factor, b.real(0)));
     }
     std::erase(open, k);
     for (const Preimage& preimage : preimages(a, region, choice.steps, targets_[k])) {
       Region piece = region;
-      for (Value turn : preimage.turns) piece.add({turn, nullptr, b.real(-kInfinity), b.real(kInfinity), solved.rank});
+      for (Value turn : preimage.turns)
+        piece.add({turn, nullptr, b.real(-kInfinity), b.real(kInfinity), solved.rank});
       for (Value condition : preimage.conditions) piece.conditions.push_back({condition, -1});
       for (Value slope : preimage.log_slopes) piece.log_jacobians.push_back(a.neg(slope));
       piece.replace(a, solved.symbol, preimage.value);
@@ -174,7 +195,8 @@ class Solver {
 
 }  // namespace
 
-std::vector<Preimage> preimages(Algebra& a, const Region& region, const std::vector<Step>& steps, Value target) {
+std::vector<Preimage> preimages(Algebra& a, const Region& region, const std::vector<Step>& steps,
+                                Value target) {
   ir::Builder& b = a.b;
   std::vector<Preimage> found = {{target}};
   for (const Step& step : steps) {
@@ -182,18 +204,23 @@ std::vector<Preimage> preimages(Algebra& a, const Region& region, const std::vec
     for (Preimage preimage : std::exchange(found, {})) {
       const Value t = preimage.value;
       if (step.kind == Pole) preimage.conditions.push_back(b.negate(b.equal(t, b.real(0))));
-      if (step.kind != Pole && std::isfinite(step.from)) preimage.conditions.push_back(b.less(b.real(step.from), t));
+      if (step.kind != Pole && std::isfinite(step.from))
+        preimage.conditions.push_back(b.less(b.real(step.from), t));
       if (std::isfinite(step.to)) preimage.conditions.push_back(b.less(t, b.real(step.to)));
       const Value u = step.inverse(t);
       preimage.log_slopes.push_back(step.log_slope(t, u));
       Values values = {sign < 0 ? a.neg(u) : u};
-      if ((step.kind == Even && sign == 0) || (step.kind == Periodic && is(step.outer, Op::Cos))) values.push_back(a.neg(u));
-      if (step.kind == Periodic && is(step.outer, Op::Sin)) values.push_back(a.sub(b.real(std::numbers::pi), u));
+      if ((step.kind == Even && sign == 0) || (step.kind == Periodic && is(step.outer, Op::Cos)))
+        values.push_back(a.neg(u));
+      if (step.kind == Periodic && is(step.outer, Op::Sin))
+        values.push_back(a.sub(b.real(std::numbers::pi), u));
       if (step.kind == Periodic) preimage.turns.push_back(a.symbol(ir::Type::Int, "turn"));
       for (Value value : values) {
         const double period = std::numbers::pi * (is(step.outer, Op::Tan) ? 1 : 2);
         found.push_back(preimage);
-        found.back().value = step.kind == Periodic ? a.add(value, a.mul(b.real(period), b.to_real(preimage.turns.back()))) : value;
+        found.back().value = step.kind == Periodic
+                                 ? a.add(value, a.mul(b.real(period), b.to_real(preimage.turns.back())))
+                                 : value;
       }
     }
   }

@@ -24,6 +24,7 @@ struct Preimage {
   Values log_slopes = {};
   Values turns = {};  // New symbols, for the number of whole periods.
 };
-std::vector<Preimage> preimages(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Value target);
+std::vector<Preimage> preimages(Algebra& algebra, const Region& region, const std::vector<Step>& steps,
+                                Value target);
 
 }  // namespace ppc::density

@@ -40,7 +40,9 @@ Printed constant(Value value) {
 
 class Printer {
  public:
-  Printer(Algebra& algebra, Value root, const IsTaken& is_taken) : a(algebra), is_taken_(is_taken) { count_uses(root); }
+  Printer(Algebra& algebra, Value root, const IsTaken& is_taken) : a(algebra), is_taken_(is_taken) {
+    count_uses(root);
+  }
 
   std::string block(Value formula) {
     const size_t outer = bound_.size();
@@ -59,8 +61,10 @@ class Printer {
     const std::string last = print(formula).text;
     unbind_to(outer);
     --depth_;
-    if ((length_ += last.size() / (depth_ + 1)) > kLongestSource) throw Refusal{{}, "its formula would be too long", "give it a `logpdf` clause"};
-    if (lets.empty() && last.size() < kLongestLine && last.find('\n') == std::string::npos && depth_ > 0) return "{ " + last + " }";
+    if ((length_ += last.size() / (depth_ + 1)) > kLongestSource)
+      throw Refusal{{}, "its formula would be too long", "give it a `logpdf` clause"};
+    if (lets.empty() && last.size() < kLongestLine && last.find('\n') == std::string::npos && depth_ > 0)
+      return "{ " + last + " }";
     return "{" + lets + "\n" + indent + last + "\n" + indent.substr(2) + "}";
   }
 
@@ -88,7 +92,8 @@ class Printer {
   std::string bind(Value value, const std::string& wanted) {
     bound_.push_back(value);
     return names_[value] = fresh_name(wanted, [&](const std::string& name) {
-             return is_taken_(name) || std::ranges::any_of(names_, [&](const auto& entry) { return entry.second == name; });
+             return is_taken_(name) ||
+                    std::ranges::any_of(names_, [&](const auto& entry) { return entry.second == name; });
            });
   }
 
@@ -111,8 +116,9 @@ class Printer {
         continue;
       }
       const size_t before = k == 0 ? std::string::npos : pattern.find_last_not_of(' ', k - 1);
-      const bool stands_alone = before != std::string::npos && std::string_view("([,").find(pattern[before]) != std::string::npos &&
-                                k + 1 < pattern.size() && std::string_view(")],").find(pattern[k + 1]) != std::string::npos;
+      const bool stands_alone =
+          before != std::string::npos && std::string_view("([,").find(pattern[before]) != std::string::npos &&
+          k + 1 < pattern.size() && std::string_view(")],").find(pattern[k + 1]) != std::string::npos;
       text += at_least(stands_alone ? kAny : kAtom, operand(opaque, next++));
     }
     return {text};
@@ -133,8 +139,12 @@ class Printer {
   Printed branch(Values x) {
     // Tests that fail the same way read better as one.
     std::string test = at_least(kAnd, x[0]);
-    const auto is_plain = [&](Value condition) { return std::ranges::all_of(operands_of(condition), [&](Value v) { return operands_of(v).empty() || names_.contains(v); }); };
-    while (is(x[1], Op::Select) && operand(x[1], 2) == x[2] && !names_.contains(x[1]) && is_plain(operand(x[1]))) {
+    const auto is_plain = [&](Value condition) {
+      return std::ranges::all_of(operands_of(condition),
+                                 [&](Value v) { return operands_of(v).empty() || names_.contains(v); });
+    };
+    while (is(x[1], Op::Select) && operand(x[1], 2) == x[2] && !names_.contains(x[1]) &&
+           is_plain(operand(x[1]))) {
       test += " && " + at_least(kComparison, operand(x[1]));
       x[1] = operand(x[1], 1);
     }
@@ -143,23 +153,41 @@ class Printer {
   }
 
   Printed primitive(Op op, const Values& x) {
-    static const std::map<Op, std::pair<std::string, Level>> signs = {
-        {Op::Add, {" + ", kSum}},         {Op::Sum, {" + ", kSum}},         {Op::IntAdd, {" + ", kSum}},
-        {Op::Sub, {" - ", kSum}},         {Op::IntSub, {" - ", kSum}},      {Op::Mul, {" * ", kProduct}},
-        {Op::IntMul, {" * ", kProduct}},  {Op::Div, {" / ", kProduct}},     {Op::IntMod, {" % ", kProduct}},
-        {Op::Pow, {"^", kPower}},         {Op::Less, {" < ", kComparison}}, {Op::LessEqual, {" <= ", kComparison}},
-        {Op::Equal, {" == ", kComparison}}, {Op::And, {" && ", kAnd}},      {Op::Or, {" || ", kOr}}};
-    static const std::map<Op, std::string> names = {{Op::IntDiv, "div"}, {Op::ToReal, "real"}, {Op::ToInt, "int"}, {Op::BoolToInt, "int"}, {Op::LogAddExp, "logsumexp"}};
-    if (const auto sign = signs.find(op); sign != signs.end()) return infix(x, sign->second.first, sign->second.second);
+    static const std::map<Op, std::pair<std::string, Level>> signs = {{Op::Add, {" + ", kSum}},
+                                                                      {Op::Sum, {" + ", kSum}},
+                                                                      {Op::IntAdd, {" + ", kSum}},
+                                                                      {Op::Sub, {" - ", kSum}},
+                                                                      {Op::IntSub, {" - ", kSum}},
+                                                                      {Op::Mul, {" * ", kProduct}},
+                                                                      {Op::IntMul, {" * ", kProduct}},
+                                                                      {Op::Div, {" / ", kProduct}},
+                                                                      {Op::IntMod, {" % ", kProduct}},
+                                                                      {Op::Pow, {"^", kPower}},
+                                                                      {Op::Less, {" < ", kComparison}},
+                                                                      {Op::LessEqual, {" <= ", kComparison}},
+                                                                      {Op::Equal, {" == ", kComparison}},
+                                                                      {Op::And, {" && ", kAnd}},
+                                                                      {Op::Or, {" || ", kOr}}};
+    static const std::map<Op, std::string> names = {{Op::IntDiv, "div"},
+                                                    {Op::ToReal, "real"},
+                                                    {Op::ToInt, "int"},
+                                                    {Op::BoolToInt, "int"},
+                                                    {Op::LogAddExp, "logsumexp"}};
+    if (const auto sign = signs.find(op); sign != signs.end())
+      return infix(x, sign->second.first, sign->second.second);
     if (op == Op::Select) return branch(x);
-    if (op == Op::Not && is(x[0], Op::Equal) && !names_.contains(x[0])) return infix(operands_of(x[0]), " != ", kComparison);
+    if (op == Op::Not && is(x[0], Op::Equal) && !names_.contains(x[0]))
+      return infix(operands_of(x[0]), " != ", kComparison);
     if (op == Op::Neg || op == Op::Not) return {(op == Op::Neg ? "-" : "!") + at_least(kPower, x[0]), kUnary};
     // The built-in roundings give ints, and so fail on an infinite real.
     if (op == Op::Floor || op == Op::Ceil || op == Op::Round) {
       const std::string size = call("abs", x).text;
-      return {"if " + size + " < 1e18 { " + builtin("real") + "(" + call(ir::primitive(op).name, x).text + ") } else { " + print(x[0]).text + " }", kAny};
+      return {"if " + size + " < 1e18 { " + builtin("real") + "(" + call(ir::primitive(op).name, x).text +
+                  ") } else { " + print(x[0]).text + " }",
+              kAny};
     }
-    if (op == Op::ToInt && x[0]->definition != nullptr && x[0]->definition->op >= Op::Floor && x[0]->definition->op <= Op::Round) {
+    if (op == Op::ToInt && x[0]->definition != nullptr && x[0]->definition->op >= Op::Floor &&
+        x[0]->definition->op <= Op::Round) {
       return call(ir::primitive(x[0]->definition->op).name, operands_of(x[0]));
     }
     return call(names.contains(op) ? names.at(op) : ir::primitive(op).name, x);
@@ -182,8 +210,12 @@ std::string fresh_name(const std::string& wanted, const IsTaken& is_taken) {
   return name;
 }
 
-std::string print_block(Algebra& algebra, Value formula, const IsTaken& is_taken) { return Printer(algebra, formula, is_taken).block(formula); }
+std::string print_block(Algebra& algebra, Value formula, const IsTaken& is_taken) {
+  return Printer(algebra, formula, is_taken).block(formula);
+}
 
-std::string print_expression(Algebra& algebra, Value formula, const IsTaken& is_taken) { return Printer(algebra, formula, is_taken).print(formula).text; }
+std::string print_expression(Algebra& algebra, Value formula, const IsTaken& is_taken) {
+  return Printer(algebra, formula, is_taken).print(formula).text;
+}
 
 }  // namespace ppc::density

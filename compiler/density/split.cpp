@@ -62,7 +62,8 @@ class Splitter {
     Values formulas;
     for (Value root : region.roots()) {
       const Value test = is(root, Op::Not) ? operand(root) : root;
-      const bool is_final = is_comparison(test) && operand(test)->type != ir::Type::Bool && std::ranges::count(region.outputs, root) == 0;
+      const bool is_final = is_comparison(test) && operand(test)->type != ir::Type::Bool &&
+                            std::ranges::count(region.outputs, root) == 0;
       formulas = formulas + (is_final ? operands_of(test) : Values{root});
     }
     return formulas;
@@ -77,7 +78,9 @@ class Splitter {
       for (size_t k = 0; is(node, Op::Mul) && k < 2 && mentions_continuous(a, node); ++k) {
         const Value part = operand(node, k);
         const bool is_discrete = !a.symbols_in(part).empty() && !mentions_continuous(a, part);
-        if (is_discrete && std::ranges::count(region.nonzeros, part) == 0 && !Ranges(a, region).excludes_zero(part)) factor = part;
+        if (is_discrete && std::ranges::count(region.nonzeros, part) == 0 &&
+            !Ranges(a, region).excludes_zero(part))
+          factor = part;
       }
       return factor != nullptr;
     });
@@ -91,7 +94,8 @@ class Splitter {
   }
 
   void count_fork(const Region& region) {
-    if (++forks_ >= kMostRegions) throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
+    if (++forks_ >= kMostRegions)
+      throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
   }
 
   void fork_at_zero(Region region, Value factor) {
@@ -113,7 +117,8 @@ class Splitter {
     for (int half = 0; half < (is_tangent ? 1 : 2); ++half) {
       Region part = region;
       const Value turn = add_counter(part, wave, "turn");
-      const Value start = a.add(a.mul(b.real(is_tangent ? kPi : 2 * kPi), turn), b.real(half * kPi - (is(wave, Op::Cos) ? kPi / 2 : 0)));
+      const Value start = a.add(a.mul(b.real(is_tangent ? kPi : 2 * kPi), turn),
+                                b.real(half * kPi - (is(wave, Op::Cos) ? kPi / 2 : 0)));
       const Value angle = a.sub(operand(wave), start);
       const Value piece = b.apply(is_tangent ? Op::Tan : Op::Sin, {angle});
       part.replace(a, wave, half == 0 ? piece : a.neg(piece));
@@ -137,13 +142,15 @@ class Splitter {
 
   bool is_corner(Value node) {
     if (is(node, Op::Select)) {
-      const bool arms_vary = !a.symbols_in(operand(node, 1)).empty() || !a.symbols_in(operand(node, 2)).empty();
+      const bool arms_vary =
+          !a.symbols_in(operand(node, 1)).empty() || !a.symbols_in(operand(node, 2)).empty();
       return arms_vary && !mentions_continuous(a, operand(node));
     }
     if (!mentions_continuous(a, node)) return false;
     if (is(node, Op::ToInt)) return !rounds(operand(node));
     if (is_comparison(node)) return operand(node)->type == ir::Type::Real;
-    return rounds(node) || (node->type == ir::Type::Real && (is(node, Op::Min) || is(node, Op::Max) || is(node, Op::Abs)));
+    return rounds(node) ||
+           (node->type == ir::Type::Real && (is(node, Op::Min) || is(node, Op::Max) || is(node, Op::Abs)));
   }
 
   Value as_select(Value node) {
@@ -152,7 +159,8 @@ class Splitter {
     if (is(node, Op::Max)) return b.select(b.less(x, operand(node, 1)), operand(node, 1), x);
     const Value negative = b.less(x, b.real(0));
     if (is(node, Op::Abs)) return b.select(negative, a.neg(x), x);
-    return b.select(negative, b.apply(Op::ToInt, {b.apply(Op::Ceil, {x})}), b.apply(Op::ToInt, {b.apply(Op::Floor, {x})}));
+    return b.select(negative, b.apply(Op::ToInt, {b.apply(Op::Ceil, {x})}),
+                    b.apply(Op::ToInt, {b.apply(Op::Floor, {x})}));
   }
 
   void fork(const Region& region, Value test) {
@@ -171,8 +179,10 @@ class Splitter {
     const Value level = add_counter(region, x, "n");
     region.replace(a, node, level);
     const double below = is(node, Op::Floor) ? 0 : (is(node, Op::Ceil) ? 1 : 0.5);
-    region.require(a, b.apply(is(node, Op::Ceil) ? Op::Less : Op::LessEqual, {a.sub(level, b.real(below)), x}));
-    region.require(a, b.apply(is(node, Op::Ceil) ? Op::LessEqual : Op::Less, {x, a.add(level, b.real(1 - below))}));
+    region.require(a,
+                   b.apply(is(node, Op::Ceil) ? Op::Less : Op::LessEqual, {a.sub(level, b.real(below)), x}));
+    region.require(
+        a, b.apply(is(node, Op::Ceil) ? Op::LessEqual : Op::Less, {x, a.add(level, b.real(1 - below))}));
   }
 
   // Whether the supports leave the newest condition no room, or only the end of a continuous draw.
@@ -183,8 +193,11 @@ class Splitter {
     const bool denied = is(holds, Op::Not);
     const Value test = denied ? operand(holds) : holds;
     if (!is_comparison(test) || operand(test)->type != ir::Type::Real) return false;
-    const auto is_draw = [&](Value side, Value other) { return region.find(side) != nullptr && !a.mentions(other, side) && a.symbols_in(other).empty(); };
-    const bool never_ties = is_draw(operand(test), operand(test, 1)) || is_draw(operand(test, 1), operand(test));
+    const auto is_draw = [&](Value side, Value other) {
+      return region.find(side) != nullptr && !a.mentions(other, side) && a.symbols_in(other).empty();
+    };
+    const bool never_ties =
+        is_draw(operand(test), operand(test, 1)) || is_draw(operand(test, 1), operand(test));
     if (is(test, Op::Equal)) return !denied && never_ties;
     Ranges ranges(a, region);
     const double least = ranges.of(operand(test, denied ? 1 : 0)).lo->real;
@@ -204,12 +217,15 @@ Value some_value(Algebra& a, const Variable& variable, Algebra::Substitution& po
   const Value hi = number(variable.upper);
   if (!lo->is_constant || !hi->is_constant) return nullptr;
   if (variable.family == "Normal") {
-    return a.add(number(variable.arguments[0]), a.mul(number(variable.arguments[1]), a.b.real(14 * share - 7)));
+    return a.add(number(variable.arguments[0]),
+                 a.mul(number(variable.arguments[1]), a.b.real(14 * share - 7)));
   }
   const double odds = std::pow(share / (1 - share), 2);
   double x = lo->real + share * (hi->real - lo->real);
-  if (is_infinite(lo) || is_infinite(hi)) x = is_infinite(lo) ? (is_infinite(hi) ? odds - 1 / odds : hi->real - odds) : lo->real + odds;
-  return variable.is_continuous() ? a.b.real(x) : a.b.module().constant(variable.symbol->type, std::llround(x));
+  if (is_infinite(lo) || is_infinite(hi))
+    x = is_infinite(lo) ? (is_infinite(hi) ? odds - 1 / odds : hi->real - odds) : lo->real + odds;
+  return variable.is_continuous() ? a.b.real(x)
+                                  : a.b.module().constant(variable.symbol->type, std::llround(x));
 }
 
 }  // namespace
@@ -217,7 +233,8 @@ Value some_value(Algebra& a, const Variable& variable, Algebra::Substitution& po
 std::vector<Region> split(Algebra& algebra, Region whole) {
   // Before `abs` and the like make copies of a sum; but a draw in a branch may be invalid outside it.
   whole.drop_unused(algebra);
-  if (find_node(whole.roots(), [](Value node) { return is(node, Op::Select); }) == nullptr) whole = merge_normals(algebra, std::move(whole));
+  if (find_node(whole.roots(), [](Value node) { return is(node, Op::Select); }) == nullptr)
+    whole = merge_normals(algebra, std::move(whole));
   Splitter splitter(algebra);
   splitter.run(std::move(whole));
   return std::move(splitter.regions);
@@ -229,7 +246,8 @@ void check_domains(Algebra& algebra, const Region& region) {
     if (is(node, Op::Pow)) return ranges.sign(operand(node)) <= 0;
     if (node->definition == nullptr || !ir::is_primitive(node->definition->op)) return false;
     const ir::Primitive& rule = ir::primitive(node->definition->op);
-    return ranges.of(operand(node)).lo->real < rule.domain_from || ranges.of(operand(node)).hi->real > rule.domain_to;
+    return ranges.of(operand(node)).lo->real < rule.domain_from ||
+           ranges.of(operand(node)).hi->real > rule.domain_to;
   };
   if (find_node(region.outputs, may_leave_domain) == nullptr) return;
   for (int probe = 1; probe <= kDomainProbes; ++probe) {
@@ -238,16 +256,21 @@ void check_domains(Algebra& algebra, const Region& region) {
     for (const Variable& variable : region.variables) {
       // Irrational strides spread the points evenly over any number of dimensions.
       stride = std::sqrt(stride + 1.1) + 1;
-      if (const Value value = some_value(algebra, variable, point, std::fmod(probe * stride, 1))) point[variable.symbol] = value;
+      if (const Value value = some_value(algebra, variable, point, std::fmod(probe * stride, 1)))
+        point[variable.symbol] = value;
     }
     const auto at_point = [&](Value formula) { return algebra.substitute(formula, point); };
-    if (!std::ranges::all_of(region.conditions, [&](const Condition& c) { return ir::is_true(at_point(c.holds)); })) continue;
+    if (!std::ranges::all_of(region.conditions,
+                             [&](const Condition& c) { return ir::is_true(at_point(c.holds)); }))
+      continue;
     const Value culprit = find_node(region.outputs, [&](Value node) {
-      return may_leave_domain(node) && std::isnan(at_point(node)->real) && std::isfinite(at_point(operand(node))->real);
+      return may_leave_domain(node) && std::isnan(at_point(node)->real) &&
+             std::isfinite(at_point(operand(node))->real);
     });
     if (culprit == nullptr) continue;
     throw Refusal{algebra.spans.contains(culprit) ? algebra.spans[culprit] : region.cause,
-                  "some draws fall outside the domain of `" + std::string(ir::primitive(culprit->definition->op).name) + "`, and give NaN",
+                  "some draws fall outside the domain of `" +
+                      std::string(ir::primitive(culprit->definition->op).name) + "`, and give NaN",
                   "keep them inside it with `Truncated`, `abs` or a branch"};
   }
 }

@@ -22,12 +22,14 @@ struct Fraction {
 };
 
 bool is_rational(Value value) {
-  return is(value, Op::Add) || is(value, Op::Sub) || is(value, Op::Mul) || is(value, Op::Div) || is(value, Op::Neg);
+  return is(value, Op::Add) || is(value, Op::Sub) || is(value, Op::Mul) || is(value, Op::Div) ||
+         is(value, Op::Neg);
 }
 
 class Peeler {
  public:
-  Peeler(Algebra& algebra, const Region& region, Value symbol) : a(algebra), b(algebra.b), region_(region), symbol_(symbol) {}
+  Peeler(Algebra& algebra, const Region& region, Value symbol)
+      : a(algebra), b(algebra.b), region_(region), symbol_(symbol) {}
 
   std::optional<Step> peel(Value node) {
     if (node->definition == nullptr || !ir::is_primitive(node->definition->op)) return {};
@@ -50,7 +52,8 @@ class Peeler {
         return ir::is_real(other, 1) ? pole(node, inner) : affine(node, reciprocal(inner), other, b.real(0));
       case Op::Pow:
         if (first) return power(node, inner, other);
-        return affine(node, b.apply(Op::Exp, {b.mul(inner, b.apply(Op::Log, {other}))}), b.real(1), b.real(0));
+        return affine(node, b.apply(Op::Exp, {b.mul(inner, b.apply(Op::Log, {other}))}), b.real(1),
+                      b.real(0));
       default:
         return {};
     }
@@ -67,52 +70,82 @@ class Peeler {
 
   Step affine(Value node, Value inner, Value factor, Value offset) {
     if (vanishes(factor)) return {Constant, node, offset};
-    const Value divisor = is(factor, Op::Div) && ir::is_real(operand(factor), 1) ? operand(factor, 1) : factor;
+    const Value divisor =
+        is(factor, Op::Div) && ir::is_real(operand(factor), 1) ? operand(factor, 1) : factor;
     const int sign = Ranges(a, region_).sign(divisor);
-    return {.kind = Monotone, .outer = node, .inner = inner,
-            .rising = sign != 0 ? b.boolean(sign > 0) : b.apply(Op::LessEqual, {b.real(0), divisor}), .factor = factor,
+    return {.kind = Monotone,
+            .outer = node,
+            .inner = inner,
+            .rising = sign != 0 ? b.boolean(sign > 0) : b.apply(Op::LessEqual, {b.real(0), divisor}),
+            .factor = factor,
             .inverse = [&a = a, factor, offset](Value t) { return a.div(a.sub(t, offset), factor); },
             .log_slope = [&a = a, factor](Value, Value) { return a.log_abs(factor); }};
   }
 
   Step pole(Value node, Value inner) {
-    return {.kind = Pole, .outer = node, .inner = inner, .rising = b.boolean(false), .domain_from = 0, .from = 0,
+    return {.kind = Pole,
+            .outer = node,
+            .inner = inner,
+            .rising = b.boolean(false),
+            .domain_from = 0,
+            .from = 0,
             .inverse = [&a = a](Value t) { return a.div(a.b.real(1), t); },
             .log_slope = [&a = a](Value t, Value) { return a.mul(a.b.real(2), a.log_abs(t)); }};
   }
 
   std::optional<Step> power(Value node, Value inner, Value exponent) {
     const double parity = exponent->is_constant ? std::abs(std::fmod(exponent->real, 2)) : 0.5;
-    if ((parity == 0 || parity == 1) && exponent->real < 0) return pole(node, b.apply(Op::Pow, {inner, b.neg(exponent)}));
+    if ((parity == 0 || parity == 1) && exponent->real < 0)
+      return pole(node, b.apply(Op::Pow, {inner, b.neg(exponent)}));
     // A negative base may still have a power, if the exponent turns out to be whole.
     if (!exponent->is_constant && Ranges(a, region_).sign(inner) <= 0) return {};
     if (vanishes(exponent)) return Step{Constant, node, b.real(1)};
     const double least = parity == 1 ? -kInfinity : 0;
     const auto root = [&a = a, exponent, parity](Value t) {
-      const auto positive = [&](Value size) { return a.apply(Op::Pow, {size, a.div(a.b.real(1), exponent)}); };
-      return parity == 1 ? a.b.select(a.b.less(t, a.b.real(0)), a.neg(positive(a.neg(t))), positive(t)) : positive(t);
+      const auto positive = [&](Value size) {
+        return a.apply(Op::Pow, {size, a.div(a.b.real(1), exponent)});
+      };
+      return parity == 1 ? a.b.select(a.b.less(t, a.b.real(0)), a.neg(positive(a.neg(t))), positive(t))
+                         : positive(t);
     };
     const auto log_slope = [&a = a, exponent](Value t, Value) {
-      return a.add(a.log_abs(exponent), a.mul(a.sub(a.b.real(1), a.div(a.b.real(1), exponent)), a.log_abs(t)));
+      return a.add(a.log_abs(exponent),
+                   a.mul(a.sub(a.b.real(1), a.div(a.b.real(1), exponent)), a.log_abs(t)));
     };
-    return Step{parity == 0 ? Even : Monotone, node, inner, b.less(b.real(0), exponent), exponent, least, kInfinity, least, kInfinity, root, log_slope};
+    return Step{parity == 0 ? Even : Monotone,
+                node,
+                inner,
+                b.less(b.real(0), exponent),
+                exponent,
+                least,
+                kInfinity,
+                least,
+                kInfinity,
+                root,
+                log_slope};
   }
 
   std::optional<Step> unary(Value node) {
     const Op op = node->definition->op;
     if (op == Op::Neg) return affine(node, operand(node), b.real(-1), b.real(0));
     const ir::Primitive& rule = ir::primitive(op);
-    Step step{Monotone, node, operand(node), b.boolean(rule.slope != ir::Slope::Falling && op != Op::Cos), nullptr, rule.domain_from, rule.domain_to};
+    Step step{Monotone,      node,
+              operand(node), b.boolean(rule.slope != ir::Slope::Falling && op != Op::Cos),
+              nullptr,       rule.domain_from,
+              rule.domain_to};
     step.log_slope = [&a = a, &rule](Value t, Value u) {
       if (rule.op == Op::Logistic) return a.add(a.b.apply(Op::Log, {t}), a.b.apply(Op::Log1p, {a.neg(t)}));
       return a.log_abs(rule.derivative(a.b, {u}, t, 0, a.b.real(1)));
     };
     if (rule.inverse != nullptr) {
       step.inverse = [&b = b, &rule](Value t) { return rule.inverse(b, t); };
-      std::tie(step.from, step.to) = std::minmax({rule.evaluate(rule.domain_from, 0), rule.evaluate(rule.domain_to, 0)});
+      std::tie(step.from, step.to) =
+          std::minmax({rule.evaluate(rule.domain_from, 0), rule.evaluate(rule.domain_to, 0)});
     } else if (op == Op::Sin || op == Op::Cos || op == Op::Tan) {
       step.kind = Periodic;
-      step.inverse = [&b = b, op](Value t) { return b.apply(op == Op::Sin ? Op::Asin : (op == Op::Cos ? Op::Acos : Op::Atan), {t}); };
+      step.inverse = [&b = b, op](Value t) {
+        return b.apply(op == Op::Sin ? Op::Asin : (op == Op::Cos ? Op::Acos : Op::Atan), {t});
+      };
       if (op != Op::Tan) step.from = -(step.to = 1);
       if (std::ranges::count(region_.principal, node) > 0) {
         step.kind = Monotone;
@@ -123,7 +156,9 @@ class Peeler {
       step.domain_from = 0;
       step.from = rule.evaluate(0, 0);
       step.inverse = [&b = b, op](Value t) {
-        return op == Op::Abs ? t : b.apply(Op::Log, {b.add(t, b.apply(Op::Sqrt, {b.sub(b.mul(t, t), b.real(1))}))});
+        return op == Op::Abs
+                   ? t
+                   : b.apply(Op::Log, {b.add(t, b.apply(Op::Sqrt, {b.sub(b.mul(t, t), b.real(1))}))});
       };
     } else {
       return {};
@@ -178,7 +213,8 @@ class Peeler {
     if (op == Op::Mul) return known[node] = {times(x.above, y.above), times(x.below, y.below)};
     if (op == Op::Div) return known[node] = {times(x.above, y.below), times(x.below, y.above)};
     if (x.below == y.below) return known[node] = {combine(op, x.above, y.above), x.below};
-    return known[node] = {combine(op, times(x.above, y.below), times(y.above, x.below)), times(x.below, y.below)};
+    return known[node] = {combine(op, times(x.above, y.below), times(y.above, x.below)),
+                          times(x.below, y.below)};
   }
 
   std::optional<Step> difference_of_logs(Value node) {
@@ -228,7 +264,8 @@ class Peeler {
 
 }  // namespace
 
-std::optional<std::vector<Step>> steps_to(Algebra& algebra, const Region& region, Value formula, Value symbol) {
+std::optional<std::vector<Step>> steps_to(Algebra& algebra, const Region& region, Value formula,
+                                          Value symbol) {
   Peeler peeler(algebra, region, symbol);
   std::vector<Step> steps;
   while (formula != symbol && (steps.empty() || steps.back().kind != Constant)) {

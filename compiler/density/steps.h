@@ -29,7 +29,8 @@ struct Step {
 };
 
 // From the formula inwards. Ends at the symbol or with a Constant; empty if no chain was found.
-std::optional<std::vector<Step>> steps_to(Algebra& algebra, const Region& region, Value formula, Value symbol);
+std::optional<std::vector<Step>> steps_to(Algebra& algebra, const Region& region, Value formula,
+                                          Value symbol);
 
 // The step as a Monotone one, for an argument of the given sign.
 Step one_sided(Algebra& algebra, Step step, int sign);

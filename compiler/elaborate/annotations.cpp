@@ -27,17 +27,20 @@ const Type* Elaborator::stated_type(const Node& annotation, const Type* actual) 
   }
   Type shape{annotation.kind == Kind::TypeArray ? Array : Tuple};
   if (annotation.kind == Kind::TypeRecord) shape.kind = Record;
-  const bool matches = actual != nullptr && actual->is(shape.kind) && actual->parts.size() == annotation.children.size();
+  const bool matches =
+      actual != nullptr && actual->is(shape.kind) && actual->parts.size() == annotation.children.size();
   for (const Node* child : annotation.children) {
     size_t position = shape.parts.size();
     if (shape.is(Record)) {
-      if (shape.find(child->text) < position) fail_at(*child, "the field `" + child->text + "` is given twice");
+      if (shape.find(child->text) < position)
+        fail_at(*child, "the field `" + child->text + "` is given twice");
       shape.names.push_back(child->text);
       if (matches) position = actual->find(child->text);
     }
     const Type* inner = matches && position < actual->parts.size() ? actual->parts[position] : nullptr;
     if (actual != nullptr && actual->is(Never)) inner = actual;
-    if (shape.parts.emplace_back(stated_type(shape.is(Record) ? (*child)[0] : *child, inner)) == nullptr) return nullptr;
+    if (shape.parts.emplace_back(stated_type(shape.is(Record) ? (*child)[0] : *child, inner)) == nullptr)
+      return nullptr;
   }
   return types_.get(std::move(shape));
 }
@@ -46,9 +49,11 @@ const Type* Elaborator::stated_code_type(const Node& annotation, const Type* act
   const std::string category = annotation.kind == Kind::TypeFunction ? "function" : annotation.text;
   const bool has_values = category == "dist" || category == "process";
   if (annotation.kind == Kind::TypeName && !has_values && category != "interval" && category != "transform") {
-    const std::string hint = suggest_name(category, {"bool", "int", "real", "string", "infinitesimal", "interval"});
-    fail_at(annotation, "unknown type `" + category + "`",
-            hint.empty() ? "numbers are `int` and `real`; a vector is `[real]` and a matrix `[[real]]`" : hint);
+    const std::string hint =
+        suggest_name(category, {"bool", "int", "real", "string", "infinitesimal", "interval"});
+    fail_at(
+        annotation, "unknown type `" + category + "`",
+        hint.empty() ? "numbers are `int` and `real`; a vector is `[real]` and a matrix `[[real]]`" : hint);
   }
   if (actual == nullptr || actual->is(Never)) return actual;
   if (actual->category() != category) return nullptr;
@@ -76,7 +81,8 @@ Typed Elaborator::conform(const Typed& value, const Node* annotation, const std:
   if (annotation == nullptr || value.type == nullptr) return value;
   const Type* wanted = stated_type(*annotation, value.type);
   if (wanted == nullptr || types_.join(wanted, value.type) != wanted) {
-    const bool narrows = wanted != nullptr && wanted->innermost()->is(Int) && value.type->innermost()->is(Real);
+    const bool narrows =
+        wanted != nullptr && wanted->innermost()->is(Int) && value.type->innermost()->is(Real);
     fail(role + " must be " + std::string(annotation->span.text()) + ", but is " + describe(value.type),
          narrows ? "convert it with `floor`, `round` or `int`" : "");
   }

@@ -16,14 +16,16 @@ using ir::operand;
 constexpr int64_t kLongestSelectChain = 32;
 
 Typed part_of(const Typed& whole, size_t k) {
-  return {whole.type->parts[k], ir::slice(whole.words, whole.type->offset(k), whole.type->parts[k]->words.size())};
+  return {whole.type->parts[k],
+          ir::slice(whole.words, whole.type->offset(k), whole.type->parts[k]->words.size())};
 }
 
 std::vector<Typed> literal_elements(const Typed& array) {
   std::vector<Typed> elements;
   const size_t stride = array.type->element()->words.size();
   for (int64_t i = 0; i < array.only()->definition->index; ++i) {
-    elements.push_back({array.type->element(), ir::slice(array.only()->definition->operands, i * stride, stride)});
+    elements.push_back(
+        {array.type->element(), ir::slice(array.only()->definition->operands, i * stride, stride)});
   }
   return elements;
 }
@@ -33,8 +35,11 @@ bool is_scalar(const Type* type) { return type->is_number() || type->is(Bool); }
 // False if the tree binds names of its own, so that plain replacement could capture one.
 bool collect_names(const ast::Node& node, std::vector<const ast::Node*>& names) {
   if (node.kind == Kind::Name) names.push_back(&node);
-  const bool binds = node.kind == Kind::Function || node.kind == Kind::Comprehension || node.kind == Kind::Block || node.kind == Kind::Record;
-  return !binds && std::ranges::all_of(node.children, [&](const ast::Node* child) { return child == nullptr || collect_names(*child, names); });
+  const bool binds = node.kind == Kind::Function || node.kind == Kind::Comprehension ||
+                     node.kind == Kind::Block || node.kind == Kind::Record;
+  return !binds && std::ranges::all_of(node.children, [&](const ast::Node* child) {
+    return child == nullptr || collect_names(*child, names);
+  });
 }
 
 class BodyReader {
@@ -53,9 +58,13 @@ class BodyReader {
     }
     std::vector<Typed> parts;
     if (value.is(Array) && ir::is(value.only(), Op::MakeArray)) parts = literal_elements(value);
-    for (size_t k = 0; value.is(Tuple) && k < value.type->parts.size(); ++k) parts.push_back(part_of(value, k));
+    for (size_t k = 0; value.is(Tuple) && k < value.type->parts.size(); ++k)
+      parts.push_back(part_of(value, k));
     if (parts.empty()) {
-      throw Refusal{{}, "its result is " + describe(value.type) + ", but only bools, ints, reals, and tuples or fixed arrays of them are derived", "give it a `logpdf` clause"};
+      throw Refusal{{},
+                    "its result is " + describe(value.type) +
+                        ", but only bools, ints, reals, and tuples or fixed arrays of them are derived",
+                    "give it a `logpdf` clause"};
     }
     if (value.is(Array)) problem_.lengths.emplace_back(path, std::ssize(parts));
     for (size_t k = 0; k < parts.size(); ++k) add_outputs(parts[k], path + "[" + std::to_string(k + 1) + "]");
@@ -67,7 +76,8 @@ class BodyReader {
     if (word->is_constant) return a.b.module().constant(word->type, word->integer);
     if (!formulas_.emplace(word, nullptr).second) return formulas_[word];
     Value made = recording_.draws.contains(word) ? variable(word) : computed(word);
-    if (const auto known = recording_.single_words.find(word); made == nullptr && known != recording_.single_words.end()) {
+    if (const auto known = recording_.single_words.find(word);
+        made == nullptr && known != recording_.single_words.end()) {
       if (const std::optional<Text> text = from_origin(known->second)) made = a.opaque(word->type, *text);
     }
     if (made != nullptr && recording_.spans.contains(word)) a.spans.emplace(made, recording_.spans.at(word));
@@ -81,12 +91,18 @@ class BodyReader {
     const Value distribution = a.opaque(ir::Type::Address, *text);
     const auto end = [&](Value known, const char* part) {
       const Value plain = formula(known);
-      return plain != nullptr ? plain : a.opaque(ir::Type::Real, joined(kBuiltin + std::string("support("), {Text::hole(distribution)}, part));
+      return plain != nullptr ? plain
+                              : a.opaque(ir::Type::Real, joined(kBuiltin + std::string("support("),
+                                                                {Text::hole(distribution)}, part));
     };
     std::string name = draw.label.substr(draw.label.rfind('.') + 1);
-    if (name.empty() || name.find_first_of("@([ ,\"-") != std::string::npos || std::isdigit(static_cast<unsigned char>(name[0])) != 0) name = "x";
-    Variable made{a.symbol(word->type, name), distribution, end(draw.lower, ")[1]"), end(draw.upper, ")[2]"), static_cast<double>(draw.number)};
-    for (Value argument : draw.distribution.words) made.arguments.push_back(argument->type == ir::Type::Real ? formula(argument) : nullptr);
+    if (name.empty() || name.find_first_of("@([ ,\"-") != std::string::npos ||
+        std::isdigit(static_cast<unsigned char>(name[0])) != 0)
+      name = "x";
+    Variable made{a.symbol(word->type, name), distribution, end(draw.lower, ")[1]"), end(draw.upper, ")[2]"),
+                  static_cast<double>(draw.number)};
+    for (Value argument : draw.distribution.words)
+      made.arguments.push_back(argument->type == ir::Type::Real ? formula(argument) : nullptr);
     if (draw.distribution.type->node->span.in_prelude() && std::ranges::count(made.arguments, nullptr) == 0) {
       made.family = draw.distribution.type->node->text;
     }
@@ -111,10 +127,14 @@ class BodyReader {
   }
 
   void note_obstacle(const ir::Instruction& at) {
-    obstacle_ = {module_.places[at.place], "it depends on a loop, recursion or memory that cannot be followed when compiling",
-                 "give it a `logpdf` clause; or use a constant number of draws, and move other loops into functions"};
+    obstacle_ = {
+        module_.places[at.place],
+        "it depends on a loop, recursion or memory that cannot be followed when compiling",
+        "give it a `logpdf` clause; or use a constant number of draws, and move other loops into functions"};
     if (at.op != Op::Draw) return;
-    obstacle_.reason = module_.sites[at.index].black_box ? "it draws from a black box" : "it draws from a distribution that is improper, or too involved";
+    obstacle_.reason = module_.sites[at.index].black_box
+                           ? "it draws from a black box"
+                           : "it draws from a distribution that is improper, or too involved";
     obstacle_.fix = "give it a `logpdf` clause";
   }
 
@@ -133,7 +153,8 @@ class BodyReader {
     }
     std::optional<Text> text = at.op == Op::Load ? element_text(word) : array_text(array);
     if (!text) return note_obstacle(at), nullptr;
-    return a.opaque(word->type, at.op == Op::Load ? *text : joined(kBuiltin + std::string("len("), {*text}, ")"));
+    return a.opaque(word->type,
+                    at.op == Op::Load ? *text : joined(kBuiltin + std::string("len("), {*text}, ")"));
   }
 
   std::optional<Text> array_text(Value array) {
@@ -144,14 +165,17 @@ class BodyReader {
 
   std::optional<Text> element_text(Value element) {
     const auto array = recording_.single_words.find(operand(element));
-    const bool is_plain = array == recording_.single_words.end() || is_scalar(array->second.type->innermost());
-    std::optional<Text> text = is_plain && element->definition->stride == 1 ? array_text(operand(element)) : std::nullopt;
+    const bool is_plain =
+        array == recording_.single_words.end() || is_scalar(array->second.type->innermost());
+    std::optional<Text> text =
+        is_plain && element->definition->stride == 1 ? array_text(operand(element)) : std::nullopt;
     const Value index = formula(operand(element, 1));
     if (!text || index == nullptr) return {};
     return *text += joined("[", {Text::hole(a.b.add(index, a.b.integer(1)))}, "]");
   }
 
-  std::optional<Text> listed(const std::string& open, const std::vector<Typed>& values, const std::string& close) {
+  std::optional<Text> listed(const std::string& open, const std::vector<Typed>& values,
+                             const std::string& close) {
     std::vector<Text> items;
     for (const Typed& value : values) {
       const std::optional<Text> item = source(value);
@@ -162,9 +186,12 @@ class BodyReader {
   }
 
   std::optional<Text> source(const Typed& value) {
-    if (is_scalar(value.type)) return formula(value.only()) != nullptr ? std::optional(Text::hole(formula(value.only()))) : std::nullopt;
+    if (is_scalar(value.type))
+      return formula(value.only()) != nullptr ? std::optional(Text::hole(formula(value.only())))
+                                              : std::nullopt;
     if (std::optional<Text> text = from_origin(value)) return text;
-    if (value.is(Array)) return ir::is(value.only(), Op::MakeArray) ? listed("[", literal_elements(value), "]") : std::nullopt;
+    if (value.is(Array))
+      return ir::is(value.only(), Op::MakeArray) ? listed("[", literal_elements(value), "]") : std::nullopt;
     if (!value.is(Tuple) && !value.is(Object)) return {};
     std::vector<Typed> parts;
     for (size_t k = 0; k < value.type->parts.size(); ++k) parts.push_back(part_of(value, k));
@@ -182,7 +209,8 @@ class BodyReader {
   std::optional<Text> from_origin(const Typed& value) {
     const auto entry = recording_.origins.find({value.type, value.words});
     if (entry == recording_.origins.end() || !open_.insert(&entry->second).second) return {};
-    std::optional<Text> text = entry->second.node != nullptr ? rewritten(entry->second) : Text{entry->second.path};
+    std::optional<Text> text =
+        entry->second.node != nullptr ? rewritten(entry->second) : Text{entry->second.path};
     open_.erase(&entry->second);
     return text;
   }
@@ -223,12 +251,14 @@ class BodyReader {
   Problem& problem_;
   std::unordered_map<Value, Value> formulas_;
   std::set<const Recording::Origin*> open_;
-  Refusal obstacle_ = {{}, "it depends on something that cannot be written as a formula", "give it a `logpdf` clause"};
+  Refusal obstacle_ = {
+      {}, "it depends on something that cannot be written as a formula", "give it a `logpdf` clause"};
 };
 
 }  // namespace
 
-void read_body(const ir::Module& module, const Recording& recording, const Typed& result, Algebra& algebra, Problem& problem) {
+void read_body(const ir::Module& module, const Recording& recording, const Typed& result, Algebra& algebra,
+               Problem& problem) {
   problem.result_type = BodyReader(module, recording, algebra, problem).add_outputs(result, "");
 }
 

@@ -7,7 +7,7 @@
 namespace ppc {
 
 // Fills in the problem's region and the shape of its result. Throws a Refusal for what has no formula.
-void read_body(const ir::Module& module, const Recording& recording, const Typed& result, density::Algebra& algebra,
-               density::Problem& problem);
+void read_body(const ir::Module& module, const Recording& recording, const Typed& result,
+               density::Algebra& algebra, density::Problem& problem);
 
 }  // namespace ppc

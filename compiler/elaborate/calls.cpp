@@ -14,7 +14,9 @@ constexpr int kDeepestCalls = 2000;
 constexpr size_t kInliningBudget = 4000;
 constexpr const char* kTable = "[table]";
 
-std::string quoted(const ast::Node& function) { return function.text.empty() ? "this function" : "`" + function.text + "`"; }
+std::string quoted(const ast::Node& function) {
+  return function.text.empty() ? "this function" : "`" + function.text + "`";
+}
 
 }  // namespace
 
@@ -56,18 +58,23 @@ Typed Elaborator::call(const Typed& callee, const Arguments& arguments) {
       return call_prelude("__apply_transform", {form, arguments[0]});
     }
     if (type.category() != "function") {
-      fail("a value of type " + describe(&type) + " cannot be called", form.is(Array) ? "index it with `[…]`" : "");
+      fail("a value of type " + describe(&type) + " cannot be called",
+           form.is(Array) ? "index it with `[…]`" : "");
     }
     if (form.is(Builtin) && type.name == "mem" && !type.parts.empty()) {
       return each_form(part(form, 1), [&](const Typed& function) {
         const Node* node = function.type->node;
-        const Arguments given = node != nullptr && node->kind == Kind::Function ? conform_arguments(*node, arguments) : arguments;
+        const Arguments given =
+            node != nullptr && node->kind == Kind::Function ? conform_arguments(*node, arguments) : arguments;
         return memoised(form.only(), function, given, [&] { return call(function, given); });
       });
     }
     if (form.is(Builtin) && !type.parts.empty()) return call_derived(form, arguments.at(0));
-    if (form.is(Builtin)) return is_intrinsic(type.name) ? call_intrinsic(type.name, arguments) : call_prelude(type.name, arguments);
-    if (type.node->kind == Kind::Function || type.node->kind == Kind::MemFunction) return call_closure(form, arguments);
+    if (form.is(Builtin))
+      return is_intrinsic(type.name) ? call_intrinsic(type.name, arguments)
+                                     : call_prelude(type.name, arguments);
+    if (type.node->kind == Kind::Function || type.node->kind == Kind::MemFunction)
+      return call_closure(form, arguments);
     if (type.node->kind == Kind::ExternFunction) return call_extern(*type.node, arguments);
     return construct(*type.node, arguments);
   });
@@ -89,8 +96,8 @@ Elaborator::Arguments Elaborator::conform_arguments(const Node& function, Argume
   if (parameters.size() != arguments.size()) {
     std::string names;
     for (const Node* parameter : parameters) names += (names.empty() ? "" : ", ") + parameter->text;
-    fail(quoted(function) + " takes " + std::to_string(parameters.size()) + " argument" + (parameters.size() == 1 ? "" : "s") +
-             ", but got " + std::to_string(arguments.size()),
+    fail(quoted(function) + " takes " + std::to_string(parameters.size()) + " argument" +
+             (parameters.size() == 1 ? "" : "s") + ", but got " + std::to_string(arguments.size()),
          "call it as `" + (function.text.empty() ? "f" : function.text) + "(" + names + ")`");
   }
   for (size_t k = 0; k < arguments.size(); ++k) {
@@ -107,8 +114,10 @@ Typed Elaborator::call_closure(const Typed& callee, const Arguments& given) {
   CallKey key{callee.type, {}, context_};
   for (const Typed& argument : arguments) key.arguments.push_back(argument.type);
   const bool is_users = !node.span.in_prelude();
-  const bool calls_itself = is_users && node.optional(1) != nullptr && std::ranges::binary_search(mentions(node), node.text);
-  if (calls_itself || open_calls_.contains(key) || (is_users && inlined_size_[&node] > (context_.describing ? 10 : 1) * kInliningBudget)) {
+  const bool calls_itself =
+      is_users && node.optional(1) != nullptr && std::ranges::binary_search(mentions(node), node.text);
+  if (calls_itself || open_calls_.contains(key) ||
+      (is_users && inlined_size_[&node] > (context_.describing ? 10 : 1) * kInliningBudget)) {
     return call_outlined(key, callee, arguments);
   }
   const size_t size = module_->size();
@@ -117,7 +126,8 @@ Typed Elaborator::call_closure(const Typed& callee, const Arguments& given) {
     Typed result = function_body(callee, arguments);
     open_calls_.erase(open);
     // The first copy is free: only what comes on top of it counts against the budget.
-    if (is_users && !node.text.empty()) inlined_size_[&node] += (module_->size() - size) / (used_.insert(&node[2]).second ? 4 : 1);
+    if (is_users && !node.text.empty())
+      inlined_size_[&node] += (module_->size() - size) / (used_.insert(&node[2]).second ? 4 : 1);
     return result;
   } catch (...) {
     open_calls_.erase(open);
@@ -139,7 +149,8 @@ Typed Elaborator::function_body(const Typed& callee, const Arguments& arguments)
   const auto kinds = captured_kinds_.find(&node);
   for (size_t k = 0; k < callee.type->parts.size(); ++k) {
     const bool has_kind = kinds != captured_kinds_.end() && k < kinds->second.size();
-    scope.declare({callee.type->names[k], part(callee, k), has_kind ? kinds->second[k] : Binding::Kind::Observable});
+    scope.declare(
+        {callee.type->names[k], part(callee, k), has_kind ? kinds->second[k] : Binding::Kind::Observable});
   }
   if (kinds != captured_kinds_.end() && !node.text.empty()) scope.declare({node.text, callee});
   for (size_t k = 0; k < arguments.size(); ++k) {
@@ -155,7 +166,9 @@ Typed Elaborator::function_body(const Typed& callee, const Arguments& arguments)
     return scope[Scope::kResult].value;
   };
   const size_t table = callee.type->find(kTable);
-  Typed result = table < callee.type->parts.size() ? memoised(part(callee, table).only(), callee, arguments, body) : body();
+  Typed result = table < callee.type->parts.size()
+                     ? memoised(part(callee, table).only(), callee, arguments, body)
+                     : body();
   if (result.type == nullptr) throw Diverges{};
   return result;
 }
@@ -172,7 +185,8 @@ Typed Elaborator::call_outlined(const CallKey& key, const Typed& callee, const A
   ir::Values words = callee.words;
   for (const Typed& argument : arguments) words = words + argument.words;
   place();
-  ir::Instruction* made = b().append(ir::Op::Call, words, instance.result != nullptr ? instance.result->words : ir::Types{});
+  ir::Instruction* made =
+      b().append(ir::Op::Call, words, instance.result != nullptr ? instance.result->words : ir::Types{});
   made->callee = instance.function;
   if (instance.result == nullptr) throw Diverges{};
   return {instance.result, made->results};
@@ -193,7 +207,8 @@ void Elaborator::outline(const CallKey& key, Instance& instance) {
   };
   const Typed callee = receive(key.callee, "");
   Arguments arguments;
-  for (const Type* type : key.arguments) arguments.push_back(receive(type, node.parameters()[arguments.size()]->text));
+  for (const Type* type : key.arguments)
+    arguments.push_back(receive(type, node.parameters()[arguments.size()]->text));
   place();
   b().append(ir::Op::Poll, {});
   Typed result;
@@ -204,9 +219,11 @@ void Elaborator::outline(const CallKey& key, Instance& instance) {
   }
   const Type* type = common_type(instance.result, result.type, "the results of " + quoted(node));
   if (instance.assumed && type != instance.result) findings_.changed = true;
-  const bool is_unstated = node.optional(1) == nullptr && !node.span.in_prelude() && type != nullptr && !type->is_unit();
+  const bool is_unstated =
+      node.optional(1) == nullptr && !node.span.in_prelude() && type != nullptr && !type->is_unit();
   if (instance.assumed && is_unstated && std::ranges::binary_search(mentions(node), node.text)) {
-    fail(quoted(node) + " is recursive, so it must state its result type", "add `-> " + describe(type) + "` before its body");
+    fail(quoted(node) + " is recursive, so it must state its result type",
+         "add `-> " + describe(type) + "` before its body");
   }
   findings_.results[key] = instance.result = type;
   if (type != nullptr) instance.function->body->yields = convert(result, type).words;

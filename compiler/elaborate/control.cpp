@@ -67,7 +67,8 @@ Elaborator::Arm Elaborator::run_arm(const Code& code, ir::Value condition, bool 
   return arm;
 }
 
-Typed Elaborator::branch(ir::Value condition, const Code& then, const Code& otherwise, const std::string& what) {
+Typed Elaborator::branch(ir::Value condition, const Code& then, const Code& otherwise,
+                         const std::string& what) {
   std::array<Arm, 2> arms = {run_arm(then, condition, true), run_arm(otherwise, condition, false)};
   if (arms[0].failed || arms[1].failed) throw UserError{};
   // The branch's own value is merged like one more variable.
@@ -94,7 +95,8 @@ Typed Elaborator::branch(ir::Value condition, const Code& then, const Code& othe
   }
   for (size_t which = 0; which < arms.size(); ++which) {
     ir::Block* block = b().open(arms[which].block);
-    for (const auto& [slot, type] : merged) block->yields = block->yields + convert(final_value(which, slot), type).words;
+    for (const auto& [slot, type] : merged)
+      block->yields = block->yields + convert(final_value(which, slot), type).words;
     b().close();
   }
   place();
@@ -160,7 +162,8 @@ Typed Elaborator::finish(Typed value, Use use) {
     return Typed{};
   };
   if (ir::is_false(skipping)) return give();
-  branch(skipping, [&] { return scope_->assign(Scope::kSkipping, scalar(b().boolean(true))), Typed{}; }, give);
+  branch(
+      skipping, [&] { return scope_->assign(Scope::kSkipping, scalar(b().boolean(true))), Typed{}; }, give);
   return {};
 }
 
@@ -198,7 +201,8 @@ Typed Elaborator::statements(const Node& block, size_t from, Use use) {
     const auto set_flags = [&](bool skips) {
       scope_->assign(Scope::kSkipping, scalar(b().boolean(skips)));
       if (skips) return Typed{};
-      for (const auto flag : {Scope::kStopping, Scope::kReturned}) scope_->assign(flag, scalar(b().boolean(false)));
+      for (const auto flag : {Scope::kStopping, Scope::kReturned})
+        scope_->assign(flag, scalar(b().boolean(false)));
       return rest();
     };
     value = branch(skipping, [&] { return set_flags(true); }, [&] { return set_flags(false); });
@@ -210,7 +214,8 @@ Typed Elaborator::statements(const Node& block, size_t from, Use use) {
 
 void Elaborator::leave(const Node& node) {
   if (node.kind == Kind::Return) {
-    if (!scope_->may_return) fail("`return` cannot stand inside an operand", "give the `if` a `let` of its own");
+    if (!scope_->may_return)
+      fail("`return` cannot stand inside an operand", "give the `if` a `let` of its own");
     const Node* value = node.optional(0);
     if (value != nullptr && value->kind == Kind::If) {
       conditional(*value, Use::Return);
@@ -226,7 +231,8 @@ void Elaborator::leave(const Node& node) {
 
 // With a count, `body` gets each index from 0. Without, it runs until it gives false. The body is
 // walked again whenever it widens the type of a variable that it carries.
-void Elaborator::loop(const Summary& effects, ir::Value count, const std::function<ir::Value(ir::Value)>& body) {
+void Elaborator::loop(const Summary& effects, ir::Value count,
+                      const std::function<ir::Value(ir::Value)>& body) {
   constexpr int kMostWidenings = 40;
   std::map<size_t, const Type*> carried;
   for (const std::string& name : effects.assigned) {
@@ -286,17 +292,20 @@ void Elaborator::loop(const Summary& effects, ir::Value count, const std::functi
       arm.block->yields.push_back(b().add(index, b().integer(1)));
       initial = {b().integer(0)};
     }
-    for (const auto& [slot, type] : carried) arm.block->yields = arm.block->yields + convert(arm.assigned[slot], type).words;
+    for (const auto& [slot, type] : carried)
+      arm.block->yields = arm.block->yields + convert(arm.assigned[slot], type).words;
     b().close();
     size_t at = initial.size();
     for (const auto& [slot, type] : carried) initial = initial + convert((*scope_)[slot].value, type).words;
     place();
-    const ir::Values results = is_counted ? b().finish_for(count, initial, arm.block) : b().finish_while(initial, arm.block);
+    const ir::Values results =
+        is_counted ? b().finish_for(count, initial, arm.block) : b().finish_while(initial, arm.block);
     for (const auto& [slot, type] : carried) {
       scope_->assign(slot, {type, ir::slice(results, at, type->words.size())});
       at += type->words.size();
     }
-    for (const auto flag : {Scope::kSkipping, Scope::kStopping}) scope_->assign(flag, (*scope_)[Scope::kReturned].value);
+    for (const auto flag : {Scope::kSkipping, Scope::kStopping})
+      scope_->assign(flag, (*scope_)[Scope::kReturned].value);
     return;
   }
   fail("the type of a variable keeps growing in this loop");

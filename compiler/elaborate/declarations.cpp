@@ -54,7 +54,8 @@ Elaborated Elaborator::run(const Node* model, const Node* dist) {
     });
   }
   for (const Node* declaration : program_.declarations) {
-    if (declaration != model && !used_.contains(declaration)) guarded([&] { check_declaration(*declaration); });
+    if (declaration != model && !used_.contains(declaration))
+      guarded([&] { check_declaration(*declaration); });
   }
   if (dist != nullptr) guarded([&] { made.density_source = density_source(*dist); });
   made.module = std::move(module_);
@@ -65,11 +66,14 @@ const Type* Elaborator::data_type(const Node& model) {
   Type shape{Record};
   for (const Node* parameter : model.parameters()) {
     if (parameter->optional(0) == nullptr) {
-      fail_at(*parameter, "a model's parameter needs a type", "write `" + parameter->text + ": real`, or `[real]` for an array");
+      fail_at(*parameter, "a model's parameter needs a type",
+              "write `" + parameter->text + ": real`, or `[real]` for an array");
     }
     const Type* type = stated_type((*parameter)[0], nullptr);
-    if (!is_data(type)) fail_at(*parameter, "data can only be bools, numbers and strings, in arrays, tuples and records");
-    if (shape.find(parameter->text) < shape.parts.size()) fail_at(*parameter, "`" + parameter->text + "` is given twice");
+    if (!is_data(type))
+      fail_at(*parameter, "data can only be bools, numbers and strings, in arrays, tuples and records");
+    if (shape.find(parameter->text) < shape.parts.size())
+      fail_at(*parameter, "`" + parameter->text + "` is given twice");
     shape.names.push_back(parameter->text);
     shape.parts.push_back(type);
   }
@@ -79,7 +83,8 @@ const Type* Elaborator::data_type(const Node& model) {
 Typed Elaborator::model_body(const Node& model, const Type* data) {
   const Setting at(here_, model.span);
   Typed all{data};
-  for (const ir::Type word : data->words) all.words.push_back(b().shared(ir::Op::Global, {}, word, std::ssize(all.words)));
+  for (const ir::Type word : data->words)
+    all.words.push_back(b().shared(ir::Op::Global, {}, word, std::ssize(all.words)));
   Scope scope(scalar(b().boolean(false)));
   scope.function = &model;
   const Setting entered(scope_, &scope);
@@ -195,7 +200,8 @@ Typed Elaborator::declared(const Node& declaration, const std::string& name) {
 }
 
 std::optional<Typed> Elaborator::global(const std::string& name, bool from_prelude) {
-  if (const auto entry = program_.user_names.find(name); !from_prelude && entry != program_.user_names.end()) {
+  if (const auto entry = program_.user_names.find(name);
+      !from_prelude && entry != program_.user_names.end()) {
     return declared(*entry->second, name);
   }
   if (!from_prelude && name.starts_with("__")) return {};
@@ -242,7 +248,9 @@ Elaborated elaborate(Program& program, const ast::Node* model, const ast::Node* 
       throw;
     }
   }
-  throw LimitError{{{program.main_file}, "the types of this program keep growing", "state the result types of its recursive functions"}};
+  throw LimitError{{{program.main_file},
+                    "the types of this program keep growing",
+                    "state the result types of its recursive functions"}};
 }
 
 }  // namespace ppc

@@ -25,15 +25,18 @@ std::string with_marks_as(const std::string& text, std::string_view mark) {
 
 // The clauses report at the dist's own place, and their built-ins cannot be shadowed.
 std::vector<const ast::Node*> parse_clauses(ast::Arena& arena, const std::string& text, Span place) {
-  const SourceFile& file = arena.files.emplace_back("derived", "dist Derived() {}" + with_marks_as(text, kBuiltinPrefix), false);
+  const SourceFile& file =
+      arena.files.emplace_back("derived", "dist Derived() {}" + with_marks_as(text, kBuiltinPrefix), false);
   const size_t first = arena.nodes.size();
   Diagnostics faults;
   const std::vector<const ast::Node*> parsed = parse(file, arena, faults);
-  if (faults.has_errors()) throw std::logic_error("a derived density does not parse: " + render(faults.all().front()));
+  if (faults.has_errors())
+    throw std::logic_error("a derived density does not parse: " + render(faults.all().front()));
   for (size_t k = first; k < arena.nodes.size(); ++k) {
     ast::Node& node = arena.nodes[k];
     node.span = place;
-    if (node.kind == Kind::Name && node.text.starts_with(kBuiltinPrefix)) node.text.replace(0, kBuiltinPrefix.size(), 1, Elaborator::kBuiltinMark);
+    if (node.kind == Kind::Name && node.text.starts_with(kBuiltinPrefix))
+      node.text.replace(0, kBuiltinPrefix.size(), 1, Elaborator::kBuiltinMark);
   }
   return {parsed.front()->children.begin() + 2, parsed.front()->children.end()};
 }
@@ -48,8 +51,10 @@ Span result_span(const ast::Node& dist) {
 void note_parameter(Recording& recording, const Typed& value, const std::string& path) {
   recording.note(value, {path});
   for (size_t k = 0; (value.is(Tuple) || value.is(Record)) && k < value.type->parts.size(); ++k) {
-    const Typed part{value.type->parts[k], ir::slice(value.words, value.type->offset(k), value.type->parts[k]->words.size())};
-    note_parameter(recording, part, path + (value.is(Tuple) ? "[" + std::to_string(k + 1) + "]" : "." + value.type->names[k]));
+    const Typed part{value.type->parts[k],
+                     ir::slice(value.words, value.type->offset(k), value.type->parts[k]->words.size())};
+    note_parameter(recording, part,
+                   path + (value.is(Tuple) ? "[" + std::to_string(k + 1) + "]" : "." + value.type->names[k]));
   }
 }
 
@@ -69,7 +74,8 @@ Typed Elaborator::recorded_expression(const Node& node) {
     for (const std::string& name : mentioned_names(node)) {
       const std::optional<size_t> slot = scope_->find(name);
       if (slot) origin.locals.emplace_back(name, (*scope_)[*slot].value);
-      is_writable &= slot ? origin.locals.back().second.type != nullptr : !recording_->parameters.contains(name);
+      is_writable &=
+          slot ? origin.locals.back().second.type != nullptr : !recording_->parameters.contains(name);
     }
   };
   if (!is_operator) note_locals();
@@ -79,7 +85,8 @@ Typed Elaborator::recorded_expression(const Node& node) {
   if (is_operator && !value.is(Array)) return value;
   if (is_operator) note_locals();
   const bool is_local_name = node.kind == Kind::Name && !origin.locals.empty();
-  if (is_writable && !is_local_name && recording_->draws_made == draws_before) recording_->note(value, std::move(origin));
+  if (is_writable && !is_local_name && recording_->draws_made == draws_before)
+    recording_->note(value, std::move(origin));
   return value;
 }
 
@@ -88,15 +95,21 @@ Typed Elaborator::recorded_draw(const Typed& distribution) {
   const Node& declaration = *distribution.type->node;
   const auto origin = recording_->origins.find({distribution.type, distribution.words});
   const bool was_passed = origin != recording_->origins.end() && origin->second.node == nullptr;
-  const bool is_whole = declaration.span.in_prelude() || was_passed || std::ranges::count(declaration.children, "logpdf", &Node::text) > 0;
+  const bool is_whole = declaration.span.in_prelude() || was_passed ||
+                        std::ranges::count(declaration.children, "logpdf", &Node::text) > 0;
   const Type* type = drawn_type(distribution);
   bool is_one_draw = is_whole && type != nullptr && (type->is_number() || type->is(Bool));
-  if (is_one_draw) is_one_draw = ir::is_true(call_prelude(declaration.span.in_prelude() && !was_passed ? "__is_one_draw" : "__has_density", {distribution}).only());
+  if (is_one_draw)
+    is_one_draw = ir::is_true(
+        call_prelude(declaration.span.in_prelude() && !was_passed ? "__is_one_draw" : "__has_density",
+                     {distribution})
+            .only());
   if (!is_one_draw) return call_clause(distribution, "draw", {});
   const ir::Value lower = call_prelude("__lower", {distribution}).only();
   const ir::Value upper = call_prelude("__upper", {distribution}).only();
   Typed value = unknown(type);
-  recording_->draws.emplace(value.only(), Recording::Draw{label_, distribution, lower, upper, ++recording_->draws_made});
+  recording_->draws.emplace(value.only(),
+                            Recording::Draw{label_, distribution, lower, upper, ++recording_->draws_made});
   return value;
 }
 
@@ -105,7 +118,8 @@ const Derivation& Elaborator::derivation(const Type* object) {
   const auto [entry, is_new] = findings_.derivations.try_emplace(object);
   if (!is_new) return entry->second;
   const Node& declaration = *object->node;
-  Recording recording{.parameters = {object->names.begin(), object->names.end()}, .first_instruction = module_->size()};
+  Recording recording{.parameters = {object->names.begin(), object->names.end()},
+                      .first_instruction = module_->size()};
   ir::Module formulas;
   ir::Builder builder(formulas, formulas.block());
   density::Algebra algebra(builder);
@@ -113,8 +127,9 @@ const Derivation& Elaborator::derivation(const Type* object) {
   problem.whole.cause = result_span(declaration);
   for (const Node* clause : declaration.children) problem.written.insert(clause->text);
   problem.is_taken = [&](const std::string& name) {
-    return recording.parameters.contains(name) || program_.user_names.contains(name) || program_.prelude_names.contains(name) ||
-           is_intrinsic(name) || name == "pi" || name == "inf" || name == "eps" || is_reserved(name);
+    return recording.parameters.contains(name) || program_.user_names.contains(name) ||
+           program_.prelude_names.contains(name) || is_intrinsic(name) || name == "pi" || name == "inf" ||
+           name == "eps" || is_reserved(name);
   };
   Typed result;
   probe([&] {
@@ -124,7 +139,8 @@ const Derivation& Elaborator::derivation(const Type* object) {
     const Setting own_budget(inlined_size_, {});
     const Setting unlabelled(label_, "");
     const Typed self = unknown(object);
-    for (size_t k = 0; k < object->parts.size(); ++k) note_parameter(recording, part(self, k), object->names[k]);
+    for (size_t k = 0; k < object->parts.size(); ++k)
+      note_parameter(recording, part(self, k), object->names[k]);
     return result = call_clause(self, "draw", {});
   });
   density::Derived derived{problem.written.contains("logpdf") ? "has a density" : "no density shown"};
@@ -145,8 +161,12 @@ const Derivation& Elaborator::derivation(const Type* object) {
     const bool exists = derived.kind == "has a density" || (derived.kind == "mixed" && clause != "pdf");
     const std::string subject = "`" + declaration.text + "`";
     made.refusals[clause] = {refusal.span.file != nullptr ? refusal.span : problem.whole.cause,
-                             (exists ? "the density of " + subject + " cannot be derived: " : "no density can be shown for " + subject + ": ") + refusal.reason, refusal.fix};
-    if (clause == "logpdf" && !problem.written.contains(clause)) made.source += "// Not derived: " + refusal.reason + "\n";
+                             (exists ? "the density of " + subject + " cannot be derived: "
+                                     : "no density can be shown for " + subject + ": ") +
+                                 refusal.reason,
+                             refusal.fix};
+    if (clause == "logpdf" && !problem.written.contains(clause))
+      made.source += "// Not derived: " + refusal.reason + "\n";
   }
   made.source += std::string(declaration.span.text()) + with_marks_as(clauses, "") + "\n";
   return made;
@@ -159,8 +179,10 @@ std::string Elaborator::density_source(const Node& dist) {
     const Type* object = probe([&] {
       Arguments arguments;
       for (const Node* parameter : dist.parameters()) {
-        const Type* type = parameter->optional(0) != nullptr ? stated_type((*parameter)[0], nullptr) : types_.simple(kind);
-        if (type == nullptr) fail_at(*parameter, "the density depends on which function or distribution this is");
+        const Type* type =
+            parameter->optional(0) != nullptr ? stated_type((*parameter)[0], nullptr) : types_.simple(kind);
+        if (type == nullptr)
+          fail_at(*parameter, "the density depends on which function or distribution this is");
         arguments.push_back(unknown(type));
       }
       return construct(dist, arguments);

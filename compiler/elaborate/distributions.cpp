@@ -38,20 +38,24 @@ Typed Elaborator::construct(const Node& declaration, const Arguments& arguments)
   shape.node = &declaration;
   for (const Node* parameter : parameters) shape.names.push_back(parameter->text);
   Typed object = aggregate(std::move(shape), conform_arguments(declaration, arguments));
-  if (declaration.span.in_prelude() && find_clause(object.type, "check") != nullptr) call_clause(object, "check", {});
+  if (declaration.span.in_prelude() && find_clause(object.type, "check") != nullptr)
+    call_clause(object, "check", {});
   return object;
 }
 
-const ast::Node* Elaborator::find_clause(const Type* object, const std::string& name, std::optional<size_t> arity) {
+const ast::Node* Elaborator::find_clause(const Type* object, const std::string& name,
+                                         std::optional<size_t> arity) {
   if (!object->is(Object)) return nullptr;
   const Node& declaration = *object->node;
   if (declaration.kind == Kind::ExternDist) return name == "draw" ? &declaration : nullptr;
   const auto fits = [&](const Node* clause) {
-    return clause->kind == Kind::Function && clause->text == name && (!arity || clause->parameters().size() == *arity);
+    return clause->kind == Kind::Function && clause->text == name &&
+           (!arity || clause->parameters().size() == *arity);
   };
   const auto written = std::ranges::find_if(declaration.children, fits);
   if (written != declaration.children.end()) return *written;
-  const bool is_derivable = name == "logpdf" || name == "logmass" || name == "logcdf" || name == "logccdf" || name == "support";
+  const bool is_derivable =
+      name == "logpdf" || name == "logmass" || name == "logcdf" || name == "logccdf" || name == "support";
   if (declaration.span.in_prelude() || declaration.kind == Kind::Process || !is_derivable) return nullptr;
   const auto& derived = derivation(object).clauses;
   const auto found = std::ranges::find_if(derived, fits);
@@ -68,7 +72,8 @@ void Elaborator::need_clause(const Type* object, const std::string& name) {
   }
   if (declaration.kind == Kind::Dist && !declaration.span.in_prelude()) {
     const auto& refusals = derivation(object).refusals;
-    if (const auto reason = refusals.find(name); reason != refusals.end()) throw UserError{needed_at(reason->second, here_)};
+    if (const auto reason = refusals.find(name); reason != refusals.end())
+      throw UserError{needed_at(reason->second, here_)};
   }
   fail(subject + " has no " + (name == "logpdf" ? "density" : "`" + name + "`"));
 }
@@ -78,7 +83,8 @@ void Elaborator::need_density(const Type* object) {
   const auto& refusals = derivation(object).refusals;
   const auto reason = refusals.find("pdf");
   if (reason == refusals.end()) {
-    fail("`" + object->node->text + "` has point masses, so it has no density", "use `observe`, `prob` or `cdf`");
+    fail("`" + object->node->text + "` has point masses, so it has no density",
+         "use `observe`, `prob` or `cdf`");
   }
   throw UserError{needed_at(reason->second, here_)};
 }
@@ -92,16 +98,19 @@ Typed Elaborator::call_clause(const Typed& object, const std::string& name, cons
       Arguments given;
       for (size_t k = 0; k < form.type->parts.size(); ++k) given.push_back(part(form, k));
       const double infinity = std::numeric_limits<double>::infinity();
-      return draw({.name = "", .black_box = true}, scalar(b().real(-infinity)), scalar(b().real(infinity)),
-                  [&] { return call_extern(*clause, given); }, [&](const Typed&) { return scalar(b().real(0)); });
+      return draw(
+          {.name = "", .black_box = true}, scalar(b().real(-infinity)), scalar(b().real(infinity)),
+          [&] { return call_extern(*clause, given); }, [&](const Typed&) { return scalar(b().real(0)); });
     }
     Context inside = context_;
     const bool may_draw = name == "draw" || form.type->node->kind == Kind::Process;
     if (!clause->span.in_prelude()) {
-      inside.purity = std::max(inside.purity, may_draw ? Context::Purity::NoObservations : Context::Purity::NoDraws);
+      inside.purity =
+          std::max(inside.purity, may_draw ? Context::Purity::NoObservations : Context::Purity::NoDraws);
     }
     const Setting restricted(context_, inside);
-    return call_closure({types_.get({Closure, form.type->parts, form.type->names, "", clause}), form.words}, arguments);
+    return call_closure({types_.get({Closure, form.type->parts, form.type->names, "", clause}), form.words},
+                        arguments);
   });
 }
 
@@ -115,7 +124,8 @@ void Elaborator::require_distribution(const Typed& value) {
 
 const Type* Elaborator::drawn_type(const Typed& distribution) {
   require_distribution(distribution);
-  if (const auto known = drawn_types_.find(distribution.type); known != drawn_types_.end()) return known->second;
+  if (const auto known = drawn_types_.find(distribution.type); known != drawn_types_.end())
+    return known->second;
   const Setting plain(context_, Context{.untraced = true});
   const Type* type = probe([&] { return call_clause(unknown(distribution.type), "draw", {}); });
   if (type != nullptr) drawn_types_[distribution.type] = type;
@@ -132,7 +142,8 @@ Typed Elaborator::sample(const Typed& distribution, const std::string& label, ir
   const Setting labelled(label_, name);
   const Setting marked(context_.role, role == ir::Role::Ordinary ? context_.role : role);
   if (context_.untraced) return call_clause(distribution, "draw", {});
-  if (context_.describing) return each_form(distribution, [&](const Typed& form) { return recorded_draw(form); });
+  if (context_.describing)
+    return each_form(distribution, [&](const Typed& form) { return recorded_draw(form); });
   return call_prelude("__sample", {distribution});
 }
 
@@ -164,8 +175,9 @@ Typed Elaborator::draw(ir::Site site, const Typed& lower, const Typed& upper, co
   site.role = context_.role;
   site.coordinates = context_.coordinates;
   site.finite = !site.black_box && (value.is(Bool) || (value.is(Int) && lower.is(Int) && upper.is(Int)));
-  ir::Instruction* made = b().append(ir::Op::Draw, value.is(Bool) ? ir::Values{b().real(0), b().real(1)} : bounds,
-                                     {site.type}, std::ssize(module_->sites));
+  ir::Instruction* made =
+      b().append(ir::Op::Draw, value.is(Bool) ? ir::Values{b().real(0), b().real(1)} : bounds, {site.type},
+                 std::ssize(module_->sites));
   made->regions = {sampling, scoring};
   module_->sites.push_back(std::move(site));
   return {value.type, made->results};
@@ -185,7 +197,8 @@ void Elaborator::observation(const Typed& subject, const Code& weigh) {
   const bool has_width = subject.type->has_code;
   const bool is_point = saw_density_ && !has_width;
   place();
-  b().append(ir::Op::Checkpoint, is_point ? subject.words : ir::Values{}, {}, is_point ? 1 : 2 * static_cast<int>(has_width));
+  b().append(ir::Op::Checkpoint, is_point ? subject.words : ir::Values{}, {},
+             is_point ? 1 : 2 * static_cast<int>(has_width));
 }
 
 }  // namespace ppc

@@ -191,8 +191,8 @@ class Elaborator {
   void bind(const Node& pattern, const Typed& value, Binding::Kind kind);
   void poison(const Node& statement);
   void assign(const Node& target, const std::function<Typed(const Code&)>& update);
-  Typed updated(const Typed& old, const std::vector<const Node*>& steps, const Arguments& indices, size_t step,
-                const Typed& value);
+  Typed updated(const Typed& old, const std::vector<const Node*>& steps, const Arguments& indices,
+                size_t step, const Typed& value);
   void tilde(const Node& node);
 
   // calls.cpp

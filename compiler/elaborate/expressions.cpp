@@ -68,7 +68,8 @@ Typed Elaborator::array_of(const Arguments& elements) {
   const Type* type = types_.simple(Never);
   for (const Typed& value : elements) type = common_type(type, value.type, "the elements of this array");
   ir::Values words;
-  for (const Typed& value : elements) std::ranges::copy(convert(value, type).words, std::back_inserter(words));
+  for (const Typed& value : elements)
+    std::ranges::copy(convert(value, type).words, std::back_inserter(words));
   place();
   return {types_.array(type), {b().make_array(std::move(words), std::ssize(elements))}};
 }
@@ -86,7 +87,8 @@ Typed Elaborator::comprehension(const Node& node) {
   Summary effects = summary(node);
   std::erase_if(effects.assigned, [&](const std::string& name) { return !scope_->find(name); });
   if (node.optional(3) == nullptr && effects.assigned.empty()) {
-    Typed built = build(source.count, [&](ir::Value i) { return with_item(i, [&] { return expression(node[0]); }); });
+    Typed built =
+        build(source.count, [&](ir::Value i) { return with_item(i, [&] { return expression(node[0]); }); });
     scope_->drop_to(outer);
     return built;
   }
@@ -128,7 +130,8 @@ size_t Elaborator::field_number(const Typed& base, const Node& node) {
   }
   const size_t number = base.type->find(node.text);
   if (number == base.type->parts.size()) {
-    fail(describe(base.type) + " has no field `" + node.text + "`", suggest_name(node.text, base.type->names));
+    fail(describe(base.type) + " has no field `" + node.text + "`",
+         suggest_name(node.text, base.type->names));
   }
   return number;
 }

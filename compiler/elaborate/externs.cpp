@@ -8,15 +8,19 @@ using ast::Kind;
 
 Typed Elaborator::call_extern(const Node& declaration, const Arguments& arguments) {
   const std::string& name = declaration.text;
-  const Type* result = declaration.optional(1) != nullptr ? stated_type(declaration[1], nullptr) : unit().type;
+  const Type* result =
+      declaration.optional(1) != nullptr ? stated_type(declaration[1], nullptr) : unit().type;
   ir::Extern function;
   function.is_users = !declaration.span.in_prelude();
   function.symbol = function.is_users ? name : "ppc_" + name.substr(2);
   function.is_random = declaration.kind == Kind::ExternDist || name.starts_with("__random_");
   function.has_effect = function.is_random || (function.is_users && (result == nullptr || result->is_unit()));
-  const auto is_c_type = [](const Type* type) { return type != nullptr && (type->is_number() || type->is(Bool)); };
+  const auto is_c_type = [](const Type* type) {
+    return type != nullptr && (type->is_number() || type->is(Bool));
+  };
   const std::string types_of_c = "a C function takes and gives only `int`, `real` and `bool`";
-  if (function.is_users && !is_c_type(result) && (function.is_random || result == nullptr || !result->is_unit())) {
+  if (function.is_users && !is_c_type(result) &&
+      (function.is_random || result == nullptr || !result->is_unit())) {
     fail_at(declaration, "`" + name + "` has a result type that C cannot give", types_of_c);
   }
   ir::Values words;
@@ -29,7 +33,8 @@ Typed Elaborator::call_extern(const Node& declaration, const Arguments& argument
     const bool is_function = annotation->kind == Kind::TypeFunction;
     words = words + (is_function ? callback(given[k], *annotation) : given[k].words);
     function.takes_context |= is_function || given[k].is(Array);
-    if (program_.prelude_names.contains(name + "_d" + std::to_string(k + 1))) function.has_partials |= 1U << k;
+    if (program_.prelude_names.contains(name + "_d" + std::to_string(k + 1)))
+      function.has_partials |= 1U << k;
   }
   function.takes_context |= !function.is_users && (function.is_random || result->is(Array));
   function.has_adjoint = program_.prelude_names.contains(name + "_adjoint");
@@ -53,7 +58,8 @@ ir::Values Elaborator::callback(const Typed& function, const Node& annotation) {
       arguments.push_back({type, {b().parameter(type->words.front())}});
     }
     const Typed held{function.type, b().load_element(environment, b().integer(0), function.type->words)};
-    code->body->yields = conform(call(held, arguments), annotation.children.back(), "the function's result").words;
+    code->body->yields =
+        conform(call(held, arguments), annotation.children.back(), "the function's result").words;
   }
   ir::Instruction* address = b().append(ir::Op::Code, {}, {ir::Type::Address});
   address->callee = code;

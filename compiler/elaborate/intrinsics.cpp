@@ -21,7 +21,9 @@ struct Elaborator::IntrinsicTable {
   static constexpr int64_t kStoreTable = -1;
 
   static Typed truth(Elaborator& e, bool value) { return e.scalar(e.b().boolean(value)); }
-  static Typed count(Elaborator& e, size_t value) { return e.scalar(e.b().integer(static_cast<int64_t>(value))); }
+  static Typed count(Elaborator& e, size_t value) {
+    return e.scalar(e.b().integer(static_cast<int64_t>(value)));
+  }
   static std::string name(Elaborator& e, const Typed& value) { return e.constant_text(value, "a name"); }
 
   static Typed push(Elaborator& e, const Arguments& x) {
@@ -35,7 +37,8 @@ struct Elaborator::IntrinsicTable {
 
   static Typed to_real(Elaborator& e, const Arguments& all) {
     return e.broadcast(all, [&](const Arguments& x) {
-      return e.scalar(x[0].is(Bool) ? e.b().to_real(x[0].only()) : e.word(x[0], Real, "the argument of `real`"));
+      return e.scalar(x[0].is(Bool) ? e.b().to_real(x[0].only())
+                                    : e.word(x[0], Real, "the argument of `real`"));
     });
   }
 
@@ -51,7 +54,8 @@ struct Elaborator::IntrinsicTable {
     return e.broadcast(all, [&](const Arguments& x) {
       const bool keeps_ints = (op == Op::Min || op == Op::Max) && x[0].is(Int) && x[1].is(Int);
       ir::Values operands;
-      for (const Typed& operand : x) operands.push_back(e.word(operand, keeps_ints ? Int : Real, "an argument"));
+      for (const Typed& operand : x)
+        operands.push_back(e.word(operand, keeps_ints ? Int : Real, "an argument"));
       return e.scalar(e.b().apply(op, operands));
     });
   }
@@ -73,7 +77,8 @@ struct Elaborator::IntrinsicTable {
 
   static Typed assertion(Elaborator& e, const Arguments& x) {
     const std::string message = x.size() > 1 ? ": " + e.constant_text(x[1], "the message of `assert`") : "";
-    e.b().check(e.word(x[0], Bool, "the condition of `assert`"), e.fault("assertion failed" + message, ir::Fault::Kind::Assertion));
+    e.b().check(e.word(x[0], Bool, "the condition of `assert`"),
+                e.fault("assertion failed" + message, ir::Fault::Kind::Assertion));
     return e.unit();
   }
 
@@ -128,15 +133,19 @@ struct Elaborator::IntrinsicTable {
   }
 
   static Typed draw(Elaborator& e, const Arguments& x) {
-    return e.draw({}, x[0], x[1], [&] { return e.call(x[2], {}); }, [&](const Typed& at) { return e.call(x[3], {at}); });
+    return e.draw(
+        {}, x[0], x[1], [&] { return e.call(x[2], {}); },
+        [&](const Typed& at) { return e.call(x[3], {at}); });
   }
 
   static Typed improper_draw(Elaborator& e, const Arguments& x) {
     const Code refuse = [&] {
-      e.b().check(e.b().boolean(false), e.fault("Flat and HalfFlat are improper, so nothing can be drawn from them"));
+      e.b().check(e.b().boolean(false),
+                  e.fault("Flat and HalfFlat are improper, so nothing can be drawn from them"));
       return e.scalar(e.b().real(0));
     };
-    return e.draw({.name = "", .improper = true}, x[0], x[1], refuse, [&](const Typed&) { return e.scalar(e.b().real(0)); });
+    return e.draw({.name = "", .improper = true}, x[0], x[1], refuse,
+                  [&](const Typed&) { return e.scalar(e.b().real(0)); });
   }
 
   static Typed store(Elaborator& e, const Arguments& x) {
@@ -147,7 +156,8 @@ struct Elaborator::IntrinsicTable {
 
   static Typed retrieve(Elaborator& e, const Arguments& x) {
     const std::string family = "store " + e.constant_text(x[0], "a tag");
-    return e.recall(e.memory_key({e.b().integer(kStoreTable), x[0].only()}, {}), family, [&] { return x[1]; });
+    return e.recall(e.memory_key({e.b().integer(kStoreTable), x[0].only()}, {}), family,
+                    [&] { return x[1]; });
   }
 
   static Typed memoise(Elaborator& e, const Arguments& x) {
@@ -163,7 +173,8 @@ struct Elaborator::IntrinsicTable {
 
   static Typed select(Elaborator& e, const Arguments& x) {
     const Type* type = e.common_type(x[1].type, x[2].type, "the choices");
-    return e.branch(x[0].only(), [&] { return e.convert(x[1], type); }, [&] { return e.convert(x[2], type); });
+    return e.branch(
+        x[0].only(), [&] { return e.convert(x[1], type); }, [&] { return e.convert(x[2], type); });
   }
 
   static Typed example(Elaborator& e, const Type* type) {
@@ -174,7 +185,11 @@ struct Elaborator::IntrinsicTable {
   static Rows public_rows() {
     constexpr size_t kAny = 1000;
     return {
-        {"len", {1, 1, [](Elaborator& e, const Arguments& x) { return e.scalar(e.b().length(e.word(x[0], Array, "the argument of `len`"))); }}},
+        {"len",
+         {1, 1,
+          [](Elaborator& e, const Arguments& x) {
+            return e.scalar(e.b().length(e.word(x[0], Array, "the argument of `len`")));
+          }}},
         {"push", {2, 2, push}},
         {"real", {1, 1, to_real}},
         {"int", {1, 1, to_int}},
@@ -199,19 +214,38 @@ struct Elaborator::IntrinsicTable {
     using X = const Arguments&;
     return {
         {"__is", {2, 2, [](Elaborator& e, X x) { return truth(e, x[0].type->category() == name(e, x[1])); }}},
-        {"__is_instance", {2, 2, [](Elaborator& e, X x) { return truth(e, x[0].is(Object) && x[0].type->node->span.in_prelude() && x[0].type->node->text == name(e, x[1])); }}},
-        {"__has", {2, 2, [](Elaborator& e, X x) { return truth(e, e.find_clause(x[0].type, name(e, x[1])) != nullptr); }}},
-        {"__need", {2, 2, [](Elaborator& e, X x) { return e.need_clause(x[0].type, name(e, x[1])), e.unit(); }}},
+        {"__is_instance",
+         {2, 2,
+          [](Elaborator& e, X x) {
+            return truth(e, x[0].is(Object) && x[0].type->node->span.in_prelude() &&
+                                x[0].type->node->text == name(e, x[1]));
+          }}},
+        {"__has",
+         {2, 2,
+          [](Elaborator& e, X x) { return truth(e, e.find_clause(x[0].type, name(e, x[1])) != nullptr); }}},
+        {"__need",
+         {2, 2, [](Elaborator& e, X x) { return e.need_clause(x[0].type, name(e, x[1])), e.unit(); }}},
         {"__need_density", {1, 1, [](Elaborator& e, X x) { return e.need_density(x[0].type), e.unit(); }}},
         {"__rank", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->rank()); }}},
         {"__size", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->parts.size()); }}},
         {"__part", {2, 2, [](Elaborator& e, X x) { return e.part(x[0], e.tuple_position(x[0], x[1])); }}},
-        {"__element", {1, 1, [](Elaborator& e, X x) { return e.word(x[0], Array, "the argument"), example(e, x[0].type->element()); }}},
+        {"__element",
+         {1, 1,
+          [](Elaborator& e, X x) {
+            return e.word(x[0], Array, "the argument"), example(e, x[0].type->element());
+          }}},
         {"__example", {1, 1, [](Elaborator& e, X x) { return example(e, e.drawn_type(x[0])); }}},
         {"__error", {1, 1, [](Elaborator& e, X x) -> Typed { throw UserError{{e.here_, name(e, x[0])}}; }}},
-        {"__clause", {2, 5, [](Elaborator& e, X x) { return e.call_clause(x[0], name(e, x[1]), {x.begin() + 2, x.end()}); }}},
-        {"__each", {2, 2, [](Elaborator& e, X x) { return e.each_form(x[0], [&](const Typed& form) { return e.call(x[1], {form}); }); }}},
-        {"__opaque", {2, 2, [](Elaborator& e, X x) { return e.aggregate({Opaque, {}, {}, name(e, x[0])}, {x[1]}); }}},
+        {"__clause",
+         {2, 5,
+          [](Elaborator& e, X x) { return e.call_clause(x[0], name(e, x[1]), {x.begin() + 2, x.end()}); }}},
+        {"__each",
+         {2, 2,
+          [](Elaborator& e, X x) {
+            return e.each_form(x[0], [&](const Typed& form) { return e.call(x[1], {form}); });
+          }}},
+        {"__opaque",
+         {2, 2, [](Elaborator& e, X x) { return e.aggregate({Opaque, {}, {}, name(e, x[0])}, {x[1]}); }}},
     };
   }
 
@@ -222,7 +256,12 @@ struct Elaborator::IntrinsicTable {
         {"__max", {2, 2, numeric<Op::Max>}},
         {"__logaddexp", {2, 2, numeric<Op::LogAddExp>}},
         {"__floor", {1, 1, numeric<Op::Floor>}},
-        {"__infinitesimal", {2, 2, [](Elaborator& e, X x) { return Typed{e.types_.simple(Infinitesimal), {e.word(x[0], Real, "a coefficient"), e.word(x[1], Int, "an order")}}; }}},
+        {"__infinitesimal",
+         {2, 2,
+          [](Elaborator& e, X x) {
+            return Typed{e.types_.simple(Infinitesimal),
+                         {e.word(x[0], Real, "a coefficient"), e.word(x[1], Int, "an order")}};
+          }}},
         {"__constant", {1, 1, detach}},
         {"__select", {3, 3, select}},
         {"__valid", {2, 4, check<ir::Fault::Kind::FatalOnData>}},
@@ -230,10 +269,21 @@ struct Elaborator::IntrinsicTable {
         {"__same_length", {2, 2, [](Elaborator& e, X x) { return e.scalar(e.same_length(x[0], x[1])); }}},
         {"__draw", {4, 4, draw}},
         {"__improper_draw", {2, 2, improper_draw}},
-        {"__coordinates", {2, 2, [](Elaborator& e, X x) { const Setting marked(e.context_.coordinates, name(e, x[0])); return e.call(x[1], {}); }}},
+        {"__coordinates",
+         {2, 2,
+          [](Elaborator& e, X x) {
+            const Setting marked(e.context_.coordinates, name(e, x[0]));
+            return e.call(x[1], {});
+          }}},
         {"__jacobian", {1, 1, jacobian}},
-        {"__in_gradient", {0, 0, [](Elaborator& e, X) { return e.scalar(e.b().shared(Op::InGradient, {}, ir::Type::Bool)); }}},
-        {"__infinitesimal_weights", {0, 0, [](Elaborator& e, X) { return e.scalar(e.b().equal(e.b().input(offsetof(PpcContext, infinitesimal), ir::Type::Int), e.b().integer(1))); }}},
+        {"__in_gradient",
+         {0, 0, [](Elaborator& e, X) { return e.scalar(e.b().shared(Op::InGradient, {}, ir::Type::Bool)); }}},
+        {"__infinitesimal_weights",
+         {0, 0,
+          [](Elaborator& e, X) {
+            return e.scalar(e.b().equal(e.b().input(offsetof(PpcContext, infinitesimal), ir::Type::Int),
+                                        e.b().integer(1)));
+          }}},
         {"__score", {2, 2, score}},
         {"__condition", {1, 1, condition}},
     };
@@ -267,9 +317,11 @@ std::vector<std::string> Elaborator::intrinsic_names() {
 Typed Elaborator::call_intrinsic(const std::string& name, const Arguments& arguments) {
   const ir::Primitive* primitive = ir::builtin_primitive(name);
   const auto arity = static_cast<size_t>(primitive != nullptr ? primitive->arity : 0);
-  const auto row = primitive != nullptr ? IntrinsicTable::Row{arity, arity, nullptr} : IntrinsicTable::rows().at(name);
+  const auto row =
+      primitive != nullptr ? IntrinsicTable::Row{arity, arity, nullptr} : IntrinsicTable::rows().at(name);
   if (arguments.size() < row.fewest || arguments.size() > row.most) {
-    const std::string range = std::to_string(row.fewest) + (row.most > row.fewest ? " or " + std::to_string(row.most) : "");
+    const std::string range =
+        std::to_string(row.fewest) + (row.most > row.fewest ? " or " + std::to_string(row.most) : "");
     fail("`" + name + "` takes " + range + (row.most == 1 ? " argument" : " arguments") + ", but got " +
          std::to_string(arguments.size()));
   }

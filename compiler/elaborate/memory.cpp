@@ -59,14 +59,17 @@ ir::Value Elaborator::memory_key(ir::Values words, const Arguments& arguments) {
 }
 
 Typed Elaborator::recall(ir::Value key, const std::string& family, const Code& otherwise) {
-  const ir::Extern find{.symbol = "ppc_memory_find", .takes_context = true, .has_effect = true, .touches_memory = true};
+  const ir::Extern find{
+      .symbol = "ppc_memory_find", .takes_context = true, .has_effect = true, .touches_memory = true};
   const ir::Value found = b().call_extern(find, {key}, {ir::Type::Array})[0];
-  return branch(b().equal(found, module_->zero(ir::Type::Array)), otherwise, [&] { return unbox(found, family); },
-                "the stored value and the default");
+  return branch(
+      b().equal(found, module_->zero(ir::Type::Array)), otherwise, [&] { return unbox(found, family); },
+      "the stored value and the default");
 }
 
 void Elaborator::keep(ir::Value key, const std::string& family, const Typed& value) {
-  const ir::Extern put{.symbol = "ppc_memory_put", .takes_context = true, .has_effect = true, .touches_memory = true};
+  const ir::Extern put{
+      .symbol = "ppc_memory_put", .takes_context = true, .has_effect = true, .touches_memory = true};
   b().call_extern(put, {key, box(value, family).only()});
 }
 
@@ -81,7 +84,8 @@ Typed Elaborator::new_table() {
   return next;
 }
 
-Typed Elaborator::memoised(ir::Value table, const Typed& function, const Arguments& arguments, const Code& compute) {
+Typed Elaborator::memoised(ir::Value table, const Typed& function, const Arguments& arguments,
+                           const Code& compute) {
   const Node* node = function.type->node;
   std::string family = "mem " + function.type->name;
   if (node != nullptr) family += node->span.file->path + ":" + std::to_string(node->span.begin);

@@ -71,7 +71,8 @@ Typed Elaborator::binary(const Node& node) {
   }
   if (symbol[0] != '<' && symbol[0] != '>') return arithmetic(symbol, left, right);
   if (!left.type->is_number() || !right.type->is_number()) {
-    fail("`" + symbol + "` compares two numbers, but got " + describe(left.type) + " and " + describe(right.type),
+    fail("`" + symbol + "` compares two numbers, but got " + describe(left.type) + " and " +
+             describe(right.type),
          left.is(Array) || right.is(Array) ? "compare the elements, as in `all([x > 0 for x in xs])`" : "");
   }
   const Type* type = types_.join(left.type, right.type);
@@ -85,14 +86,17 @@ ir::Value Elaborator::equal(const Typed& left, const Typed& right) {
     const ir::Value length = b().length(left.only());
     const ir::Value fits = b().equal(length, b().length(right.only()));
     if (left.type->element()->is(Never)) return fits;
-    return b().loop(b().select(fits, length, b().integer(0)), {fits}, [&](ir::Value i, const ir::Values& so_far) {
-      return ir::Values{b().both(so_far[0], equal(element(left, i), element(right, i)))};
-    })[0];
+    return b().loop(b().select(fits, length, b().integer(0)), {fits},
+                    [&](ir::Value i, const ir::Values& so_far) {
+                      return ir::Values{b().both(so_far[0], equal(element(left, i), element(right, i)))};
+                    })[0];
   }
   ir::Value same = b().boolean(true);
-  for (size_t k = 0; k < left.type->parts.size(); ++k) same = b().both(same, equal(part(left, k), part(right, k)));
+  for (size_t k = 0; k < left.type->parts.size(); ++k)
+    same = b().both(same, equal(part(left, k), part(right, k)));
   if (!left.type->parts.empty()) return same;
-  for (size_t k = 0; k < left.words.size(); ++k) same = b().both(same, b().equal(left.words[k], right.words[k]));
+  for (size_t k = 0; k < left.words.size(); ++k)
+    same = b().both(same, b().equal(left.words[k], right.words[k]));
   return same;
 }
 
@@ -130,7 +134,8 @@ Typed Elaborator::infinitesimal_arithmetic(const std::string& symbol, const Type
   if (symbol != "+" && symbol != "-") fail("`" + symbol + "` does not apply to infinitesimals");
   const ir::Value first = b().select(b().less(y[1], x[1]), b().real(0), x[0]);
   const ir::Value second = b().select(b().less(x[1], y[1]), b().real(0), y[0]);
-  return {type, {b().apply(symbol == "+" ? Op::Add : Op::Sub, {first, second}), b().apply(Op::Min, {x[1], y[1]})}};
+  return {type,
+          {b().apply(symbol == "+" ? Op::Add : Op::Sub, {first, second}), b().apply(Op::Min, {x[1], y[1]})}};
 }
 
 Typed Elaborator::arithmetic(const std::string& symbol, const Typed& left, const Typed& right) {
@@ -140,7 +145,8 @@ Typed Elaborator::arithmetic(const std::string& symbol, const Typed& left, const
          type->is(Bool) ? "`int(x)` turns a bool into 0 or 1" : "");
   }
   return broadcast({left, right}, [&](const Arguments& pair) {
-    if (pair[0].is(Infinitesimal) || pair[1].is(Infinitesimal)) return infinitesimal_arithmetic(symbol, pair[0], pair[1]);
+    if (pair[0].is(Infinitesimal) || pair[1].is(Infinitesimal))
+      return infinitesimal_arithmetic(symbol, pair[0], pair[1]);
     if (pair[0].is(Int) && pair[1].is(Int) && symbol != "/" && symbol != "^") {
       return scalar(integer_arithmetic(symbol, pair[0].only(), pair[1].only()));
     }
@@ -150,7 +156,8 @@ Typed Elaborator::arithmetic(const std::string& symbol, const Typed& left, const
       const ir::Value quotient = b().apply(Op::Floor, {b().apply(Op::Div, {x, y})});
       return scalar(symbol == "%" ? b().sub(x, b().mul(quotient, y)) : truncate(quotient));
     }
-    static const std::map<std::string, Op> ops = {{"+", Op::Add}, {"-", Op::Sub}, {"*", Op::Mul}, {"/", Op::Div}, {"^", Op::Pow}};
+    static const std::map<std::string, Op> ops = {
+        {"+", Op::Add}, {"-", Op::Sub}, {"*", Op::Mul}, {"/", Op::Div}, {"^", Op::Pow}};
     return scalar(b().apply(ops.at(symbol), {x, y}, symbol == "/" && in_prelude_));
   });
 }

@@ -31,7 +31,8 @@ struct Recording {
 
   void note(const Typed& value, Origin origin) {
     origins.emplace(std::pair(value.type, value.words), std::move(origin));
-    if (value.words.size() == 1 && value.type->parts.size() <= (value.is(Type::Kind::Array) ? 1 : 0)) single_words.emplace(value.only(), value);
+    if (value.words.size() == 1 && value.type->parts.size() <= (value.is(Type::Kind::Array) ? 1 : 0))
+      single_words.emplace(value.only(), value);
   }
 };
 

@@ -3,8 +3,8 @@
 
 #include <map>
 #include <optional>
-#include <utility>
 #include <unordered_map>
+#include <utility>
 
 #include "types/type.h"
 
@@ -62,7 +62,9 @@ class Scope {
     for (; size() > count; bindings_.pop_back()) slots_[bindings_.back().name].pop_back();
   }
 
-  void assign(size_t slot, Typed value) { log_.emplace_back(slot, std::exchange(bindings_[slot].value, std::move(value))); }
+  void assign(size_t slot, Typed value) {
+    log_.emplace_back(slot, std::exchange(bindings_[slot].value, std::move(value)));
+  }
   [[nodiscard]] size_t mark() const { return log_.size(); }
 
   // Undoes the assignments since `mark` to bindings that are still there, and gives their last values.

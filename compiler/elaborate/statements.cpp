@@ -15,7 +15,8 @@ const ast::Node& root_of(const ast::Node& target) {
 
 bool is_pattern(const ast::Node& node) {
   const auto part_is_pattern = [](const ast::Node* part) { return is_pattern(*part); };
-  return node.kind == Kind::Name || (node.kind == Kind::Tuple && std::ranges::all_of(node.children, part_is_pattern));
+  return node.kind == Kind::Name ||
+         (node.kind == Kind::Tuple && std::ranges::all_of(node.children, part_is_pattern));
 }
 
 }  // namespace
@@ -54,7 +55,8 @@ Typed Elaborator::statement(const Node& node, Use use) {
       leave(node);
       return {};
     default: {
-      const bool declares = (node.kind == Kind::Function || node.kind == Kind::MemFunction) && !node.text.empty();
+      const bool declares =
+          (node.kind == Kind::Function || node.kind == Kind::MemFunction) && !node.text.empty();
       if (!declares) return finish(expression(node), use);
       scope_->declare({node.text, closure(node)});
     }
@@ -79,7 +81,8 @@ void Elaborator::bind(const Node& pattern, const Typed& value, Binding::Kind kin
 
 // Names from a statement with an error are known, but any use of them fails without a new message.
 void Elaborator::poison(const Node& statement) {
-  if (statement.kind == Kind::Function || statement.kind == Kind::MemFunction) scope_->declare({statement.text, {}});
+  if (statement.kind == Kind::Function || statement.kind == Kind::MemFunction)
+    scope_->declare({statement.text, {}});
   const bool draws = statement.kind == Kind::Tilde && is_pattern(statement[0]);
   if (statement.kind != Kind::Let && statement.kind != Kind::Var && !draws) return;
   for (const Node* name : pattern_names(statement[0])) {
@@ -91,19 +94,23 @@ void Elaborator::assign(const Node& target, const std::function<Typed(const Code
   if (target.kind == Kind::Tuple) {
     const Typed value = update([&] { return expression(target); });
     if (!value.is(Tuple) || value.type->parts.size() != target.children.size()) {
-      fail("a tuple of " + std::to_string(target.children.size()) + " is needed, but the value is " + describe(value.type));
+      fail("a tuple of " + std::to_string(target.children.size()) + " is needed, but the value is " +
+           describe(value.type));
     }
-    for (size_t k = 0; k < target.children.size(); ++k) assign(target[k], [&](const Code&) { return part(value, k); });
+    for (size_t k = 0; k < target.children.size(); ++k)
+      assign(target[k], [&](const Code&) { return part(value, k); });
     return;
   }
   const Node& root = root_of(target);
-  if (root.kind != Kind::Name) fail_at(target, "only a variable, or an element or field of one, can be assigned");
+  if (root.kind != Kind::Name)
+    fail_at(target, "only a variable, or an element or field of one, can be assigned");
   const std::optional<size_t> slot = scope_->find(root.text);
   const std::string name = "`" + root.text + "`";
   if (!slot) fail_at(root, name + " is not a variable here", "declare it first: `var " + root.text + " = …`");
   if ((*scope_)[*slot].value.type == nullptr) throw UserError{};
   if ((*scope_)[*slot].kind == Binding::Kind::CapturedVar) {
-    fail_at(root, "a closure cannot assign to " + name + ", since it captured a copy", "return the new value instead");
+    fail_at(root, "a closure cannot assign to " + name + ", since it captured a copy",
+            "return the new value instead");
   }
   if ((*scope_)[*slot].kind != Binding::Kind::Var) {
     fail_at(root, name + " cannot be assigned", "declare it with `var`");
@@ -123,7 +130,8 @@ void Elaborator::assign(const Node& target, const std::function<Typed(const Code
   const Typed value = update([&] {
     Typed old = (*scope_)[*slot].value;
     for (size_t k = 0; k < steps.size(); ++k) {
-      old = steps[k]->kind == Kind::Field ? part(old, field_number(old, *steps[k])) : index(old, {indices[k]});
+      old =
+          steps[k]->kind == Kind::Field ? part(old, field_number(old, *steps[k])) : index(old, {indices[k]});
     }
     return old;
   });
@@ -145,7 +153,8 @@ Typed Elaborator::updated(const Typed& old, const std::vector<const Node*>& step
     return convert(value, type);
   }
   if (steps[step]->kind == Kind::Field || old.is(Tuple)) {
-    const size_t which = steps[step]->kind == Kind::Field ? field_number(old, *steps[step]) : tuple_position(old, indices[step]);
+    const size_t which = steps[step]->kind == Kind::Field ? field_number(old, *steps[step])
+                                                          : tuple_position(old, indices[step]);
     Arguments parts;
     for (size_t k = 0; k < old.type->parts.size(); ++k) parts.push_back(part(old, k));
     parts[which] = updated(parts[which], steps, indices, step + 1, value);
@@ -157,7 +166,8 @@ Typed Elaborator::updated(const Typed& old, const std::vector<const Node*>& step
     loop({{"[target]"}}, b().length(indices[step].only()), [&](ir::Value i) {
       Arguments single = indices;
       single[step] = element(indices[step], i);
-      scope_->assign(slot, updated((*scope_)[slot].value, steps, single, step, value.is(Array) ? element(value, i) : value));
+      scope_->assign(slot, updated((*scope_)[slot].value, steps, single, step,
+                                   value.is(Array) ? element(value, i) : value));
       return nullptr;
     });
     Typed result = (*scope_)[slot].value;
@@ -178,21 +188,25 @@ Typed Elaborator::updated(const Typed& old, const std::vector<const Node*>& step
 
 void Elaborator::tilde(const Node& node) {
   const Node& target = node[0];
-  const Node& root = target.kind == Kind::Tuple && !target.children.empty() ? root_of(target[0]) : root_of(target);
+  const Node& root =
+      target.kind == Kind::Tuple && !target.children.empty() ? root_of(target[0]) : root_of(target);
   const std::string written(target.span.text());
-  const std::string use_observe = "to condition on its value, write `observe(" + std::string(node[1].span.text()) +
-                                  ", " + written + ")`";
+  const std::string use_observe =
+      "to condition on its value, write `observe(" + std::string(node[1].span.text()) + ", " + written + ")`";
   if (root.kind != Kind::Name && !is_pattern(target)) {
     fail_at(target, "the left of `~` must be a name or an element", use_observe);
   }
   const Typed distribution = expression(node[1]);
   const std::optional<size_t> slot = scope_->find(root.text);
   const auto constant = program_.user_names.find(root.text);
-  const bool is_constant = !in_prelude_ && constant != program_.user_names.end() && constant->second->kind == Kind::Let;
+  const bool is_constant =
+      !in_prelude_ && constant != program_.user_names.end() && constant->second->kind == Kind::Let;
   if (!slot && !is_constant) {
-    if (!is_pattern(target)) fail_at(root, "unknown name `" + root.text + "`", "to draw into elements, declare a `var` first");
+    if (!is_pattern(target))
+      fail_at(root, "unknown name `" + root.text + "`", "to draw into elements, declare a `var` first");
     for (const Node* name : pattern_names(target)) {
-      if (scope_->find(name->text)) fail_at(*name, "`" + name->text + "` is not new, unlike the rest", use_observe);
+      if (scope_->find(name->text))
+        fail_at(*name, "`" + name->text + "` is not new, unlike the rest", use_observe);
     }
     bind(target, sample(distribution, written, ir::Role::Ordinary), Binding::Kind::Drawn);
     return;
@@ -205,8 +219,7 @@ void Elaborator::tilde(const Node& node) {
     assign(target, [&](const Code&) { return sample(distribution, root.text, ir::Role::Ordinary); });
     (*scope_)[*slot].reported = true;
   } else {
-    fail_at(target,
-            "`" + root.text + "` already has a value, so `~` can neither draw nor observe it",
+    fail_at(target, "`" + root.text + "` already has a value, so `~` can neither draw nor observe it",
             use_observe + "; to draw again, use a new name or a `var`");
   }
 }

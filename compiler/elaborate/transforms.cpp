@@ -35,12 +35,16 @@ int direction_of_sum(Algebra& a, Value formula, Value x) {
     const int flip = ir::is(formula, Op::Sub) ? -1 : 1;
     if (!a.mentions(ir::operand(formula), x)) return flip * direction_of_sum(a, ir::operand(formula, 1), x);
     const int first = direction_of_sum(a, ir::operand(formula), x);
-    return !a.mentions(ir::operand(formula, 1), x) || first == flip * direction_of_sum(a, ir::operand(formula, 1), x) ? first : 0;
+    return !a.mentions(ir::operand(formula, 1), x) ||
+                   first == flip * direction_of_sum(a, ir::operand(formula, 1), x)
+               ? first
+               : 0;
   }
   const auto steps = steps_to(a, anywhere, formula, x);
   int direction = steps ? 1 : 0;
   for (const Step& step : steps.value_or(std::vector<Step>{})) {
-    if (step.kind != Step::Kind::Monotone || !step.rising->is_constant || std::isfinite(step.domain_from)) return 0;
+    if (step.kind != Step::Kind::Monotone || !step.rising->is_constant || std::isfinite(step.domain_from))
+      return 0;
     if (!ir::is_true(step.rising)) direction = -direction;
   }
   return direction;
@@ -61,7 +65,8 @@ std::optional<Shape> monotone_shape(Algebra& a, Value formula, Value x) {
   Shape shape{{}, b.boolean(true), {b.real(-kInfinity), b.real(kInfinity)}};
   for (Step& step : *steps) {
     const int sign = Ranges(a, anywhere).sign(step.inner);
-    if (step.kind == Step::Kind::Pole || (step.kind == Step::Kind::Even && sign != 0)) step = one_sided(a, step, sign < 0 ? -1 : 1);
+    if (step.kind == Step::Kind::Pole || (step.kind == Step::Kind::Even && sign != 0))
+      step = one_sided(a, step, sign < 0 ? -1 : 1);
     if (step.kind != Step::Kind::Monotone) return {};
     const Value first = clamped_inverse(b, step, shape.domain.lo);
     const Value last = clamped_inverse(b, step, shape.domain.hi);
@@ -83,12 +88,14 @@ std::pair<ir::Value, ir::Value> Elaborator::trace_call(const Typed& function, ir
 
 Typed Elaborator::transform(const Arguments& arguments) {
   for (const Typed& function : arguments) {
-    if (function.type->category() != "function") fail("`Transform` needs a function, but got " + describe(function.type));
+    if (function.type->category() != "function")
+      fail("`Transform` needs a function, but got " + describe(function.type));
   }
   return each_form(arguments[0], [&](const Typed& forward) {
     const auto derived = [&](const char* name) { return aggregate({Builtin, {}, {}, name}, {forward}); };
     const auto finish = [&](const Typed& backward, ir::Value rising, Range domain) {
-      return call_prelude("__transform", {forward, backward, derived("slope"), scalar(rising), scalar(domain.lo), scalar(domain.hi)});
+      return call_prelude("__transform", {forward, backward, derived("slope"), scalar(rising),
+                                          scalar(domain.lo), scalar(domain.hi)});
     };
     bool is_chain = false;
     int direction = 0;
@@ -103,11 +110,16 @@ Typed Elaborator::transform(const Arguments& arguments) {
     const Range line{b().real(-kInfinity), b().real(kInfinity)};
     if (!is_chain && direction != 0) {
       const Typed rising = scalar(b().boolean(direction > 0));
-      return finish(arguments.size() > 1 ? arguments[1] : call_prelude("__numeric_inverse", {forward, derived("slope"), rising}), rising.only(), line);
+      return finish(arguments.size() > 1
+                        ? arguments[1]
+                        : call_prelude("__numeric_inverse", {forward, derived("slope"), rising}),
+                    rising.only(), line);
     }
-    if (!is_chain && arguments.size() > 1) return call_prelude("__stated_transform", {forward, arguments[1], derived("slope")});
+    if (!is_chain && arguments.size() > 1)
+      return call_prelude("__stated_transform", {forward, arguments[1], derived("slope")});
     if (!is_chain) {
-      fail("this function is not strictly monotone, or cannot be shown to be", "if it is, give its inverse too: `Transform(f, f_inverse)`");
+      fail("this function is not strictly monotone, or cannot be shown to be",
+           "if it is, give its inverse too: `Transform(f, f_inverse)`");
     }
     Algebra algebra(b());
     const auto [x, y] = trace_call(forward, b().real(1));
@@ -115,7 +127,9 @@ Typed Elaborator::transform(const Arguments& arguments) {
     const Shape shape = monotone_shape(algebra, y, x).value();
     for (const Step& step : shape.steps) {
       if (step.factor == nullptr) continue;
-      b().check(b().negate(b().equal(step.factor, b().real(0))), fault("this transform is not monotone, since a factor is zero", ir::Fault::Kind::FatalOnData));
+      b().check(
+          b().negate(b().equal(step.factor, b().real(0))),
+          fault("this transform is not monotone, since a factor is zero", ir::Fault::Kind::FatalOnData));
     }
     return finish(arguments.size() > 1 ? arguments[1] : derived("inverse"), shape.rising, shape.domain);
   });
@@ -134,7 +148,9 @@ Typed Elaborator::call_derived(const Typed& callee, const Typed& argument) {
     return slope != nullptr ? scalar(slope) : call_prelude("__numeric_slope", {function, argument});
   }
   const std::optional<Shape> shape = monotone_shape(algebra, y, x);
-  if (!shape) fail("this transform's function cannot be inverted here", "give its inverse too: `Transform(f, f_inverse)`");
+  if (!shape)
+    fail("this transform's function cannot be inverted here",
+         "give its inverse too: `Transform(f, f_inverse)`");
   ir::Value value = given;
   for (const Step& step : shape->steps) value = step.inverse(value);
   return scalar(value);

@@ -9,7 +9,8 @@ using enum Type::Kind;
 
 void Elaborator::fail(const std::string& message, const std::string& fix) {
   const bool is_hidden = in_prelude_ && !builtin_.empty() && message.find(builtin_) == std::string::npos;
-  throw UserError{{here_, is_hidden ? "`" + builtin_ + "` cannot be used like this: " + message : message, fix}};
+  throw UserError{
+      {here_, is_hidden ? "`" + builtin_ + "` cannot be used like this: " + message : message, fix}};
 }
 
 void Elaborator::fail_at(const Node& node, const std::string& message, const std::string& fix) {
@@ -46,14 +47,15 @@ Typed Elaborator::aggregate(Type shape, const Arguments& parts) {
   for (Typed held : parts) {
     if (shape.node != nullptr && types_.nesting(held.type, shape.node) >= kDeepestUnboxed) {
       const Span& span = shape.node->span;
-      const std::string family = span.file->path + ":" + std::to_string(span.begin) + ":" +
-                                 shape.names[shape.parts.size()];
+      const std::string family =
+          span.file->path + ":" + std::to_string(span.begin) + ":" + shape.names[shape.parts.size()];
       held = convert(held, types_.get({Boxed, {}, {}, family, shape.node}));
     }
     shape.parts.push_back(held.type);
     words.insert(words.end(), held.words.begin(), held.words.end());
   }
-  if (words.size() > TypeTable::kMostWords) throw LimitError{{here_, "a value has more than 100,000 parts", "use an array"}};
+  if (words.size() > TypeTable::kMostWords)
+    throw LimitError{{here_, "a value has more than 100,000 parts", "use an array"}};
   return {types_.get(std::move(shape)), std::move(words)};
 }
 
@@ -73,7 +75,8 @@ ir::Value Elaborator::word(const Typed& value, Type::Kind kind, const std::strin
   if (kind == Real && value.is(Int)) return b().to_real(value.only());
   if (value.is(kind)) return value.only();
   std::string fix;
-  if (kind == Int && value.is(Real)) fix = "convert it with `floor`, `round` or `int`; `div(a, b)` divides ints";
+  if (kind == Int && value.is(Real))
+    fix = "convert it with `floor`, `round` or `int`; `div(a, b)` divides ints";
   if (kind == Bool && value.type->is_number()) fix = "compare it, as in `x != 0`";
   if (kind != Bool && value.is(Bool)) fix = "`int(x)` turns a bool into 0 or 1";
   const std::string wanted = kind == Array ? "an array" : describe(types_.simple(kind));

@@ -13,7 +13,9 @@ constexpr size_t kLongestFoldedArray = 100;
 constexpr size_t kMostSpeculated = 6;
 constexpr int64_t kLongestSelectChain = 2;
 
-bool is_short_literal(Value array) { return is(array, Op::MakeArray) && array->definition->operands.size() <= kLongestFoldedArray; }
+bool is_short_literal(Value array) {
+  return is(array, Op::MakeArray) && array->definition->operands.size() <= kLongestFoldedArray;
+}
 
 bool is_commutative(Op op) {
   return op == Op::Add || op == Op::Mul || op == Op::IntAdd || op == Op::IntMul || op == Op::Equal;
@@ -95,7 +97,8 @@ Value Builder::known(Value condition) const {
 bool Builder::known_equal(Value a, Value b) const {
   const Value same = find({Op::Equal, {a, b}, 0});
   const Value flipped = find({Op::Equal, {b, a}, 0});
-  return a == b || (same != nullptr && is_true(known(same))) || (flipped != nullptr && is_true(known(flipped)));
+  return a == b || (same != nullptr && is_true(known(same))) ||
+         (flipped != nullptr && is_true(known(flipped)));
 }
 
 Instruction* Builder::append(Op op, Values operands, const Types& results, int64_t index) {
@@ -116,8 +119,8 @@ Value Builder::shared(Op op, Values operands, Type result, int64_t index, int st
 }
 
 Value Builder::apply(Op op, Values operands, bool inexact) {
-  if (is_commutative(op) && (operands[0]->is_constant ||
-                             (!operands[1]->is_constant && operands[1]->id < operands[0]->id))) {
+  if (is_commutative(op) &&
+      (operands[0]->is_constant || (!operands[1]->is_constant && operands[1]->id < operands[0]->id))) {
     std::swap(operands[0], operands[1]);
   }
   if (const Value folded = fold(*this, op, operands)) return folded;
@@ -153,7 +156,8 @@ Value Builder::load(Value array, Value index, Type type, int field, int stride) 
     const int64_t count = array->definition->index;
     const bool fits = std::ssize(words) == count * stride && count > 0 && words[field]->type == type;
     const auto word = [&](int64_t element) { return words[element * stride + field]; };
-    if (fits && index->is_constant && index->integer >= 0 && index->integer < count) return word(index->integer);
+    if (fits && index->is_constant && index->integer >= 0 && index->integer < count)
+      return word(index->integer);
     if (fits && !index->is_constant && count <= kLongestSelectChain && type != Type::Array) {
       return select(equal(index, integer(0)), word(0), word(count - 1));
     }
@@ -164,12 +168,14 @@ Value Builder::load(Value array, Value index, Type type, int field, int stride) 
 Values Builder::load_element(Value array, Value index, const Types& types) {
   Values words;
   const auto stride = static_cast<int>(types.size());
-  for (int field = 0; field < stride; ++field) words.push_back(load(array, index, types[field], field, stride));
+  for (int field = 0; field < stride; ++field)
+    words.push_back(load(array, index, types[field], field, stride));
   return words;
 }
 
 Value Builder::set(Value array, Value index, const Values& words) {
-  if (is_short_literal(array) && index->is_constant && index->integer >= 0 && index->integer < array->definition->index) {
+  if (is_short_literal(array) && index->is_constant && index->integer >= 0 &&
+      index->integer < array->definition->index) {
     Values all = array->definition->operands;
     std::ranges::copy(words, all.begin() + index->integer * std::ssize(words));
     return make_array(std::move(all), array->definition->index);
@@ -180,7 +186,8 @@ Value Builder::set(Value array, Value index, const Values& words) {
 }
 
 Value Builder::push(Value array, const Values& words) {
-  if (is_short_literal(array)) return make_array(array->definition->operands + words, array->definition->index + 1);
+  if (is_short_literal(array))
+    return make_array(array->definition->operands + words, array->definition->index + 1);
   return append(Op::Push, Values{array} + words, {Type::Array})->result();
 }
 
@@ -203,7 +210,8 @@ Value Builder::check_index(Value index, Value length, int64_t fault) {
 
 Values Builder::call_extern(const Extern& function, Values arguments, const Types& results) {
   const int number = module_->externs.intern(function);
-  if (!function.has_effect && results.size() == 1) return {shared(Op::Extern, std::move(arguments), results[0], number)};
+  if (!function.has_effect && results.size() == 1)
+    return {shared(Op::Extern, std::move(arguments), results[0], number)};
   return append(Op::Extern, std::move(arguments), results, number)->results;
 }
 

@@ -23,8 +23,8 @@ struct Range {
 Range exact_range(Op op, Value a, Value b) {
   if (op == Op::IntAdd || op == Op::AddFits) return {Wide{a->least} + b->least, Wide{a->most} + b->most};
   if (op == Op::IntSub || op == Op::SubFits) return {Wide{a->least} - b->most, Wide{a->most} - b->least};
-  const auto [least, most] = std::minmax(
-      {Wide{a->least} * b->least, Wide{a->least} * b->most, Wide{a->most} * b->least, Wide{a->most} * b->most});
+  const auto [least, most] = std::minmax({Wide{a->least} * b->least, Wide{a->least} * b->most,
+                                          Wide{a->most} * b->least, Wide{a->most} * b->most});
   return {least, most};
 }
 
@@ -145,7 +145,8 @@ Value fold_real(Builder& b, Op op, Value x, Value y) {
 }
 
 Value fold_conversion(Builder& b, Op op, Value x) {
-  if (op == Op::ToInt && is(x, Op::ToReal) && std::max(x->definition->operands[0]->most, int64_t{0}) < (1LL << 53) &&
+  if (op == Op::ToInt && is(x, Op::ToReal) &&
+      std::max(x->definition->operands[0]->most, int64_t{0}) < (1LL << 53) &&
       operand(x)->least > -(1LL << 53)) {
     return operand(x);
   }
@@ -186,7 +187,8 @@ void bound(Value result) {
   Range range{result->least, result->most};
   if (at.op == Op::IntAdd || at.op == Op::IntSub || at.op == Op::IntMul) range = exact_range(at.op, x, y);
   if (at.op == Op::IntMod && y->least > 0) range = {0, y->most - 1};
-  if (at.op == Op::IntDiv && y->least > 0) range = {std::min<int64_t>(x->least, 0), std::max<int64_t>(x->most, 0)};
+  if (at.op == Op::IntDiv && y->least > 0)
+    range = {std::min<int64_t>(x->least, 0), std::max<int64_t>(x->most, 0)};
   if (at.op == Op::Min) range = {std::min(x->least, y->least), std::min(x->most, y->most)};
   if (at.op == Op::Max) range = {std::max(x->least, y->least), std::max(x->most, y->most)};
   if (at.op == Op::Select) range = {std::min(x->least, y->least), std::max(x->most, y->most)};

@@ -34,7 +34,9 @@ Instruction* Module::instruction(Op op, Values operands, const Types& results) {
   return &made;
 }
 
-Function* Module::function(std::string name) { return &functions_.emplace_back(Function{std::move(name), block()}); }
+Function* Module::function(std::string name) {
+  return &functions_.emplace_back(Function{std::move(name), block()});
+}
 
 Types types_of(const Values& values) {
   Types types;

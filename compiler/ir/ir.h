@@ -66,14 +66,14 @@ enum class Op : uint8_t {
   SetCursor,       // int
 
   // Made by reference counting and differentiation; no code moves after these appear.
-  Retain,        // array
-  Release,       // array
-  Adjoints,      // array -> address, maybe null
-  Read,          // address, word index -> word; a Memory
-  Write,         // address, word index, word; a Memory
-  Unshare,       // array -> array
-  Record,        // a new array of words, index, word; in place
-  SumLog,        // a counted loop's carried sum, a real from 1 to 2 -> the sum plus its log, by the loop's end
+  Retain,    // array
+  Release,   // array
+  Adjoints,  // array -> address, maybe null
+  Read,      // address, word index -> word; a Memory
+  Write,     // address, word index, word; a Memory
+  Unshare,   // array -> array
+  Record,    // a new array of words, index, word; in place
+  SumLog,    // a counted loop's carried sum, a real from 1 to 2 -> the sum plus its log, by the loop's end
 };
 
 // A part of the log density whose gradient is taken.
@@ -221,6 +221,8 @@ inline Value operand(Value value, size_t which = 0) { return value->definition->
 inline bool is_true(Value value) { return value->is_constant && value->integer != 0; }
 inline bool is_false(Value value) { return value->is_constant && value->integer == 0; }
 inline bool is_real(Value value, double number) { return value->is_constant && value->real == number; }
-inline bool is_loop(const Instruction& at) { return at.op == Op::For || at.op == Op::While || at.op == Op::Build; }
+inline bool is_loop(const Instruction& at) {
+  return at.op == Op::For || at.op == Op::While || at.op == Op::Build;
+}
 
 }  // namespace ppc::ir

@@ -16,8 +16,8 @@ constexpr double kErfSlope = 2 * std::numbers::inv_sqrtpi;
 // The rows would drown in lambda headers without these.
 #define VALUE(expression) \
   []([[maybe_unused]] double x, [[maybe_unused]] double z) -> double { return expression; }
-#define PARTIAL(expression)                                                                  \
-  []([[maybe_unused]] Builder & b, [[maybe_unused]] const Values& x, [[maybe_unused]] Value y, \
+#define PARTIAL(expression)                                                                   \
+  []([[maybe_unused]] Builder& b, [[maybe_unused]] const Values& x, [[maybe_unused]] Value y, \
      [[maybe_unused]] size_t k, Value s) -> Value { return expression; }
 #define INVERSE(expression) [](Builder& b, Value y) -> Value { return expression; }
 
@@ -31,13 +31,17 @@ Value chosen(Builder& b, Value second_wins, size_t k, Value seed) {
 }
 
 bool is_fixed_seed(Value seed) {
-  if (is(seed, Op::Neg) || is(seed, Op::Mul)) return std::ranges::all_of(seed->definition->operands, [](Value part) { return part->is_constant || is(part, Op::Input) || (is(part, Op::Neg) && is(operand(part), Op::Input)); });
+  if (is(seed, Op::Neg) || is(seed, Op::Mul))
+    return std::ranges::all_of(seed->definition->operands, [](Value part) {
+      return part->is_constant || is(part, Op::Input) || (is(part, Op::Neg) && is(operand(part), Op::Input));
+    });
   return seed->is_constant || is(seed, Op::Input);
 }
 
 // A term of weight zero in a sum has the seed 0, which must stay 0 at the pole.
 Value log_partial(Builder& b, Value seed, Value x) {
-  return is_fixed_seed(seed) ? b.div(seed, x) : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
+  return is_fixed_seed(seed) ? b.div(seed, x)
+                             : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
 }
 
 Value quotient_partial(Builder& b, const Values& x, Value y, size_t k, Value seed) {
@@ -59,9 +63,7 @@ Value share_of_sum(Builder& b, const Values& x, size_t k) {
   return b.apply(Op::Logistic, {k == 0 ? gap : b.neg(gap)});
 }
 
-Value log_ratio(Builder& b, Value y) {
-  return b.sub(b.apply(Op::Log, {y}), b.apply(Op::Log1p, {b.neg(y)}));
-}
+Value log_ratio(Builder& b, Value y) { return b.sub(b.apply(Op::Log, {y}), b.apply(Op::Log1p, {b.neg(y)})); }
 
 Value area_sine(Builder& b, Value y) {
   const Value size = b.apply(Op::Abs, {y});
@@ -83,10 +85,10 @@ std::vector<Primitive> make_table() {
       {Sub, "sub", 2, real, false, "", VALUE(x - z), PARTIAL(k == 0 ? s : b.neg(s))},
       {Mul, "mul", 2, real, false, "", VALUE(x * z), PARTIAL(b.mul(s, x[1 - k]))},
       {Product, "product", 2, real, false, "", VALUE(x * z)},
-      {Div, "div", 2, real, false, "", VALUE(x / z),
-       PARTIAL(quotient_partial(b, x, y, k, s))},
+      {Div, "div", 2, real, false, "", VALUE(x / z), PARTIAL(quotient_partial(b, x, y, k, s))},
       {Neg, "neg", 1, real, false, "", VALUE(-x), PARTIAL(b.neg(s)), falling, INVERSE(b.neg(y))},
-      {Pow, "pow", 2, real, false, "pow", VALUE(std::pow(x, z)), PARTIAL(b.mul(s, power_partial(b, x, y, k)))},
+      {Pow, "pow", 2, real, false, "pow", VALUE(std::pow(x, z)),
+       PARTIAL(b.mul(s, power_partial(b, x, y, k)))},
       {Min, "min", 2, {}, false, "", VALUE(z < x ? z : x), PARTIAL(chosen(b, b.less(x[1], x[0]), k, s))},
       {Max, "max", 2, {}, false, "", VALUE(x < z ? z : x), PARTIAL(chosen(b, b.less(x[0], x[1]), k, s))},
       {Abs, "abs", 1, real, true, "fabs", VALUE(std::abs(x)),
@@ -98,30 +100,31 @@ std::vector<Primitive> make_table() {
        rising, INVERSE(square(b, y)), 0},
       {Exp, "exp", 1, real, true, "exp", VALUE(std::exp(x)), PARTIAL(b.mul(s, y)), rising,
        INVERSE(b.apply(Log, {y}))},
-      {Expm1, "expm1", 1, real, true, "expm1", VALUE(std::expm1(x)), PARTIAL(b.mul(s, b.apply(Exp, x))), rising,
-       INVERSE(b.apply(Log1p, {y}))},
+      {Expm1, "expm1", 1, real, true, "expm1", VALUE(std::expm1(x)), PARTIAL(b.mul(s, b.apply(Exp, x))),
+       rising, INVERSE(b.apply(Log1p, {y}))},
       {Log, "log", 1, real, true, "log", VALUE(std::log(x)), PARTIAL(log_partial(b, s, x[0])), rising,
        INVERSE(b.apply(Exp, {y})), 0},
-      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)), PARTIAL(log_partial(b, s, one_plus(b, x[0]))),
-       rising, INVERSE(b.apply(Expm1, {y})), -1},
+      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)),
+       PARTIAL(log_partial(b, s, one_plus(b, x[0]))), rising, INVERSE(b.apply(Expm1, {y})), -1},
       {Sin, "sin", 1, real, true, "sin", VALUE(std::sin(x)), PARTIAL(b.mul(s, b.apply(Cos, x)))},
       {Cos, "cos", 1, real, true, "cos", VALUE(std::cos(x)), PARTIAL(b.neg(b.mul(s, b.apply(Sin, x))))},
       {Tan, "tan", 1, real, true, "tan", VALUE(std::tan(x)), PARTIAL(b.mul(s, one_plus(b, square(b, y))))},
       {Asin, "asin", 1, real, true, "asin", VALUE(std::asin(x)),
-       PARTIAL(b.div(s, b.apply(Sqrt, {one_minus(b, square(b, x[0]))}))), rising, INVERSE(b.apply(Sin, {y})), -1,
-       1},
+       PARTIAL(b.div(s, b.apply(Sqrt, {one_minus(b, square(b, x[0]))}))), rising, INVERSE(b.apply(Sin, {y})),
+       -1, 1},
       {Acos, "acos", 1, real, true, "acos", VALUE(std::acos(x)),
        PARTIAL(b.div(b.neg(s), b.apply(Sqrt, {one_minus(b, square(b, x[0]))}))), falling,
        INVERSE(b.apply(Cos, {y})), -1, 1},
-      {Atan, "atan", 1, real, true, "atan", VALUE(std::atan(x)), PARTIAL(b.div(s, one_plus(b, square(b, x[0])))),
-       rising, INVERSE(b.apply(Tan, {y}))},
+      {Atan, "atan", 1, real, true, "atan", VALUE(std::atan(x)),
+       PARTIAL(b.div(s, one_plus(b, square(b, x[0])))), rising, INVERSE(b.apply(Tan, {y}))},
       {Atan2, "atan2", 2, real, true, "atan2", VALUE(std::atan2(x, z)),
        PARTIAL(b.div(b.mul(s, k == 0 ? x[1] : b.neg(x[0])), b.add(square(b, x[0]), square(b, x[1]))))},
       {Sinh, "sinh", 1, real, true, "sinh", VALUE(std::sinh(x)), PARTIAL(b.mul(s, b.apply(Cosh, x))), rising,
        INVERSE(area_sine(b, y))},
       {Cosh, "cosh", 1, real, true, "cosh", VALUE(std::cosh(x)), PARTIAL(b.mul(s, b.apply(Sinh, x)))},
-      {Tanh, "tanh", 1, real, true, "tanh", VALUE(std::tanh(x)), PARTIAL(b.div(s, square(b, b.apply(Cosh, x)))),
-       rising, INVERSE(b.mul(b.real(0.5), b.sub(b.apply(Log1p, {y}), b.apply(Log1p, {b.neg(y)}))))},
+      {Tanh, "tanh", 1, real, true, "tanh", VALUE(std::tanh(x)),
+       PARTIAL(b.div(s, square(b, b.apply(Cosh, x)))), rising,
+       INVERSE(b.mul(b.real(0.5), b.sub(b.apply(Log1p, {y}), b.apply(Log1p, {b.neg(y)}))))},
       {Erf, "erf", 1, real, true, "erf", VALUE(std::erf(x)),
        PARTIAL(b.mul(s, b.mul(b.real(kErfSlope), gaussian(b, x[0])))), rising},
       {Erfc, "erfc", 1, real, true, "erfc", VALUE(std::erfc(x)),

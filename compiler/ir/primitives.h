@@ -16,8 +16,8 @@ struct Primitive {
   Op op;
   std::string_view name;
   int arity;
-  std::optional<Type> result;  // Empty: that of the last operand.
-  bool is_builtin = false;     // Users call it by `name`.
+  std::optional<Type> result;    // Empty: that of the last operand.
+  bool is_builtin = false;       // Users call it by `name`.
   std::string_view symbol = {};  // The C function that computes it, if it is a call.
   double (*evaluate)(double, double) = nullptr;
   // The partial of y = op(x) in operand k, times `seed`. Null where it is zero.

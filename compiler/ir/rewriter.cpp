@@ -123,8 +123,10 @@ Values Rewriter::copy(const Instruction& at) {
   made->stride = at.stride;
   if (at.op == Op::Draw && at.result()->type == Type::Int && in[0]->is_constant && in[1]->is_constant) {
     constexpr double kExact = 0x1p53;
-    if (in[0]->real > -kExact && in[0]->real < kExact) made->result()->least = static_cast<int64_t>(in[0]->real);
-    if (in[1]->real > -kExact && in[1]->real < kExact) made->result()->most = static_cast<int64_t>(in[1]->real);
+    if (in[0]->real > -kExact && in[0]->real < kExact)
+      made->result()->least = static_cast<int64_t>(in[0]->real);
+    if (in[1]->real > -kExact && in[1]->real < kExact)
+      made->result()->most = static_cast<int64_t>(in[1]->real);
   }
   return made->results;
 }

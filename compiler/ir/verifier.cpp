@@ -33,10 +33,12 @@ void check_types(const Instruction& at) {
   switch (at.op) {
     case Op::If:
       require(in == Types{Type::Bool}, "a branch needs a bool");
-      return require(same_types(at.region(0).yields, at.results) && same_types(at.region(1).yields, at.results),
-                     "the arms of a branch disagree");
+      return require(
+          same_types(at.region(0).yields, at.results) && same_types(at.region(1).yields, at.results),
+          "the arms of a branch disagree");
     case Op::For:
-      return require(same_types(at.operands, at.region().parameters) && same_types(at.region().yields, at.results) &&
+      return require(same_types(at.operands, at.region().parameters) &&
+                         same_types(at.region().yields, at.results) &&
                          same_types(slice(at.operands, 1), at.results),
                      "a counted loop changes its types");
     case Op::While:
@@ -74,7 +76,8 @@ void check_block(const Block& block, ValueSet& visible, ValueSet& defined) {
     }
   };
   const auto use = [&](const Values& values) {
-    for (Value value : values) require(value->is_constant || visible.contains(value), "a value is out of scope");
+    for (Value value : values)
+      require(value->is_constant || visible.contains(value), "a value is out of scope");
   };
   define(block.parameters);
   for (const Instruction* at : block.body) {

@@ -24,10 +24,10 @@ bool contains(const Block& block, Op op);
 std::vector<Function*> reachable_functions(Function* entry);
 
 enum Effect : uint8_t {
-  kChecks = 1,   // May end the execution with a fault.
-  kWeighs = 2,   // Changes the weight, and so may end the execution.
-  kDraws = 4,    // Uses randomness or coordinates.
-  kWrites = 8,   // Anything else whose order matters.
+  kChecks = 1,  // May end the execution with a fault.
+  kWeighs = 2,  // Changes the weight, and so may end the execution.
+  kDraws = 4,   // Uses randomness or coordinates.
+  kWrites = 8,  // Anything else whose order matters.
   kSuspends = 16,
 };
 

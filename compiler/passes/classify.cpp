@@ -23,7 +23,8 @@ void settle_fault(Module& module, Instruction& check, bool depends_on_draws) {
 }
 
 bool stays_in_iteration(const Module& module, const Instruction& loop, const Instruction& draw) {
-  const Dependence from(module, module.model, Dependence::Kind::Any, [&](const Instruction& at) { return &at == &draw; });
+  const Dependence from(module, module.model, Dependence::Kind::Any,
+                        [&](const Instruction& at) { return &at == &draw; });
   bool local = !from.any(loop.region().yields) && !from.reaches_memory();
   for_each_instruction(loop.region(), [&](const Instruction& at) {
     local &= !((at.op == Op::Draw || at.op == Op::Call) && from.controls(at));
@@ -57,8 +58,10 @@ void check_nondet_sources(const Module& module, Diagnostics& diagnostics) {
     return at.op == Op::Draw && module.sites[at.index].role != Role::Nondet;
   });
   for_all(module.model, [&](const Instruction& at) {
-    if (at.op != Op::Draw || module.sites[at.index].role != Role::Nondet || !others.any(free_values(at))) return;
-    diagnostics.add({module.places[at.place], "the source of a `nondet` draw may not depend on other kinds of draw",
+    if (at.op != Op::Draw || module.sites[at.index].role != Role::Nondet || !others.any(free_values(at)))
+      return;
+    diagnostics.add({module.places[at.place],
+                     "the source of a `nondet` draw may not depend on other kinds of draw",
                      "the data would reach it through them; use `nuisance`, or fix the source"});
   });
 }
@@ -66,7 +69,8 @@ void check_nondet_sources(const Module& module, Diagnostics& diagnostics) {
 }  // namespace
 
 Structure classify(Module& module, Diagnostics& diagnostics) {
-  const Dependence drawn(module, module.model, Dependence::Kind::Any, [&](const Instruction& at) { return is_random(module, at); });
+  const Dependence drawn(module, module.model, Dependence::Kind::Any,
+                         [&](const Instruction& at) { return is_random(module, at); });
   const Dependence continuous(module, module.model, Dependence::Kind::Any, [](const Instruction& at) {
     return at.op == Op::Draw && at.result()->type == Type::Real;
   });
@@ -79,7 +83,8 @@ Structure classify(Module& module, Diagnostics& diagnostics) {
     if (at.op == Op::Score) {
       structure.order_may_vary |= drawn(at.operands[1]) || (drawn.controls(at) && !is_false(at.operands[1]));
     }
-    if (at.op == Op::Require && !structure.hard_constraint && (continuous(at.operands[0]) || continuous.controls(at))) {
+    if (at.op == Op::Require && !structure.hard_constraint &&
+        (continuous(at.operands[0]) || continuous.controls(at))) {
       structure.hard_constraint = at.place;
     }
     if (at.op == Op::Checkpoint) {

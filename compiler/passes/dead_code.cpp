@@ -17,7 +17,8 @@ class Necessity {
 
   // Of the instruction itself, its regions aside.
   bool is_essential(const Instruction& at) {
-    if (at.op == Op::Check) return checks_ == Checks::Keep || module_.faults[at.index].kind != Fault::Kind::Fatal;
+    if (at.op == Op::Check)
+      return checks_ == Checks::Keep || module_.faults[at.index].kind != Fault::Kind::Fatal;
     if (at.op == Op::CheckIndex || at.op == Op::While) return checks_ == Checks::Keep;
     if (at.op == Op::Call) return checks_ == Checks::Keep || calls_essential(at.callee);
     return at.op == Op::Draw || (at.regions.empty() && effects_.of(at) != 0);
@@ -102,7 +103,8 @@ class Sweeper {
   // A carried value lives or dies as a whole: its start, parameter, next value and result.
   void need_carried(const Instruction& loop, size_t k) {
     const size_t skip = loop.op == Op::For ? 1 : 0;
-    need({loop.operands[k + skip], loop.region().parameters[k + skip], loop.region().yields[k + 1 - skip], loop.results[k]});
+    need({loop.operands[k + skip], loop.region().parameters[k + skip], loop.region().yields[k + 1 - skip],
+          loop.results[k]});
   }
 
   void trace(Value value) {
@@ -126,7 +128,8 @@ class Sweeper {
       for (ptrdiff_t k = std::ssize(at->results) - 1; k >= 0; --k) {
         if (live_.contains(at->results[k])) continue;
         at->results.erase(at->results.begin() + k);
-        for (Block* region : at->regions) region->yields.erase(region->yields.begin() + k + (at->op == Op::While ? 1 : 0));
+        for (Block* region : at->regions)
+          region->yields.erase(region->yields.begin() + k + (at->op == Op::While ? 1 : 0));
         if (at->op == Op::If) continue;
         at->operands.erase(at->operands.begin() + k + skip);
         at->region().parameters.erase(at->region().parameters.begin() + k + skip);
@@ -159,8 +162,9 @@ void sink_into_last_branch(Module& module, Function* entry) {
   std::vector<Instruction*> sunk;
   std::vector<Instruction*> kept = {&branch};
   for (auto at = body.rbegin() + 1; at != body.rend(); ++at) {
-    const bool stays = (*at)->results.empty() || necessity.holds_essential(**at) ||
-                       std::ranges::any_of((*at)->results, [&](Value result) { return needed.contains(result); });
+    const bool stays =
+        (*at)->results.empty() || necessity.holds_essential(**at) ||
+        std::ranges::any_of((*at)->results, [&](Value result) { return needed.contains(result); });
     (stays ? kept : sunk).push_back(*at);
     if (stays) for_each_use(**at, [&](Value used) { needed.insert(used); });
   }

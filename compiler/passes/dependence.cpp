@@ -22,7 +22,8 @@ Value shape_origin(Value array) {
     const Value first = shape_origin(at->region(0).yields[position]);
     if (first == shape_origin(at->region(1).yields[position])) return first;
   }
-  if (at->op == Op::For && shape_origin(at->region().yields[position]) == at->region().parameters[position + 1]) {
+  if (at->op == Op::For &&
+      shape_origin(at->region().yields[position]) == at->region().parameters[position + 1]) {
     return shape_origin(at->operands[position + 1]);
   }
   return array;
@@ -31,7 +32,8 @@ Value shape_origin(Value array) {
 }  // namespace
 
 bool is_random(const Module& module, const Instruction& at) {
-  return at.op == Op::Draw || at.op == Op::Coordinate || (at.op == Op::Extern && module.externs[at.index].is_random);
+  return at.op == Op::Draw || at.op == Op::Coordinate ||
+         (at.op == Op::Extern && module.externs[at.index].is_random);
 }
 
 Dependence::Dependence(const Module& module, Function* entry, Kind kind, Seeds seeds)
@@ -68,7 +70,8 @@ void Dependence::flow(const Values& from, const Values& to) {
 }
 
 void Dependence::decide(const Values& results) {
-  for (Value result : results) raise(result, result->type == Type::Array && shape_origin(result) != result ? kContent : kShape);
+  for (Value result : results)
+    raise(result, result->type == Type::Array && shape_origin(result) != result ? kContent : kShape);
 }
 
 void Dependence::visit_loop(const Instruction& at, bool controlled) {
@@ -134,7 +137,8 @@ void Dependence::visit(const Block& block, bool controlled) {
       if (controlled) changed_ |= controlled_.insert(at.callee).second;
     } else if (at.op == Op::Code) {
       // What a callback captured is unknown here, so its checks may not blame the data.
-      for (Value parameter : at.callee->body->parameters) raise(parameter, kind_ == Kind::Any ? kContent : kNone);
+      for (Value parameter : at.callee->body->parameters)
+        raise(parameter, kind_ == Kind::Any ? kContent : kNone);
     } else {
       visit_plain(at, controlled);
     }

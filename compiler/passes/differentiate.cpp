@@ -37,7 +37,8 @@ Values reals_among(const Values& values) {
 
 class Reverser {
  public:
-  Reverser(Builder& builder, Block& body, const Plan& plan) : b(builder), tape_(builder, body, plan.arrays_change), plan_(plan) {}
+  Reverser(Builder& builder, Block& body, const Plan& plan)
+      : b(builder), tape_(builder, body, plan.arrays_change), plan_(plan) {}
 
   void reverse_entry(Block& body) { sweep(body, {}, {}, {}); }
 
@@ -57,7 +58,9 @@ class Reverser {
  private:
   using Adjoints = std::unordered_map<Value, Value>;
 
-  [[nodiscard]] bool is_active_real(Value value) const { return value->type == Type::Real && plan_.active(value); }
+  [[nodiscard]] bool is_active_real(Value value) const {
+    return value->type == Type::Real && plan_.active(value);
+  }
 
   [[nodiscard]] Values active_inputs(const Instruction& at) const {
     Values found;
@@ -111,9 +114,12 @@ class Reverser {
 
   Value adjoints_of(Value array) { return b.shared(Op::Adjoints, {array}, Type::Address); }
   Value word_index(Value element, size_t stride, size_t field) {
-    return b.add(b.mul(element, b.integer(static_cast<int64_t>(stride))), b.integer(static_cast<int64_t>(field)));
+    return b.add(b.mul(element, b.integer(static_cast<int64_t>(stride))),
+                 b.integer(static_cast<int64_t>(field)));
   }
-  Value read(Value address, Value index) { return b.append(Op::Read, {address, index}, {Type::Real}, kAdjointMemory)->result(); }
+  Value read(Value address, Value index) {
+    return b.append(Op::Read, {address, index}, {Type::Real}, kAdjointMemory)->result();
+  }
   void add_to(Value address, Value index, Value amount) {
     b.append(Op::Write, {address, index, b.add(read(address, index), amount)}, {}, kAdjointMemory);
   }
@@ -122,7 +128,9 @@ class Reverser {
   Values element_adjoints(Value array, Value element, const Values& words) {
     Values found;
     for (size_t k = 0; k < words.size(); ++k) {
-      found.push_back(is_active_real(words[k]) ? read(adjoints_of(tape_.primal(array)), word_index(element, words.size(), k)) : b.real(0));
+      found.push_back(is_active_real(words[k])
+                          ? read(adjoints_of(tape_.primal(array)), word_index(element, words.size(), k))
+                          : b.real(0));
     }
     return found;
   }
@@ -134,13 +142,15 @@ class Reverser {
       case Op::Term:
         return credit(at.operands[0], term_weight(static_cast<Term>(at.index)));
       case Op::Coordinate:
-        return add_to(b.input(offsetof(PpcContext, gradient), Type::Address), tape_.primal(at.operands[0]), adjoint(at.result()));
+        return add_to(b.input(offsetof(PpcContext, gradient), Type::Address), tape_.primal(at.operands[0]),
+                      adjoint(at.result()));
       case Op::Load:
         return reverse_load(at);
       case Op::MakeArray:
         return credit(at.operands, element_adjoints(at.result(), b.integer(0), at.operands));
       case Op::Record:
-        return credit(at.operands[2], element_adjoints(at.operands[0], tape_.primal(at.operands[1]), {at.operands[2]})[0]);
+        return credit(at.operands[2],
+                      element_adjoints(at.operands[0], tape_.primal(at.operands[1]), {at.operands[2]})[0]);
       case Op::Set:
         return reverse_set(at, block);
       case Op::Push:
@@ -166,7 +176,9 @@ class Reverser {
   Value term_weight(Term term) {
     if (term == Term::Prior) return b.real(1);
     if (term == Term::Jacobian) return b.input(offsetof(PpcContext, jacobian_power), Type::Real);
-    return b.input(term == Term::Target ? offsetof(PpcContext, target_power) : offsetof(PpcContext, margin_power), Type::Real);
+    return b.input(
+        term == Term::Target ? offsetof(PpcContext, target_power) : offsetof(PpcContext, margin_power),
+        Type::Real);
   }
 
   // The rules take their operands whether they read them or not, so each is first tried on stand-ins
@@ -176,9 +188,11 @@ class Reverser {
     const Primitive& rule = primitive(at.op);
     if (at.op == Op::Select && is(at.operands[1], Op::Neg) && operand(at.operands[1]) == at.operands[2]) {
       const Value seed = adjoint(at.result());
-      return credit(at.operands[2], b.mul(seed, b.select(tape_.primal(at.operands[0]), b.real(-1), b.real(1))));
+      return credit(at.operands[2],
+                    b.mul(seed, b.select(tape_.primal(at.operands[0]), b.real(-1), b.real(1))));
     }
-    if (rule.derivative == nullptr) throw Obstacle{at.place, "`" + std::string(rule.name) + "` has no derivative"};
+    if (rule.derivative == nullptr)
+      throw Obstacle{at.place, "`" + std::string(rule.name) + "` has no derivative"};
     const Values all = at.operands + at.results;
     for (size_t k = 0; k < at.operands.size(); ++k) {
       if (!is_active_real(at.operands[k])) continue;
@@ -186,12 +200,14 @@ class Reverser {
       for (Value value : all) given.push_back(value->is_constant ? value : b.module().value(value->type));
       Builder trial(b.module(), b.module().block());
       const Value seed = b.module().value(Type::Real);
-      trial.block().yields = {rule.derivative(trial, slice(given, 0, at.operands.size()), given.back(), k, seed)};
+      trial.block().yields = {
+          rule.derivative(trial, slice(given, 0, at.operands.size()), given.back(), k, seed)};
       const Values needed = free_values(trial.block());
       for (size_t j = 0; j < all.size(); ++j) {
         if (std::ranges::count(needed, given[j]) > 0) given[j] = tape_.primal(all[j]);
       }
-      credit(at.operands[k], rule.derivative(b, slice(given, 0, at.operands.size()), given.back(), k, adjoint(at.result())));
+      credit(at.operands[k],
+             rule.derivative(b, slice(given, 0, at.operands.size()), given.back(), k, adjoint(at.result())));
     }
   }
 
@@ -199,7 +215,8 @@ class Reverser {
     if (!adjoints_.contains(at.result())) return;
     const Value array = at.operands[0];
     const Value address = adjoints_of(tape_.primal(array));
-    const bool is_fresh = is(array, Op::Build) || is(array, Op::MakeArray) || is(array, Op::Set) || is(array, Op::Push);
+    const bool is_fresh =
+        is(array, Op::Build) || is(array, Op::MakeArray) || is(array, Op::Set) || is(array, Op::Push);
     const Value index = word_index(tape_.primal(at.operands[1]), at.stride, at.index);
     b.when(is_fresh ? b.boolean(true) : b.negate(b.equal(address, b.module().zero(Type::Address))),
            [&] { add_to(address, index, adjoint(at.result())); });
@@ -226,12 +243,14 @@ class Reverser {
   }
 
   void reverse_copy(const Instruction& at, Block& block) {
-    const Value length = tape_.primal(tape_.insert(block, &at, Op::Length, {at.operands[0]}, {Type::Int})->result());
+    const Value length =
+        tape_.primal(tape_.insert(block, &at, Op::Length, {at.operands[0]}, {Type::Int})->result());
     const Values words = slice(at.operands, 1);
     credit(words, element_adjoints(at.result(), length, words));
     const Values arrays = tape_.primal({at.operands[0], at.result()});
-    b.when(b.negate(b.equal(arrays[0], arrays[1])),
-           [&] { b.call_extern({.symbol = "ppc_merge_adjoints", .has_effect = true}, arrays + Values{length}); });
+    b.when(b.negate(b.equal(arrays[0], arrays[1])), [&] {
+      b.call_extern({.symbol = "ppc_merge_adjoints", .has_effect = true}, arrays + Values{length});
+    });
   }
 
   void reverse_branch(Instruction& at, Block& block) {
@@ -264,7 +283,8 @@ class Reverser {
       const auto regions = std::exchange(tape_.regions, {});
       while (totals.size() < inputs.size()) totals.push_back(b.parameter(Type::Real));
       body.yields = body.yields + accumulate(totals, sweep(body, {}, {}, inputs));
-      if (std::ranges::count(types_of(at.results), Type::Array) == 0 && allocates(body)) rewind_each_round(at, block);
+      if (std::ranges::count(types_of(at.results), Type::Array) == 0 && allocates(body))
+        rewind_each_round(at, block);
       tape_.regions = regions;
       b = std::move(outer);
     }
@@ -277,14 +297,16 @@ class Reverser {
   [[nodiscard]] bool allocates(const Block& body) const {
     bool found = false;
     for_each_instruction(body, [&](const Instruction& at) {
-      found |= at.op == Op::Call || (at.op != Op::Load && at.op != Op::Adjoints && at.op != Op::Global && at.op != Op::Input &&
-                                     at.regions.size() < 2 && !at.results.empty() && at.result()->type >= Type::Array);
+      found |= at.op == Op::Call ||
+               (at.op != Op::Load && at.op != Op::Adjoints && at.op != Op::Global && at.op != Op::Input &&
+                at.regions.size() < 2 && !at.results.empty() && at.result()->type >= Type::Array);
     });
     return found;
   }
 
   void rewind_each_round(const Instruction& loop, Block& block) {
-    const int mark = b.module().externs.intern({.symbol = "ppc_arena_mark", .takes_context = true, .has_effect = true});
+    const int mark =
+        b.module().externs.intern({.symbol = "ppc_arena_mark", .takes_context = true, .has_effect = true});
     b.call_extern({.symbol = "ppc_arena_rewind", .takes_context = true, .has_effect = true},
                   tape_.insert(block, &loop, Op::Extern, {}, {Type::Int}, mark)->results);
   }
@@ -312,11 +334,13 @@ class Reverser {
     const bool in_any_order = at.op == Op::Build && !plan_.use_memory.contains(&at);
     const Values start = adjoints(pick(at.results, carried)) + Values(inputs.size(), b.real(0));
     const Values end = b.loop(count, start, [&](Value round, const Values& state) {
-      Tape::Region region{&at, &body, &block, in_any_order ? round : b.sub(b.sub(count, b.integer(1)), round)};
+      Tape::Region region{&at, &body, &block,
+                          in_any_order ? round : b.sub(b.sub(count, b.integer(1)), round)};
       const Values outputs = at.op == Op::Build ? body.yields : pick(body.yields, carried);
       const Values seeds = at.op == Op::Build ? element_adjoints(at.result(), region.index, outputs) : state;
       const Values found = sweep(region, outputs, seeds, pick(body.parameters, carried, 1) + inputs);
-      return slice(found, 0, carried.size()) + accumulate(slice(state, carried.size()), slice(found, carried.size()));
+      return slice(found, 0, carried.size()) +
+             accumulate(slice(state, carried.size()), slice(found, carried.size()));
     });
     credit(pick(at.operands, carried, 1) + inputs, end);
   }
@@ -330,7 +354,8 @@ class Reverser {
     Tape::Region region{&at, &body, &block};
     region.record = tape_.allocate(body, nullptr, b.integer(1));
     const Value previous = body.parameters.emplace_back(b.module().value(Type::Address));
-    tape_.insert(body, nullptr, Op::Write, {region.record->result(), b.integer(0), previous}, {}, kTapeMemory);
+    tape_.insert(body, nullptr, Op::Write, {region.record->result(), b.integer(0), previous}, {},
+                 kTapeMemory);
     body.yields.push_back(region.record->result());
     at.operands.push_back(none);
     const Values start = adjoints(pick(at.results, carried)) + Values(inputs.size(), b.real(0)) +
@@ -339,10 +364,13 @@ class Reverser {
     for (Value value : start) b.parameter(value->type);
     const Values state = backward->parameters;
     region.reverse_record = state.back();
-    const Values found = sweep(region, pick(body.yields, carried, 1), state, pick(body.parameters, carried) + inputs);
-    const Value earlier = b.append(Op::Read, {state.back(), b.integer(0)}, {Type::Address}, kTapeMemory)->result();
+    const Values found =
+        sweep(region, pick(body.yields, carried, 1), state, pick(body.parameters, carried) + inputs);
+    const Value earlier =
+        b.append(Op::Read, {state.back(), b.integer(0)}, {Type::Address}, kTapeMemory)->result();
     backward->yields = Values{b.negate(b.equal(earlier, none))} + slice(found, 0, carried.size()) +
-                       accumulate(slice(state, carried.size(), inputs.size()), slice(found, carried.size())) + Values{earlier};
+                       accumulate(slice(state, carried.size(), inputs.size()), slice(found, carried.size())) +
+                       Values{earlier};
     b.close();
     credit(pick(at.operands, carried) + inputs, b.finish_while(start, backward));
   }
@@ -360,10 +388,12 @@ class Reverser {
     Extern function = b.module().externs[at.index];
     if (function.touches_memory || at.results.empty() || !plan_.active(at.result())) return;
     const std::string symbol = function.symbol;
-    const Obstacle missing{at.place, "the gradient is needed through `" + symbol + "`, a C function with no derivative"};
+    const Obstacle missing{
+        at.place, "the gradient is needed through `" + symbol + "`, a C function with no derivative"};
     if (at.result()->type == Type::Array) {
       if (!function.has_adjoint) throw Obstacle{missing};
-      b.call_extern({.symbol = symbol + "_adjoint", .takes_context = true, .has_effect = true}, tape_.primal(at.operands + at.results));
+      b.call_extern({.symbol = symbol + "_adjoint", .takes_context = true, .has_effect = true},
+                    tape_.primal(at.operands + at.results));
       return;
     }
     if (!adjoints_.contains(at.result())) return;
@@ -371,7 +401,8 @@ class Reverser {
       if (!plan_.active(at.operands[k])) continue;
       if (((function.has_partials >> k) & 1U) == 0) throw Obstacle{missing};
       function.symbol = symbol + "_d" + std::to_string(k + 1);
-      credit(at.operands[k], b.mul(adjoint(at.result()), b.call_extern(function, tape_.primal(at.operands), {Type::Real})[0]));
+      credit(at.operands[k], b.mul(adjoint(at.result()),
+                                   b.call_extern(function, tape_.primal(at.operands), {Type::Real})[0]));
     }
   }
 
@@ -383,7 +414,8 @@ class Reverser {
 
 // Adds to `found` each instruction that has a property itself, holds one that has, or calls one.
 // Gives the functions that hold any.
-std::unordered_set<Function*> propagate(const std::vector<Function*>& functions, std::unordered_set<const Instruction*>& found,
+std::unordered_set<Function*> propagate(const std::vector<Function*>& functions,
+                                        std::unordered_set<const Instruction*>& found,
                                         const std::function<bool(const Instruction&)>& has) {
   std::unordered_set<Function*> holders;
   const std::function<bool(const Block&)> scan = [&](const Block& block) {
@@ -408,7 +440,8 @@ std::unordered_set<Function*> propagate(const std::vector<Function*>& functions,
 
 void differentiate(Module& module, Function* entry) {
   const std::vector<Function*> functions = reachable_functions(entry);
-  Plan plan{{module, entry, Dependence::Kind::Differentiable, [](const Instruction& at) { return at.op == Op::Coordinate; }},
+  Plan plan{{module, entry, Dependence::Kind::Differentiable,
+             [](const Instruction& at) { return at.op == Op::Coordinate; }},
             updates_arrays(entry)};
   // Every call of a reversed function gets the extra result, whatever its own arguments.
   std::unordered_set<Function*> passes_adjoints;
@@ -416,14 +449,19 @@ void differentiate(Module& module, Function* entry) {
     if (plan.active.any(function->body->parameters)) passes_adjoints.insert(function);
   }
   std::unordered_set<Function*> reversed = propagate(functions, plan.reversed, [&](const Instruction& at) {
-    const bool is_bookkeeping = at.op == Op::Retain || at.op == Op::Release || at.op == Op::Check || at.op == Op::Draw;
+    const bool is_bookkeeping =
+        at.op == Op::Retain || at.op == Op::Release || at.op == Op::Check || at.op == Op::Draw;
     if (at.op == Op::Call) return passes_adjoints.contains(at.callee);
-    return !is_bookkeeping && (plan.active.any(at.results) || (at.results.empty() && plan.active.any(at.operands)));
+    return !is_bookkeeping &&
+           (plan.active.any(at.results) || (at.results.empty() && plan.active.any(at.operands)));
   });
   reversed.merge(passes_adjoints);
-  propagate(functions, plan.use_memory, [&](const Instruction& at) { return at.op == Op::Extern && module.externs[at.index].touches_memory; });
+  propagate(functions, plan.use_memory, [&](const Instruction& at) {
+    return at.op == Op::Extern && module.externs[at.index].touches_memory;
+  });
   for (Function* function : functions) {
-    if (function != entry && reversed.contains(function)) plan.reverse_of[function] = module.function(function->name + "_reverse");
+    if (function != entry && reversed.contains(function))
+      plan.reverse_of[function] = module.function(function->name + "_reverse");
   }
   for (Function* function : functions) {
     if (!plan.reverse_of.contains(function)) continue;

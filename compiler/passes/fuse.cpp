@@ -109,7 +109,8 @@ class Fuser : public Rewriter {
   void produce(Value index) {
     const auto entry = readers_.find(index);
     if (entry == readers_.end()) return;
-    for (Value array : entry->second) elements_[array] = inline_block(array->definition->region(), {mapped(index)});
+    for (Value array : entry->second)
+      elements_[array] = inline_block(array->definition->region(), {mapped(index)});
   }
 
   void rewrite_body(const Block& block) override {

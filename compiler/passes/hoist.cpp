@@ -51,8 +51,10 @@ class Hoister : public Rewriter {
   }
 
   static bool is_linear(const Instruction& at, const Loop& loop) {
-    const auto varying = std::ranges::count_if(at.operands, [&](Value v) { return loop.varying.contains(v); });
-    const bool all_linear = std::ranges::all_of(at.operands, [&](Value v) { return !loop.varying.contains(v) || loop.linear.contains(v); });
+    const auto varying =
+        std::ranges::count_if(at.operands, [&](Value v) { return loop.varying.contains(v); });
+    const bool all_linear = std::ranges::all_of(
+        at.operands, [&](Value v) { return !loop.varying.contains(v) || loop.linear.contains(v); });
     if (!all_linear) return false;
     if (at.op == Op::IntMul || at.op == Op::MulFits) return varying == 1;
     if (at.op == Op::Less || at.op == Op::LessEqual) return at.operands[0]->type == Type::Int;
@@ -130,7 +132,8 @@ class Hoister : public Rewriter {
 
 void hoist_invariants(Module& module, Function* entry, bool speculative) {
   Effects effects(module);
-  for (Function* function : reachable_functions(entry)) rewrite_function<Hoister>(module, *function, effects, speculative);
+  for (Function* function : reachable_functions(entry))
+    rewrite_function<Hoister>(module, *function, effects, speculative);
 }
 
 }  // namespace ppc

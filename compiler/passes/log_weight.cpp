@@ -17,16 +17,20 @@ Weight times(Builder& b, Weight first, Weight second) {
 // NaN counts too, so that it reaches the total and is noticed.
 Value is_positive(Builder& b, Weight weight) { return b.negate(b.equal(weight.log, b.real(kLogZero))); }
 
-WeightTable::WeightTable(Builder& builder, Value count, bool unrolled, const std::function<Weight(Value)>& weigh)
+WeightTable::WeightTable(Builder& builder, Value count, bool unrolled,
+                         const std::function<Weight(Value)>& weigh)
     : b(builder), count_(count) {
   if (!unrolled) array_ = b.build(count, [&](Value i) { return weigh(i).words(); });
   for (int64_t i = 0; unrolled && i < count->integer; ++i) listed_.push_back(weigh(b.integer(i)));
 }
 
-Weight WeightTable::at(Value index) const { return Weight::from(b.load_element(array_, index, {Type::Real, Type::Int})); }
+Weight WeightTable::at(Value index) const {
+  return Weight::from(b.load_element(array_, index, {Type::Real, Type::Int}));
+}
 
 Values WeightTable::fold(Values state, const std::function<Values(Weight, const Values&)>& next) const {
-  if (array_ != nullptr) return b.loop(count_, state, [&](Value i, const Values& carried) { return next(at(i), carried); });
+  if (array_ != nullptr)
+    return b.loop(count_, state, [&](Value i, const Values& carried) { return next(at(i), carried); });
   for (const Weight term : listed_) state = next(term, state);
   return state;
 }
@@ -47,7 +51,8 @@ Weight WeightTable::largest() const {
 }
 
 Value WeightTable::share(Weight term, Weight scale) const {
-  return b.apply(Op::Exp, {b.select(b.equal(term.order, scale.order), b.sub(term.log, scale.log), b.real(kLogZero))});
+  return b.apply(Op::Exp,
+                 {b.select(b.equal(term.order, scale.order), b.sub(term.log, scale.log), b.real(kLogZero))});
 }
 
 Weight WeightTable::total() const {
@@ -56,14 +61,19 @@ Weight WeightTable::total() const {
     return {b.apply(Op::LogAddExp, {listed_[0].log, listed_[1].log}), listed_[0].order};
   }
   const Weight scale = largest();
-  const Value sum = fold({b.real(0)}, [&](Weight term, const Values& state) { return Values{b.add(state[0], share(term, scale))}; })[0];
+  const Value sum = fold({b.real(0)}, [&](Weight term, const Values& state) {
+    return Values{b.add(state[0], share(term, scale))};
+  })[0];
   return {b.add(scale.log, b.apply(Op::Log, {sum})), scale.order};
 }
 
 Value WeightTable::pick() const {
-  const Extern uniform{.symbol = "ppc_random_uniform", .takes_context = true, .has_effect = true, .is_random = true};
+  const Extern uniform{
+      .symbol = "ppc_random_uniform", .takes_context = true, .has_effect = true, .is_random = true};
   const Weight scale = largest();
-  const Value sum = fold({b.real(0)}, [&](Weight term, const Values& state) { return Values{b.add(state[0], share(term, scale))}; })[0];
+  const Value sum = fold({b.real(0)}, [&](Weight term, const Values& state) {
+    return Values{b.add(state[0], share(term, scale))};
+  })[0];
   const Value level = b.mul(sum, b.call_extern(uniform, {}, {Type::Real})[0]);
   const Values passed = fold({b.real(0), b.integer(0)}, [&](Weight term, const Values& state) {
     const Value reached = b.add(state[0], share(term, scale));

@@ -23,8 +23,10 @@ ir::Value is_positive(ir::Builder& b, Weight weight);
 // A weight for each index from 0: in plain values when unrolled, else in an array.
 class WeightTable {
  public:
-  WeightTable(ir::Builder& builder, ir::Value count, bool unrolled, const std::function<Weight(ir::Value)>& weigh);
-  WeightTable(ir::Builder& builder, ir::Value count, ir::Value array) : b(builder), count_(count), array_(array) {}
+  WeightTable(ir::Builder& builder, ir::Value count, bool unrolled,
+              const std::function<Weight(ir::Value)>& weigh);
+  WeightTable(ir::Builder& builder, ir::Value count, ir::Value array)
+      : b(builder), count_(count), array_(array) {}
 
   [[nodiscard]] Weight at(ir::Value index) const;
   [[nodiscard]] ir::Value array() const { return array_; }

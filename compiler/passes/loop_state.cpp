@@ -25,7 +25,8 @@ class CoordinateNumberer : public Rewriter {
     }
     if ((at.op != Op::For && at.op != Op::Build) || loop_ != nullptr) return copy(at);
     int64_t all = 0;
-    for_each_instruction(at.region(), [&](const Instruction& inner) { all += inner.op == Op::NextCoordinate ? 1 : 0; });
+    for_each_instruction(at.region(),
+                         [&](const Instruction& inner) { all += inner.op == Op::NextCoordinate ? 1 : 0; });
     per_round_ = std::ranges::count(at.region().body, Op::NextCoordinate, &Instruction::op);
     if (all == 0 || all != per_round_ || contains(at.region(), Op::Call)) return copy(at);
     first_ = b.append(Op::Cursor, {}, {Type::Int})->result();
@@ -47,7 +48,8 @@ class CoordinateNumberer : public Rewriter {
 std::optional<int64_t> offset_from(Value base, Value index) {
   if (is(index, Op::CheckIndex)) return offset_from(base, operand(index));
   if (index == base) return 0;
-  if (is(index, Op::IntAdd) && operand(index) == base && operand(index, 1)->is_constant) return operand(index, 1)->integer;
+  if (is(index, Op::IntAdd) && operand(index) == base && operand(index, 1)->is_constant)
+    return operand(index, 1)->integer;
   return {};
 }
 
@@ -74,7 +76,8 @@ class ElementCarrier : public Rewriter {
   static std::optional<Filling> filling(const Instruction& loop, size_t k, Value array) {
     const Value carried = loop.region().parameters[k + 1];
     if (is(array, Op::If)) {
-      const auto which = std::ranges::find(array->definition->results, array) - array->definition->results.begin();
+      const auto which =
+          std::ranges::find(array->definition->results, array) - array->definition->results.begin();
       const auto first = filling(loop, k, array->definition->region(0).yields[which]);
       return first == filling(loop, k, array->definition->region(1).yields[which]) ? first : std::nullopt;
     }
@@ -92,11 +95,15 @@ class ElementCarrier : public Rewriter {
 
   Value element_at(Value array, int64_t position, Type type) {
     if (is(array, Op::Set)) {
-      const Value index = is(operand(array, 1), Op::CheckIndex) ? operand(operand(array, 1)) : operand(array, 1);
-      if (index->is_constant) return index->integer == position ? operand(array, 2) : element_at(operand(array), position, type);
+      const Value index =
+          is(operand(array, 1), Op::CheckIndex) ? operand(operand(array, 1)) : operand(array, 1);
+      if (index->is_constant)
+        return index->integer == position ? operand(array, 2) : element_at(operand(array), position, type);
     }
     const Value exists = b.both(b.boolean(position >= 0), b.less(b.integer(position), length_of(array)));
-    return b.branch(exists, [&] { return Values{b.load(array, b.integer(position), type)}; }, [&] { return b.zeros({type}); })[0];
+    return b.branch(
+        exists, [&] { return Values{b.load(array, b.integer(position), type)}; },
+        [&] { return b.zeros({type}); })[0];
   }
 
   Values carry(const Instruction& loop, size_t k, Filling how) {
@@ -105,7 +112,8 @@ class ElementCarrier : public Rewriter {
     const Value length = length_of(initial[k]);
     const Values start = initial + Values{element_at(initial[k], how.offset - 1, how.type)};
     const Values end = b.loop(mapped(loop.operands[0]), start, [&](Value i, const Values& carried) {
-      known_[body.parameters[k + 1]] = {i, how.offset - 1, carried.back(), how.pushes ? b.add(length, i) : length};
+      known_[body.parameters[k + 1]] = {i, how.offset - 1, carried.back(),
+                                        how.pushes ? b.add(length, i) : length};
       const Values next = inline_block(body, Values{i} + carried);
       return next + Values{known_.at(body.yields[k]).last};
     });
@@ -115,7 +123,8 @@ class ElementCarrier : public Rewriter {
   Values branch(const Instruction& at) {
     const auto arm = [&](size_t which) {
       Values yields = inline_block(at.region(which));
-      for (Value old : at.region(which).yields) yields.push_back(known_.contains(old) ? known_[old].last : b.integer(0));
+      for (Value old : at.region(which).yields)
+        yields.push_back(known_.contains(old) ? known_[old].last : b.integer(0));
       return yields;
     };
     const size_t count = at.results.size();
@@ -125,7 +134,8 @@ class ElementCarrier : public Rewriter {
       if (entry == known_.end()) continue;
       Known merged = entry->second;
       merged.last = results[count + k];
-      if (is(merged.length, Op::IntAdd)) merged.length = b.add(operand(merged.length), operand(merged.length, 1));
+      if (is(merged.length, Op::IntAdd))
+        merged.length = b.add(operand(merged.length), operand(merged.length, 1));
       known_[at.results[k]] = merged;
     }
     return slice(results, 0, count);
@@ -145,7 +155,8 @@ class ElementCarrier : public Rewriter {
     if (entry == known_.end()) return copy(at);
     const Known array = entry->second;
     if (at.op == Op::Length) return {array.length};
-    if (at.op == Op::Load && offset_from(array.round, mapped(at.operands[1])) == array.offset) return {array.last};
+    if (at.op == Op::Load && offset_from(array.round, mapped(at.operands[1])) == array.offset)
+      return {array.last};
     if (merging_.contains(at.results.empty() ? nullptr : at.result())) {
       const Value length = at.op == Op::Push ? b.add(array.length, b.integer(1)) : array.length;
       known_[at.result()] = {array.round, array.offset + 1, mapped(at.operands.back()), length};
@@ -156,7 +167,8 @@ class ElementCarrier : public Rewriter {
   void note_branches(Value array) {
     if (!is(array, Op::If)) return void(merging_.insert(array));
     merging_.insert(array->definition);
-    const auto which = std::ranges::find(array->definition->results, array) - array->definition->results.begin();
+    const auto which =
+        std::ranges::find(array->definition->results, array) - array->definition->results.begin();
     for (const Block* arm : array->definition->regions) note_branches(arm->yields[which]);
   }
 
@@ -166,13 +178,16 @@ class ElementCarrier : public Rewriter {
 
 class Unroller : public Rewriter {
  public:
-  Unroller(Builder& builder, int64_t site, bool& unrolled) : Rewriter(builder), site_(site), unrolled_(unrolled) {}
+  Unroller(Builder& builder, int64_t site, bool& unrolled)
+      : Rewriter(builder), site_(site), unrolled_(unrolled) {}
 
  private:
   [[nodiscard]] bool is_short_loop_of_site(const Instruction& at) const {
     if (at.op != Op::For && at.op != Op::Build) return false;
     bool draws = false;
-    for_each_instruction(at.region(), [&](const Instruction& inner) { draws |= inner.op == Op::Draw && inner.index == site_; });
+    for_each_instruction(at.region(), [&](const Instruction& inner) {
+      draws |= inner.op == Op::Draw && inner.index == site_;
+    });
     return draws && at.operands[0]->is_constant && at.operands[0]->integer <= kMostUnrolledRounds;
   }
 
@@ -183,7 +198,9 @@ class Unroller : public Rewriter {
       return value;
     }
     bool is_innermost = is_short_loop_of_site(at);
-    if (is_innermost) for_each_instruction(at.region(), [&](const Instruction& inner) { is_innermost &= !is_short_loop_of_site(inner); });
+    if (is_innermost)
+      for_each_instruction(at.region(),
+                           [&](const Instruction& inner) { is_innermost &= !is_short_loop_of_site(inner); });
     if (!is_innermost) return copy(at);
     unrolled_ = true;
     return unroll(at, at.operands[0]->integer);
@@ -196,9 +213,13 @@ class Unroller : public Rewriter {
 
 }  // namespace
 
-void number_coordinates(Module& module, Function* entry) { rewrite_function<CoordinateNumberer>(module, *entry); }
+void number_coordinates(Module& module, Function* entry) {
+  rewrite_function<CoordinateNumberer>(module, *entry);
+}
 
-void carry_last_elements(Module& module, Function* entry) { rewrite_function<ElementCarrier>(module, *entry); }
+void carry_last_elements(Module& module, Function* entry) {
+  rewrite_function<ElementCarrier>(module, *entry);
+}
 
 bool unroll_around(Module& module, Function* entry, int64_t site) {
   bool unrolled = false;

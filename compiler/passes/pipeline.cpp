@@ -22,11 +22,13 @@
 namespace ppc {
 namespace {
 
-constexpr std::array<const char*, kEntryCount> kEntryNames = {"prepare", "run", "resume", "gradient", "stochastic_gradient", "report"};
+constexpr std::array<const char*, kEntryCount> kEntryNames = {
+    "prepare", "run", "resume", "gradient", "stochastic_gradient", "report"};
 
 class Pipeline {
  public:
-  Pipeline(ir::Module& module, ir::Function* function, const PassRunner& run) : module_(module), function_(function), run_(run) {}
+  Pipeline(ir::Module& module, ir::Function* function, const PassRunner& run)
+      : module_(module), function_(function), run_(run) {}
 
   template <class Pass, class... Options>
   void pass(const char* name, Pass apply, Options... options) {
@@ -89,7 +91,8 @@ class Pipeline {
 
  private:
   [[nodiscard]] bool has_draws() const {
-    return std::ranges::any_of(ir::reachable_functions(function_), [](const ir::Function* f) { return contains(*f->body, ir::Op::Draw); });
+    return std::ranges::any_of(ir::reachable_functions(function_),
+                               [](const ir::Function* f) { return contains(*f->body, ir::Op::Draw); });
   }
 
   void optimise(Checks checks, bool speculative) {
@@ -118,13 +121,16 @@ class Pipeline {
 void drop_unread_globals(const Entries& entries, ir::Function& prepare) {
   std::unordered_set<int64_t> read;
   for (ir::Function* entry : entries.functions) {
-    for (const ir::Function* function : entry != nullptr ? ir::reachable_functions(entry) : std::vector<ir::Function*>{}) {
+    for (const ir::Function* function :
+         entry != nullptr ? ir::reachable_functions(entry) : std::vector<ir::Function*>{}) {
       ir::for_each_instruction(*function->body, [&](const ir::Instruction& at) {
         if (at.op == ir::Op::Global) read.insert(at.index);
       });
     }
   }
-  std::erase_if(prepare.body->body, [&](const ir::Instruction* at) { return at->op == ir::Op::SetGlobal && !read.contains(at->index); });
+  std::erase_if(prepare.body->body, [&](const ir::Instruction* at) {
+    return at->op == ir::Op::SetGlobal && !read.contains(at->index);
+  });
 }
 
 }  // namespace
@@ -148,7 +154,8 @@ Entries make_entries(ir::Module& module, const Type* result, Structure structure
   model.tidy();
   entries.target_signs = target_signs(*module.model, result);
   const auto make = [&](Entry entry, const std::function<void(Pipeline&)>& passes) {
-    ir::Function* function = ir::clone_program(module, module.model, kEntryNames.at(static_cast<size_t>(entry)));
+    ir::Function* function =
+        ir::clone_program(module, module.model, kEntryNames.at(static_cast<size_t>(entry)));
     Pipeline pipeline(module, function, run);
     try {
       passes(pipeline);
@@ -158,10 +165,12 @@ Entries make_entries(ir::Module& module, const Type* result, Structure structure
     }
   };
   make(Entry::Run, [&](Pipeline& p) { p.exact(Entry::Run, result); });
-  if (!entries.structure.checkpoints.empty()) make(Entry::Resume, [&](Pipeline& p) { p.exact(Entry::Resume, result); });
+  if (!entries.structure.checkpoints.empty())
+    make(Entry::Resume, [&](Pipeline& p) { p.exact(Entry::Resume, result); });
   make(Entry::Gradient, [&](Pipeline& p) { p.gradient(Entry::Gradient, result); });
   if (!entries.obstacles.contains(Entry::Gradient)) make(Entry::Report, [&](Pipeline& p) { p.report(); });
-  if (entries.obstacles.contains(Entry::Gradient)) entries.functions[static_cast<size_t>(Entry::Gradient)] = nullptr;
+  if (entries.obstacles.contains(Entry::Gradient))
+    entries.functions[static_cast<size_t>(Entry::Gradient)] = nullptr;
   if (std::ranges::count(module.sites, ir::Role::Ordinary, &ir::Site::role) < std::ssize(module.sites)) {
     make(Entry::StochasticGradient, [&](Pipeline& p) { p.gradient(Entry::StochasticGradient, result); });
   }

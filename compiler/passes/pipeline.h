@@ -20,7 +20,8 @@ struct Entries {
 };
 
 // Runs one pass over one entry; the caller may time it and verify what it leaves.
-using PassRunner = std::function<void(const std::string& name, ir::Function* entry, const std::function<void()>& pass)>;
+using PassRunner =
+    std::function<void(const std::string& name, ir::Function* entry, const std::function<void()>& pass)>;
 
 // As far as diagnostics need.
 Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagnostics);

@@ -20,12 +20,15 @@ Value hand_over(Builder& preparing, Value value, Builder& reader) {
   const Value global = reader.shared(Op::Global, {}, value->type, slot);
   global->least = value->least;
   global->most = value->most;
-  if (value->type == Type::Array && value->extent != nullptr && value->extent->is_constant) global->extent = value->extent;
+  if (value->type == Type::Array && value->extent != nullptr && value->extent->is_constant)
+    global->extent = value->extent;
   return global;
 }
 
 bool reads_context(const Instruction& at) {
-  const auto is_context = [](Op op) { return op == Op::Input || op == Op::InGradient || op == Op::Coordinate; };
+  const auto is_context = [](Op op) {
+    return op == Op::Input || op == Op::InGradient || op == Op::Coordinate;
+  };
   bool found = is_context(at.op);
   const auto scan = [&](const Block& block) {
     for_each_instruction(block, [&](const Instruction& inner) { found |= is_context(inner.op); });
@@ -39,29 +42,36 @@ bool reads_context(const Instruction& at) {
 
 // Cheaper to repeat than to fetch, and more use to later passes in the open.
 bool is_cheap(const Instruction& at) {
-  return (is_primitive(at.op) && !is_costly(at.op)) || at.op == Op::Length || at.op == Op::Global || at.op == Op::Code ||
-         (at.op == Op::MakeArray && at.operands.size() <= 4);
+  return (is_primitive(at.op) && !is_costly(at.op)) || at.op == Op::Length || at.op == Op::Global ||
+         at.op == Op::Code || (at.op == Op::MakeArray && at.operands.size() <= 4);
 }
 
 // Walks an entry's top level, and knows which of its values `prepare` can compute too.
 class DataPass : public Rewriter {
  public:
   explicit DataPass(Builder& builder)
-      : Rewriter(builder), preparing(builder.module(), builder.module().prepare->body), early(preparing), effects(builder.module()) {}
+      : Rewriter(builder),
+        preparing(builder.module(), builder.module().prepare->body),
+        early(preparing),
+        effects(builder.module()) {}
 
  protected:
   [[nodiscard]] bool is_data(Value value) const { return value->is_constant || data.contains(value); }
 
   bool only_needs_data(const Instruction& at) {
     return (effects.of(at) & ~kChecks) == 0 && at.op != Op::Poll &&
-           std::ranges::all_of(free_values(at), [&](Value used) { return is_data(used); }) && !reads_context(at);
+           std::ranges::all_of(free_values(at), [&](Value used) { return is_data(used); }) &&
+           !reads_context(at);
   }
 
   // `prepare` gets copies of the functions that it calls, since each entry rewrites its own.
   void emit_early(const Instruction& at) {
     const size_t before = preparing.block().body.size();
     early.emit(at);
-    const Block added{{}, {preparing.block().body.begin() + static_cast<ptrdiff_t>(before), preparing.block().body.end()}, {}};
+    const Block added{
+        {},
+        {preparing.block().body.begin() + static_cast<ptrdiff_t>(before), preparing.block().body.end()},
+        {}};
     for_each_instruction(added, [&](Instruction& inner) {
       if (inner.callee != nullptr) inner.callee = clone_program(b.module(), inner.callee, inner.callee->name);
     });
@@ -118,9 +128,12 @@ class Tabulator : public DataPass {
   // A read inside a branch may be unsafe for other rows; arithmetic never is.
   void find_rows(const Block& block, bool unconditional) {
     for (const Instruction* at : block.body) {
-      unconditional &= at->op != Op::Check || at->operands[0]->type != Type::Bool || !is(at->operands[0], Op::Equal);
-      const bool is_read = unconditional && at->op == Op::Load && at->operands[1] == loop_->region().parameters[0];
-      const bool from_rows = std::ranges::all_of(at->operands, [&](Value v) { return is_data(v) || per_row_.contains(v); });
+      unconditional &=
+          at->op != Op::Check || at->operands[0]->type != Type::Bool || !is(at->operands[0], Op::Equal);
+      const bool is_read =
+          unconditional && at->op == Op::Load && at->operands[1] == loop_->region().parameters[0];
+      const bool from_rows =
+          std::ranges::all_of(at->operands, [&](Value v) { return is_data(v) || per_row_.contains(v); });
       if ((is_primitive(at->op) || is_read) && from_rows) per_row_.insert(at->result());
       if (at->op != Op::If) continue;
       for (const Block* arm : at->regions) find_rows(*arm, false);
@@ -158,7 +171,9 @@ class ConstantPooler : public DataPass {
 
  private:
   Values rewrite(const Instruction& at) override {
-    if (at.op != Op::MakeArray || !std::ranges::all_of(at.operands, [&](Value word) { return is_data(word); })) return copy(at);
+    if (at.op != Op::MakeArray ||
+        !std::ranges::all_of(at.operands, [&](Value word) { return is_data(word); }))
+      return copy(at);
     emit_early(at);
     return {hand_over(preparing, early.mapped(at.result()), b)};
   }

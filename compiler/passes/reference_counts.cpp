@@ -16,7 +16,6 @@ struct ById {
 };
 using Owned = std::set<Value, ById>;
 
-
 bool consumes_operands(Op op) {
   return op == Op::MakeArray || op == Op::Set || op == Op::Push || op == Op::Call || op == Op::For ||
          op == Op::While || op == Op::SetGlobal || op == Op::SetResult || op == Op::Detach;
@@ -24,12 +23,14 @@ bool consumes_operands(Op op) {
 
 class Counter {
  public:
-  Counter(Module& module, bool for_gradient, bool preparing) : module_(module), for_gradient_(for_gradient), preparing_(preparing) {}
+  Counter(Module& module, bool for_gradient, bool preparing)
+      : module_(module), for_gradient_(for_gradient), preparing_(preparing) {}
 
   // A block owns its parameters and `given`. Whatever else it uses outlives it.
   void run(Block& block, Owned given) {
     Owned& owned = stack_.emplace_back(std::move(given));
-    std::ranges::copy_if(block.parameters, std::inserter(owned, owned.end()), [&](Value v) { return is_counted(v); });
+    std::ranges::copy_if(block.parameters, std::inserter(owned, owned.end()),
+                         [&](Value v) { return is_counted(v); });
     const std::vector<Instruction*> code = std::exchange(block.body, {});
     std::unordered_map<Value, size_t> last_use;
     for (size_t k = 0; k < code.size(); ++k) {
@@ -48,7 +49,8 @@ class Counter {
     release_unused({owned.begin(), owned.end()});
     for (size_t k = 0; k < code.size(); ++k) {
       Owned last;
-      std::ranges::copy_if(dying[k], std::inserter(last, last.end()), [&](Value v) { return owned.contains(v); });
+      std::ranges::copy_if(dying[k], std::inserter(last, last.end()),
+                           [&](Value v) { return owned.contains(v); });
       step(block, *code[k], last);
       release_unused(code[k]->results);
     }
@@ -145,7 +147,8 @@ bool updates_arrays(Function* entry) {
 void count_references(Module& module, Function* entry, bool for_gradient) {
   // An arena frees everything at once, so there the counts serve updates alone.
   if (for_gradient && !updates_arrays(entry)) return;
-  for (Function* function : reachable_functions(entry)) Counter(module, for_gradient, entry == module.prepare).run(*function->body, {});
+  for (Function* function : reachable_functions(entry))
+    Counter(module, for_gradient, entry == module.prepare).run(*function->body, {});
 }
 
 }  // namespace ppc

@@ -50,11 +50,14 @@ class Specialiser : public Rewriter {
     const Site& site = b.module().sites[at.index];
     if (site.role != Role::Ordinary && entry_ == Entry::StochasticGradient) return given(at, site);
     if (site.role != Role::Ordinary || site.type != Type::Real) return copy(at);
-    if (site.black_box) throw Obstacle{at.place, "`" + site.name + "` comes from a black box, which has no density"};
+    if (site.black_box)
+      throw Obstacle{at.place, "`" + site.name + "` comes from a black box, which has no density"};
     if (site.conditional) {
       throw Obstacle{at.place, "other draws decide whether, or how often, `" + site.name + "` is drawn"};
     }
-    const Value u = b.append(Op::Coordinate, b.append(Op::NextCoordinate, {}, {Type::Int})->results, {Type::Real})->result();
+    const Value u =
+        b.append(Op::Coordinate, b.append(Op::NextCoordinate, {}, {Type::Int})->results, {Type::Real})
+            ->result();
     const Values own = constrain(u, mapped(at.operands[0]), mapped(at.operands[1]));
     b.append(Op::Term, {own[1]}, {}, static_cast<int>(Term::Jacobian));
     b.append(Op::Term, inline_block(at.region(1), {own[0]}), {}, static_cast<int>(Term::Prior));
@@ -64,7 +67,8 @@ class Specialiser : public Rewriter {
   // The engine supplies the value. A nuisance source's density still pulls on what it depends on.
   Values given(const Instruction& at, const Site& site) {
     if (site.black_box && site.dependent) {
-      throw Obstacle{at.place, "the source of `" + site.name + "` depends on other draws, but has no density"};
+      throw Obstacle{at.place,
+                     "the source of `" + site.name + "` depends on other draws, but has no density"};
     }
     Values value = copy(at);
     if (site.role == Role::Nuisance && site.dependent) {
@@ -107,7 +111,8 @@ void drop_weights_in(const Module& module, Block& block, bool keeps_checks) {
 }  // namespace
 
 void specialise(Module& module, Function* function, Entry entry) {
-  for (Function* reached : reachable_functions(function)) rewrite_function<Specialiser>(module, *reached, entry);
+  for (Function* reached : reachable_functions(function))
+    rewrite_function<Specialiser>(module, *reached, entry);
 }
 
 void store_result(Module& module, Function* function) {

@@ -20,9 +20,12 @@ class RecurrenceSplitter : public Rewriter {
   static std::vector<const Instruction*> recurrence(const Instruction& loop) {
     const Block& body = loop.region();
     const auto is_plain = [](const Instruction* at) {
-      return is_primitive(at->op) || at->op == Op::Load || at->op == Op::Length || at->op == Op::Coordinate || at->op == Op::CheckIndex;
+      return is_primitive(at->op) || at->op == Op::Load || at->op == Op::Length || at->op == Op::Coordinate ||
+             at->op == Op::CheckIndex;
     };
-    if (loop.results.empty() || std::ranges::any_of(loop.results, [](Value v) { return v->type > Type::Real; })) return {};
+    if (loop.results.empty() ||
+        std::ranges::any_of(loop.results, [](Value v) { return v->type > Type::Real; }))
+      return {};
     ValueSet needed(body.yields.begin(), body.yields.end());
     std::vector<const Instruction*> code;
     bool leaves_costly_work = false;
@@ -44,12 +47,14 @@ class RecurrenceSplitter : public Rewriter {
   }
 
   Values rewrite(const Instruction& at) override {
-    const std::vector<const Instruction*> code = at.op == Op::For ? recurrence(at) : std::vector<const Instruction*>{};
+    const std::vector<const Instruction*> code =
+        at.op == Op::For ? recurrence(at) : std::vector<const Instruction*>{};
     if (code.empty()) return copy(at);
     const Block& body = at.region();
     const Value count = mapped(at.operands[0]);
     Values records;
-    for (Value result : at.results) records.push_back(b.build(count, [&](Value) { return b.zeros({result->type}); }));
+    for (Value result : at.results)
+      records.push_back(b.build(count, [&](Value) { return b.zeros({result->type}); }));
     Values results = b.loop(count, mapped(slice(at.operands, 1)), [&](Value i, const Values& carried) {
       bind(body.parameters, Values{i} + carried);
       for (size_t k = 0; k < carried.size(); ++k) b.append(Op::Record, {records[k], i, carried[k]});
@@ -67,6 +72,8 @@ class RecurrenceSplitter : public Rewriter {
 
 }  // namespace
 
-void split_recurrences(Module& module, Function* entry) { rewrite_function<RecurrenceSplitter>(module, *entry); }
+void split_recurrences(Module& module, Function* entry) {
+  rewrite_function<RecurrenceSplitter>(module, *entry);
+}
 
 }  // namespace ppc

@@ -16,7 +16,8 @@ Value arm_yield(Value result, size_t arm) {
 }
 
 bool has_narrow_range(Value word) {
-  return word->type == Type::Bool || (word->least > -(1LL << 31) && word->most < word->least + kWidestStaticRange);
+  return word->type == Type::Bool ||
+         (word->least > -(1LL << 31) && word->most < word->least + kWidestStaticRange);
 }
 
 Values pick(const Values& values, const std::vector<bool>& mask, bool wanted) {
@@ -55,7 +56,8 @@ void mark_uses(const std::vector<const Instruction*>& code, ValueSet& values, bo
     for (const Block* region : at->regions) {
       if (at->op != Op::Draw) mark_uses({region->body.begin(), region->body.end()}, values, from_draws);
     }
-    if ((from_draws && at->op == Op::Draw) || uses_any(*at, values)) values.insert(at->results.begin(), at->results.end());
+    if ((from_draws && at->op == Op::Draw) || uses_any(*at, values))
+      values.insert(at->results.begin(), at->results.end());
   }
 }
 
@@ -90,7 +92,8 @@ std::optional<Summer::Chain> Summer::find_chain(const Code& group) {
     if (std::ranges::any_of(free_values(body) + Values{loop.operands[0]}, is_earlier)) return {};
     if (std::ranges::any_of(chain.ending, needs_earlier)) return {};
     auto start = plan_step({group.begin(), at}, {}, pick(initial, chain.is_state, true));
-    auto step = plan_step({body.body.begin(), body.body.end()}, pick(carried, chain.is_state, true), pick(body.yields, chain.is_state, true));
+    auto step = plan_step({body.body.begin(), body.body.end()}, pick(carried, chain.is_state, true),
+                          pick(body.yields, chain.is_state, true));
     if (!start || !step) return {};
     chain.start = *std::move(start);
     chain.step = *std::move(step);
@@ -105,7 +108,9 @@ std::optional<Summer::Step> Summer::plan_step(const Code& code, Values before, V
   mark_uses(code, moving, true);
   mark_uses(code, step.random, true);
   bool has_nondet = false;
-  const auto note_role = [&](const Instruction& at) { has_nondet |= at.op == Op::Draw && b.module().sites[at.index].role == Role::Nondet; };
+  const auto note_role = [&](const Instruction& at) {
+    has_nondet |= at.op == Op::Draw && b.module().sites[at.index].role == Role::Nondet;
+  };
   for (const Instruction* at : code) {
     note_role(*at);
     for (const Block* region : at->regions) for_each_instruction(*region, note_role);
@@ -113,7 +118,8 @@ std::optional<Summer::Step> Summer::plan_step(const Code& code, Values before, V
   // A draw is pinned to a word of the next state if, whenever it is made, it becomes that word.
   const std::function<bool(Value, const Code&, size_t)> pin = [&](Value word, const Code& home, size_t k) {
     if (std::ranges::count(home, word->definition) == 0) return false;
-    if (is(word, Op::Draw) && std::ranges::count(step.pins, word->definition, &decltype(step.pins)::value_type::first) == 0) {
+    if (is(word, Op::Draw) &&
+        std::ranges::count(step.pins, word->definition, &decltype(step.pins)::value_type::first) == 0) {
       return step.pins.emplace_back(word->definition, k), true;
     }
     bool always = is(word, Op::If);
@@ -150,15 +156,20 @@ void Summer::sort_step(Step& step) const {
   const Partition parts = partition(step.all);
   Effects effects(b.module());
   for (bool grew = true; std::exchange(grew, false);) {
-    const auto raise = [&](const Instruction* at, unsigned by) { grew |= std::exchange(needs[at], needs[at] | by) != (needs[at] | by); };
+    const auto raise = [&](const Instruction* at, unsigned by) {
+      grew |= std::exchange(needs[at], needs[at] | by) != (needs[at] | by);
+    };
     for (const Instruction* at : step.all) {
       for_each_use(*at, [&](Value used) {
         if (given.contains(used)) return raise(at, given[used]);
         if (needs.contains(used->definition)) raise(at, needs[used->definition]);
       });
       bool is_pinned = pinned_.contains(at);
-      for (const Block* region : at->regions) for_each_instruction(*region, [&](const Instruction& inner) { is_pinned |= pinned_.contains(&inner); });
-      const bool cannot_repeat = needs[at] == kBefore && !at->results.empty() && (!at->regions.empty() && effects.of(*at) != 0);
+      for (const Block* region : at->regions)
+        for_each_instruction(*region,
+                             [&](const Instruction& inner) { is_pinned |= pinned_.contains(&inner); });
+      const bool cannot_repeat =
+          needs[at] == kBefore && !at->results.empty() && (!at->regions.empty() && effects.of(*at) != 0);
       if (is_pinned || cannot_repeat) raise(at, kBoth);
     }
     for (const Code& group : parts.groups) {
@@ -181,7 +192,8 @@ void Summer::demand(Value value, const Step& step, ValueSet& ready) {
   bool is_inside = false;
   for (const Instruction* outer : step.all) {
     is_inside |= outer == at;
-    for (const Block* region : outer->regions) for_each_instruction(*region, [&](const Instruction& inner) { is_inside |= &inner == at; });
+    for (const Block* region : outer->regions)
+      for_each_instruction(*region, [&](const Instruction& inner) { is_inside |= &inner == at; });
   }
   if (!is_inside) return;
   for (Value used : free_values(*at)) demand(used, step, ready);
@@ -203,15 +215,18 @@ Values Summer::range_of(Value word, const Step& step, ValueSet ready) {
     return bounds(*word->definition);
   }
   if (is(word, Op::Select)) return hull(operand(word, 1), operand(word, 2));
-  if (is(word, Op::If) && step.random.contains(operand(word))) return hull(arm_yield(word, 0), arm_yield(word, 1));
+  if (is(word, Op::If) && step.random.contains(operand(word)))
+    return hull(arm_yield(word, 0), arm_yield(word, 1));
   if (is(word, Op::If)) {
     demand(operand(word), step, ready);
-    return b.branch(mapped(operand(word)), [&] { return range_of(arm_yield(word, 0), step, ready); },
-                    [&] { return range_of(arm_yield(word, 1), step, ready); });
+    return b.branch(
+        mapped(operand(word)), [&] { return range_of(arm_yield(word, 0), step, ready); },
+        [&] { return range_of(arm_yield(word, 1), step, ready); });
   }
   const Values x = range_of(operand(word), step, ready);
   const Values y = range_of(operand(word, 1), step, ready);
-  return is(word, Op::IntAdd) ? Values{b.add(x[0], y[0]), b.add(x[1], y[1])} : Values{b.sub(x[0], y[1]), b.sub(x[1], y[0])};
+  return is(word, Op::IntAdd) ? Values{b.add(x[0], y[0]), b.add(x[1], y[1])}
+                              : Values{b.sub(x[0], y[1]), b.sub(x[1], y[0])};
 }
 
 Value Summer::count_of(const States& states) {
@@ -242,32 +257,42 @@ void Summer::aim(const Step& step, const Values& state) {
 // For each state, its weight times that of some code, which sees the state as `words`.
 Value Summer::weight_table(const States& states, const Values& words, const std::function<void()>& code) {
   const Value count = count_of(states);
-  return WeightTable(b, count, false, [&](Value i) {
-           return weigh([&] {
-             add(WeightTable(b, count, states.weights).at(i));
-             bind(words, state_at(states, i, words));
-             while_alive([&] { return code(), Values{}; });
-           });
-         }).array();
+  return WeightTable(b, count, false,
+                     [&](Value i) {
+                       return weigh([&] {
+                         add(WeightTable(b, count, states.weights).at(i));
+                         bind(words, state_at(states, i, words));
+                         while_alive([&] { return code(), Values{}; });
+                       });
+                     })
+      .array();
 }
 
 Summer::States Summer::advance(const Step& step, const States& from) {
   const auto nothing = [] { return Values{}; };
   States source = from;
   const auto weighs = [&](const Instruction* at) { return at->results.empty(); };
-  if (std::ranges::any_of(step.of_before, weighs)) source.weights = weight_table(from, step.before, [&] { process(step.of_before, nothing); });
+  if (std::ranges::any_of(step.of_before, weighs))
+    source.weights = weight_table(from, step.before, [&] { process(step.of_before, nothing); });
   const Value sources = count_of(from);
   const size_t width = step.after.size();
   States to{};
   for (Value word : step.after) {
-    const Values none = {b.integer(std::numeric_limits<int32_t>::max()), b.integer(std::numeric_limits<int32_t>::min())};
-    const Values ends = has_narrow_range(word) ? range_of(word, step, {}) : b.loop(sources, none, [&](Value i, const Values& so_far) {
-      return b.branch(is_positive(b, WeightTable(b, sources, source.weights).at(i)), [&] {
-        bind(step.before, state_at(from, i, step.before));
-        const Values own = range_of(word, step, {});
-        return Values{b.apply(Op::Min, {so_far[0], own[0]}), b.apply(Op::Max, {so_far[1], own[1]})};
-      }, [&] { return so_far; });
-    });
+    const Values none = {b.integer(std::numeric_limits<int32_t>::max()),
+                         b.integer(std::numeric_limits<int32_t>::min())};
+    const Values ends = has_narrow_range(word)
+                            ? range_of(word, step, {})
+                            : b.loop(sources, none, [&](Value i, const Values& so_far) {
+                                return b.branch(
+                                    is_positive(b, WeightTable(b, sources, source.weights).at(i)),
+                                    [&] {
+                                      bind(step.before, state_at(from, i, step.before));
+                                      const Values own = range_of(word, step, {});
+                                      return Values{b.apply(Op::Min, {so_far[0], own[0]}),
+                                                    b.apply(Op::Max, {so_far[1], own[1]})};
+                                    },
+                                    [&] { return so_far; });
+                              });
     to.lows.push_back(ends[0]);
     to.sizes.push_back(b.apply(Op::Max, {b.add(b.sub(ends[1], ends[0]), b.integer(1)), b.integer(0)}));
   }
@@ -275,7 +300,8 @@ Summer::States Summer::advance(const Step& step, const States& from) {
                  aim(step, state_at(to, j, slice(step.after, 0, width)));
                  return weigh([&] {
                    process(step.of_after, [&] {
-                     const Value arrivals = weight_table(source, step.before, [&] { process(step.of_both, nothing); });
+                     const Value arrivals =
+                         weight_table(source, step.before, [&] { process(step.of_both, nothing); });
                      return add(WeightTable(b, sources, arrivals).total()), Values{};
                    });
                  });
@@ -296,7 +322,8 @@ void Summer::sum_chain(const Chain& chain) {
     state = state + mapped(others(slice(loop.operands, 1)));
     const size_t kept = state.size();
     if (samples) state.push_back(b.make_array({}, 0));
-    const bool may_stop = std::ranges::any_of(chain.step.shared, [&](const Instruction* at) { return may_end(*at); });
+    const bool may_stop =
+        std::ranges::any_of(chain.step.shared, [&](const Instruction* at) { return may_end(*at); });
     return threaded_loop(mapped(loop.operands[0]), state, may_stop, [&](Value i, const Values& carried) {
       bind(body.parameters[0], i);
       bind(others(slice(body.parameters, 1)), slice(carried, table_words));
@@ -348,13 +375,15 @@ void Summer::sample_chain(const Chain& chain, Value history, const Values& last_
     return States::from(kept, width);
   };
   const auto nothing = [] { return Values{}; };
-  const Values first = b.loop(count, last_state + Values{b.make_array({}, 0)}, [&](Value i, const Values& carried) {
-    const States from = enter_round(from_end(i));
-    const Values next = slice(carried, 0, width);
-    aim(step, next);
-    const WeightTable sources(b, count_of(from), weight_table(from, step.before, [&] { process(step.all, nothing); }));
-    return state_at(from, sources.pick(), step.before) + Values{b.push(carried.back(), next)};
-  });
+  const Values first =
+      b.loop(count, last_state + Values{b.make_array({}, 0)}, [&](Value i, const Values& carried) {
+        const States from = enter_round(from_end(i));
+        const Values next = slice(carried, 0, width);
+        aim(step, next);
+        const WeightTable sources(b, count_of(from),
+                                  weight_table(from, step.before, [&] { process(step.all, nothing); }));
+        return state_at(from, sources.pick(), step.before) + Values{b.push(carried.back(), next)};
+      });
   aim(chain.start, slice(first, 0, width));
   process(chain.start.all, nothing);
   b.loop(count, slice(first, 0, width), [&](Value i, const Values& state) {

@@ -17,7 +17,8 @@ constexpr auto kTapeMemory = static_cast<int64_t>(Memory::Tape);
 constexpr int kFusingRounds = 3;
 
 bool is_output(const Module& module, const Instruction& at) {
-  return at.op == Op::SetResult || (at.op == Op::Extern && module.externs[at.index].symbol.starts_with("ppc_print"));
+  return at.op == Op::SetResult ||
+         (at.op == Op::Extern && module.externs[at.index].symbol.starts_with("ppc_print"));
 }
 
 void remove_outputs(const Module& module, Block& block) {
@@ -34,11 +35,19 @@ void refuse_unsummable(const Module& module, Function* entry, Entry kind) {
       const Site& site = module.sites[at.index];
       if (kind == Entry::StochasticGradient && site.role != Role::Ordinary) return;
       const std::string name = "`" + site.name + "`";
-      if (kind == Entry::StochasticGradient) throw Obstacle{at.place, name + " is an ordinary discrete draw, which has no gradient"};
-      if (site.black_box) throw Obstacle{at.place, name + " comes from a black box, so it cannot be summed out"};
-      if (site.type == Type::Real) throw Obstacle{at.place, name + " is a continuous " + (site.role == Role::Nondet ? "`nondet`" : "`nuisance`") + " draw, so it cannot be summed out"};
-      if (!site.finite) throw Obstacle{at.place, name + " is discrete with endless values, so it cannot be summed out"};
-      if (function != entry) throw Obstacle{at.place, name + " is discrete and drawn in a recursive function, so it cannot be summed out"};
+      if (kind == Entry::StochasticGradient)
+        throw Obstacle{at.place, name + " is an ordinary discrete draw, which has no gradient"};
+      if (site.black_box)
+        throw Obstacle{at.place, name + " comes from a black box, so it cannot be summed out"};
+      if (site.type == Type::Real)
+        throw Obstacle{at.place, name + " is a continuous " +
+                                     (site.role == Role::Nondet ? "`nondet`" : "`nuisance`") +
+                                     " draw, so it cannot be summed out"};
+      if (!site.finite)
+        throw Obstacle{at.place, name + " is discrete with endless values, so it cannot be summed out"};
+      if (function != entry)
+        throw Obstacle{at.place,
+                       name + " is discrete and drawn in a recursive function, so it cannot be summed out"};
     });
   }
 }
@@ -47,7 +56,8 @@ void refuse_unsummable(const Module& module, Function* entry, Entry kind) {
 std::set<DrawKey> isolate_weights(Module& module, Function* weighing, Entry kind) {
   for (Function* function : reachable_functions(weighing)) remove_outputs(module, *function->body);
   std::set<DrawKey> draws = draws_behind(module, weighing, [&](const Instruction& at) {
-    if (at.op == Op::Draw) return kind == Entry::StochasticGradient && module.sites[at.index].role != Role::Ordinary;
+    if (at.op == Op::Draw)
+      return kind == Entry::StochasticGradient && module.sites[at.index].role != Role::Ordinary;
     return at.op == Op::Score || at.op == Op::Term || at.op == Op::Require;
   });
   keep_only_draws(module, weighing, draws);
@@ -92,9 +102,16 @@ class Queue {
  private:
   static constexpr int64_t kFirst = 0, kLast = 1, kNext = 0, kValue = 1;
 
-  Value allocate() { return b.call_extern({.symbol = "ppc_scratch", .takes_context = true, .has_effect = true}, {b.integer(2)}, {Type::Address})[0]; }
-  Value read(Value address, int64_t word, Type type) { return b.append(Op::Read, {address, b.integer(word)}, {type}, kTapeMemory)->result(); }
-  void write(Value address, int64_t word, Value value) { b.append(Op::Write, {address, b.integer(word), value}, {}, kTapeMemory); }
+  Value allocate() {
+    return b.call_extern({.symbol = "ppc_scratch", .takes_context = true, .has_effect = true}, {b.integer(2)},
+                         {Type::Address})[0];
+  }
+  Value read(Value address, int64_t word, Type type) {
+    return b.append(Op::Read, {address, b.integer(word)}, {type}, kTapeMemory)->result();
+  }
+  void write(Value address, int64_t word, Value value) {
+    b.append(Op::Write, {address, b.integer(word), value}, {}, kTapeMemory);
+  }
 
   Builder& b;
   Value ends_;
@@ -108,7 +125,8 @@ class Replayer : public Rewriter {
  private:
   Values rewrite(const Instruction& at) override {
     const auto queue = at.op == Op::Draw ? queues_.find(key_of(at)) : queues_.end();
-    return queue == queues_.end() ? copy(at) : queue->second.take(at.result()->type, [&] { return copy(at); });
+    return queue == queues_.end() ? copy(at)
+                                  : queue->second.take(at.result()->type, [&] { return copy(at); });
   }
 
   std::map<DrawKey, Queue>& queues_;
@@ -117,7 +135,8 @@ class Replayer : public Rewriter {
 // First samples the summed draws, in the code that sums them. Then runs the program on those values.
 Block* report_body(Module& module, Function* report) {
   Function* showing = clone_program(module, report, report->name);
-  const std::set<DrawKey> shown = draws_behind(module, showing, [&](const Instruction& at) { return is_output(module, at); });
+  const std::set<DrawKey> shown =
+      draws_behind(module, showing, [&](const Instruction& at) { return is_output(module, at); });
   keep_only_draws(module, showing, shown);
   Function* weighing = clone_program(module, report, report->name);
   Block* body = module.block();
@@ -150,17 +169,22 @@ void sum_out(Module& module, Function* function, Entry entry) {
   bool has_draws = false;
   for (const Function* reached : reachable_functions(function)) {
     for_each_instruction(*reached->body, [&](const Instruction& at) {
-      has_draws |= at.op == Op::Draw && (entry != Entry::StochasticGradient || module.sites[at.index].role == Role::Ordinary);
+      has_draws |= at.op == Op::Draw &&
+                   (entry != Entry::StochasticGradient || module.sites[at.index].role == Role::Ordinary);
     });
   }
   while (has_draws) {
     try {
-      function->body = entry == Entry::Report ? report_body(module, function) : gradient_body(module, function, entry);
+      function->body =
+          entry == Entry::Report ? report_body(module, function) : gradient_body(module, function, entry);
       return;
     } catch (const Tangle& tangle) {
       if (unroll_around(module, function, tangle.site)) continue;
       const Site& site = module.sites[tangle.site];
-      throw Obstacle{site.place, "the draws of `" + site.name + "` are used together, so summing them out would take exponential time (a chain is summed if each draw is observed in the loop that makes it)"};
+      throw Obstacle{site.place,
+                     "the draws of `" + site.name +
+                         "` are used together, so summing them out would take exponential time (a chain is "
+                         "summed if each draw is observed in the loop that makes it)"};
     }
   }
 }

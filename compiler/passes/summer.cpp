@@ -31,7 +31,8 @@ Values compared_reals(Value condition) {
   const bool compares = is(condition, Op::Less) || is(condition, Op::LessEqual) || is(condition, Op::Equal);
   Values reals;
   for (Value side : compares ? condition->definition->operands : Values{}) {
-    if (side->type == Type::Real && !side->is_constant) reals.push_back(is(side, Op::Abs) ? operand(side) : side);
+    if (side->type == Type::Real && !side->is_constant)
+      reals.push_back(is(side, Op::Abs) ? operand(side) : side);
   }
   return reals;
 }
@@ -122,7 +123,8 @@ void Summer::rewrite_body(const Block& block) {
 bool Summer::may_end(const Instruction& at) const {
   bool found = false;
   visit_all(at, [&](const Instruction& inner) {
-    const bool invalidates = inner.op == Op::Check && b.module().faults[inner.index].kind == Fault::Kind::Invalid;
+    const bool invalidates =
+        inner.op == Op::Check && b.module().faults[inner.index].kind == Fault::Kind::Invalid;
     found |= inner.op == Op::Require || (invalidates && compared_reals(inner.operands[0]).empty());
   });
   return found;
@@ -154,7 +156,8 @@ Values Summer::rewrite(const Instruction& at) {
       return {};
     case Op::Term: {
       const bool is_prior = static_cast<Term>(at.index) == Term::Prior;
-      add({is_prior ? in[0] : b.mul(in[0], b.input(offsetof(PpcContext, jacobian_power), Type::Real)), b.integer(0)});
+      add({is_prior ? in[0] : b.mul(in[0], b.input(offsetof(PpcContext, jacobian_power), Type::Real)),
+           b.integer(0)});
       return {};
     }
     case Op::Check:
@@ -164,10 +167,12 @@ Values Summer::rewrite(const Instruction& at) {
       invalidate_unless(at);
       return {};
     case Op::If:
-      return threaded_branch(in[0], [&] { return inline_block(at.region(0)); }, [&] { return inline_block(at.region(1)); });
+      return threaded_branch(
+          in[0], [&] { return inline_block(at.region(0)); }, [&] { return inline_block(at.region(1)); });
     case Op::For:
-      return threaded_loop(in[0], slice(in, 1), may_end(at),
-                           [&](Value i, const Values& carried) { return inline_block(at.region(), Values{i} + carried); });
+      return threaded_loop(in[0], slice(in, 1), may_end(at), [&](Value i, const Values& carried) {
+        return inline_block(at.region(), Values{i} + carried);
+      });
     case Op::While:
       return threaded_while(at);
     case Op::Build: {
@@ -182,7 +187,8 @@ Values Summer::rewrite(const Instruction& at) {
     }
     default:
       if ((effects_.of(at) & (kWeighs | kDraws | kWrites)) == 0) return copy(at);
-      throw Obstacle{at.place, "this depends on a discrete draw, and cannot be repeated for each of its values"};
+      throw Obstacle{at.place,
+                     "this depends on a discrete draw, and cannot be repeated for each of its values"};
   }
 }
 
@@ -226,7 +232,8 @@ Values Summer::while_alive(const Rest& rest) {
   then->yields = gained.words() + results;
   b.close();
   Block* otherwise = b.module().block();
-  otherwise->yields = Values{b.real(0), gained.order->is_constant ? gained.order : b.integer(0)} + b.zeros(types_of(results));
+  otherwise->yields =
+      Values{b.real(0), gained.order->is_constant ? gained.order : b.integer(0)} + b.zeros(types_of(results));
   results = b.finish_if(alive, then, otherwise);
   add(Weight::from(results));
   return slice(results, 2);
@@ -318,18 +325,22 @@ void Summer::sum_group(const Code& group) {
   };
   copies_ *= 2;
   if (copies_ > kMostUnrolledInstructions) throw Tangle{site};
-  threaded_branch(mapped(head.operands[0]), [&] { return arm(head.region(0)); }, [&] { return arm(head.region(1)); });
+  threaded_branch(
+      mapped(head.operands[0]), [&] { return arm(head.region(0)); }, [&] { return arm(head.region(1)); });
   copies_ /= 2;
 }
 
 // As ints.
 Values Summer::bounds(const Instruction& draw) {
   Values ends;
-  for (Value end : mapped(draw.operands)) ends.push_back(is(end, Op::ToReal) ? operand(end) : b.apply(Op::ToInt, {end}));
+  for (Value end : mapped(draw.operands))
+    ends.push_back(is(end, Op::ToReal) ? operand(end) : b.apply(Op::ToInt, {end}));
   return ends;
 }
 
-Value Summer::as_type(Value number, Type type) { return type == Type::Bool ? b.less(b.integer(0), number) : number; }
+Value Summer::as_type(Value number, Type type) {
+  return type == Type::Bool ? b.less(b.integer(0), number) : number;
+}
 
 void Summer::sum_draw(const Instruction& draw, const Code& rest) {
   const Site& site = b.module().sites[draw.index];
@@ -340,7 +351,10 @@ void Summer::sum_draw(const Instruction& draw, const Code& rest) {
   // One draw is never exponential, however many values it has.
   cost_ *= count->is_constant ? std::min(count->real, kMostCombinations) : kUnknownSize;
   if (cost_ > kMostCombinations) {
-    throw Obstacle{draw.place, "`" + site.name + "` is tied to so many other discrete draws that summing them out would take exponential time"};
+    throw Obstacle{
+        draw.place,
+        "`" + site.name +
+            "` is tied to so many other discrete draws that summing them out would take exponential time"};
   }
   size_t size = 0;
   for (const Instruction* at : rest) visit_all(*at, [&](const Instruction&) { ++size; });
@@ -356,7 +370,8 @@ void Summer::sum_draw(const Instruction& draw, const Code& rest) {
     if (record_ && !weight_) return Weight{prior, b.integer(0)};
     const Weight given = weigh(rest);
     const Value probability = b.apply(Op::Exp, {prior});
-    return Weight{b.select(b.less(b.real(0), probability), b.mul(probability, given.log), b.real(0)), given.order};
+    return Weight{b.select(b.less(b.real(0), probability), b.mul(probability, given.log), b.real(0)),
+                  given.order};
   });
   cost_ = outer_cost;
   copies_ = outer_copies;

@@ -26,8 +26,8 @@ void Tape::note_homes(Block& block) {
   }
 }
 
-Instruction* Tape::insert(Block& block, const Instruction* anchor, Op op, Values operands, const Types& results,
-                          int64_t index) {
+Instruction* Tape::insert(Block& block, const Instruction* anchor, Op op, Values operands,
+                          const Types& results, int64_t index) {
   Instruction* made = b.module().instruction(op, std::move(operands), results);
   made->index = index;
   block.body.insert(anchor == nullptr ? block.body.end() : std::ranges::find(block.body, anchor), made);
@@ -36,7 +36,8 @@ Instruction* Tape::insert(Block& block, const Instruction* anchor, Op op, Values
 }
 
 Instruction* Tape::allocate(Block& block, const Instruction* anchor, Value words) {
-  const int scratch = b.module().externs.intern({.symbol = "ppc_scratch", .takes_context = true, .has_effect = true});
+  const int scratch =
+      b.module().externs.intern({.symbol = "ppc_scratch", .takes_context = true, .has_effect = true});
   return insert(block, anchor, Op::Extern, {words}, {Type::Address}, scratch);
 }
 
@@ -67,7 +68,8 @@ int Tape::height(Value value) {
   for (Value used : at->operands) {
     if (!used->is_constant && homes_.at(used) == homes_.at(value)) below = std::max(below, height(used));
   }
-  const bool divides = at->op == Op::Div && !at->operands[1]->is_constant && homes_.at(at->operands[1]) == homes_.at(value);
+  const bool divides =
+      at->op == Op::Div && !at->operands[1]->is_constant && homes_.at(at->operands[1]) == homes_.at(value);
   return heights_[value] = below >= kDeepestRecomputation || divides ? 0 : below + 1;
 }
 
@@ -88,7 +90,9 @@ Value Tape::primal(Value value) {
 Value Tape::store(Region& region, Value value) {
   const auto [entry, is_new] = region.stored.emplace(value, nullptr);
   Value& where = entry->second;
-  const auto read = [&](Value address, Value index) { return b.shared(Op::Read, {address, index}, value->type, kTapeMemory); };
+  const auto read = [&](Value address, Value index) {
+    return b.shared(Op::Read, {address, index}, value->type, kTapeMemory);
+  };
   if (region.record != nullptr) {
     if (is_new) {
       Value& size = region.record->operands[0];
@@ -106,7 +110,8 @@ Value Tape::store(Region& region, Value value) {
   }
   if (is_new) {
     where = add_result(*region.owner, *region.parent, value->type);
-    for (Block* arm : region.owner->regions) arm->yields.push_back(arm == region.block ? value : b.module().zero(value->type));
+    for (Block* arm : region.owner->regions)
+      arm->yields.push_back(arm == region.block ? value : b.module().zero(value->type));
   }
   return primal(where);
 }

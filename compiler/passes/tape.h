@@ -13,9 +13,9 @@ class Tape {
     ir::Instruction* owner = nullptr;  // Null for a function's body.
     ir::Block* block = nullptr;
     ir::Block* parent = nullptr;
-    ir::Value index = nullptr;          // The round being reversed, in a counted loop.
-    ir::Instruction* record = nullptr;  // Otherwise what allocates the round's or call's storage,
-    ir::Value reverse_record = nullptr; // and that storage as the reverse code sees it.
+    ir::Value index = nullptr;           // The round being reversed, in a counted loop.
+    ir::Instruction* record = nullptr;   // Otherwise what allocates the round's or call's storage,
+    ir::Value reverse_record = nullptr;  // and that storage as the reverse code sees it.
     std::unordered_map<ir::Value, ir::Value> stored = {};
   };
 

@@ -30,7 +30,8 @@ Value loop_factor(Value result) {
   const ir::Block& body = result->definition->region();
   const Value next = body.yields[position_of(result)];
   const Value carried = body.parameters[position_of(result) + 1];
-  if (!ir::is(next, Op::Mul) || (operand(next, 0) == carried) == (operand(next, 1) == carried)) return nullptr;
+  if (!ir::is(next, Op::Mul) || (operand(next, 0) == carried) == (operand(next, 1) == carried))
+    return nullptr;
   return operand(next, operand(next, 0) == carried ? 1 : 0);
 }
 
@@ -70,13 +71,15 @@ class Splitter {
 
  private:
   Value safe_log(Value x) {
-    return b.branch(b.equal(x, b.real(0)), [&] { return Values{b.real(0)}; },
-                    [&] { return Values{b.apply(Op::Log, {b.apply(Op::Abs, {x})})}; })[0];
+    return b.branch(
+        b.equal(x, b.real(0)), [&] { return Values{b.real(0)}; },
+        [&] { return Values{b.apply(Op::Log, {b.apply(Op::Abs, {x})})}; })[0];
   }
 
   Values take(const Values& state, Value count, const std::function<Value()>& number) {
     const Value inside = ir::is_real(count, 1) ? b.equal(state[0], b.integer(0))
-                                               : b.both(b.apply(Op::LessEqual, {b.integer(0), state[0]}), b.less(state[0], count));
+                                               : b.both(b.apply(Op::LessEqual, {b.integer(0), state[0]}),
+                                                        b.less(state[0], count));
     return Values{b.sub(state[0], count)} +
            b.branch(inside, [&] { return factor(number(), 0).words(); }, [&] { return ir::slice(state, 1); });
   }
@@ -92,20 +95,24 @@ class Splitter {
   }
 
   Value margin(Value condition, int depth) {
-    const Op op = condition->definition != nullptr && depth < kDeepestAnalysis ? condition->definition->op : Op::Poll;
+    const Op op =
+        condition->definition != nullptr && depth < kDeepestAnalysis ? condition->definition->op : Op::Poll;
     if ((op == Op::Less || op == Op::LessEqual) && operand(condition)->type == ir::Type::Real) {
       return b.sub(operand(condition, 1), operand(condition, 0));
     }
     if (op >= Op::Less && op <= Op::Equal && operand(condition)->type == ir::Type::Int) {
       const Value gap = b.sub(b.to_real(operand(condition, 1)), b.to_real(operand(condition, 0)));
-      return op == Op::Equal ? b.sub(b.real(0.5), b.apply(Op::Abs, {gap})) : b.add(gap, b.real(op == Op::Less ? -0.5 : 0.5));
+      return op == Op::Equal ? b.sub(b.real(0.5), b.apply(Op::Abs, {gap}))
+                             : b.add(gap, b.real(op == Op::Less ? -0.5 : 0.5));
     }
-    if (op == Op::If && (ir::Effects(b.module()).of(*condition->definition) & ~ir::kChecks) == 0 && !is_plain_branch(condition)) {
+    if (op == Op::If && (ir::Effects(b.module()).of(*condition->definition) & ~ir::kChecks) == 0 &&
+        !is_plain_branch(condition)) {
       return lazy_margin(condition, depth + 1);
     }
     if (op == Op::Not) return b.neg(margin(operand(condition), depth + 1));
     if (op == Op::And || op == Op::Or) {
-      return b.apply(op == Op::And ? Op::Min : Op::Max, {margin(operand(condition, 0), depth + 1), margin(operand(condition, 1), depth + 1)});
+      return b.apply(op == Op::And ? Op::Min : Op::Max,
+                     {margin(operand(condition, 0), depth + 1), margin(operand(condition, 1), depth + 1)});
     }
     if (const Value select = as_select(condition)) return margin(select, depth + 1);
     return b.select(condition, b.real(kInfinity), b.real(-kInfinity));
@@ -123,14 +130,16 @@ class Splitter {
       if (result->is_constant) return Values{ir::is_true(result) ? own : b.neg(own)};
       const Value second = margin(result, depth);
       if (!other->is_constant) return Values{second};
-      return Values{ir::is_true(other) ? b.apply(Op::Max, {b.neg(own), second}) : b.apply(Op::Min, {own, second})};
+      return Values{ir::is_true(other) ? b.apply(Op::Max, {b.neg(own), second})
+                                       : b.apply(Op::Min, {own, second})};
     };
     return b.branch(test, [&] { return arm(0); }, [&] { return arm(1); })[0];
   }
 
   static bool is_plain_branch(Value value) {
     return ir::is(value, Op::If) && std::ranges::all_of(value->definition->regions, [](const ir::Block* arm) {
-             return std::ranges::all_of(arm->body, [](const ir::Instruction* at) { return ir::is_primitive(at->op); });
+             return std::ranges::all_of(arm->body,
+                                        [](const ir::Instruction* at) { return ir::is_primitive(at->op); });
            });
   }
 
@@ -145,11 +154,13 @@ class Splitter {
   }
 
   Factored gate(Factored inner, Value condition) {
-    return {inner.sign, inner.log_size, b.both(inner.holds, condition), b.apply(Op::Min, {inner.margin, margin(condition, 0)})};
+    return {inner.sign, inner.log_size, b.both(inner.holds, condition),
+            b.apply(Op::Min, {inner.margin, margin(condition, 0)})};
   }
 
   Factored multiply(const Factored& x, const Factored& y) {
-    return {b.mul(x.sign, y.sign), b.add(x.log_size, y.log_size), b.both(x.holds, y.holds), b.apply(Op::Min, {x.margin, y.margin})};
+    return {b.mul(x.sign, y.sign), b.add(x.log_size, y.log_size), b.both(x.holds, y.holds),
+            b.apply(Op::Min, {x.margin, y.margin})};
   }
 
   // Moves all of the size into the log, so that a long product cannot underflow.
@@ -176,7 +187,9 @@ class Splitter {
     if (number->type == ir::Type::Bool) return gate(plain(b.real(1)), number);
     if (number->definition == nullptr || ++depth > kDeepestAnalysis) return plain(number);
     const Values& x = number->definition->operands;
-    const auto positive = [&](Value log_size) { return Factored{b.real(1), log_size, b.boolean(true), b.real(kInfinity)}; };
+    const auto positive = [&](Value log_size) {
+      return Factored{b.real(1), log_size, b.boolean(true), b.real(kInfinity)};
+    };
     switch (number->definition->op) {
       case Op::Exp:
         return positive(x[0]);
@@ -190,7 +203,8 @@ class Splitter {
       case Op::Mul:
         return multiply(factor(x[0], depth), factor(x[1], depth));
       case Op::Div:
-        return multiply(factor(x[0], depth), ir::is(x[1], Op::Exp) ? positive(b.neg(operand(x[1]))) : plain(b.div(b.real(1), x[1])));
+        return multiply(factor(x[0], depth), ir::is(x[1], Op::Exp) ? positive(b.neg(operand(x[1])))
+                                                                   : plain(b.div(b.real(1), x[1])));
       case Op::Max: {
         // A shortfall: until it is positive, its size says nothing, and the margin leads the way.
         const Value excess = x[ir::is_real(x[0], 0) ? 1 : 0];
@@ -202,8 +216,11 @@ class Splitter {
         if (ir::is_real(x[2], 0)) return gate(factor(x[1], depth), x[0]);
         return ir::is_real(x[1], 0) ? gate(factor(x[2], depth), b.negate(x[0])) : plain(number);
       case Op::If: {
-        const auto gives_zero = [&](const ir::Block* arm) { return ir::is_real(arm->yields[position_of(number)], 0); };
-        const Value select = std::ranges::any_of(number->definition->regions, gives_zero) ? as_select(number) : nullptr;
+        const auto gives_zero = [&](const ir::Block* arm) {
+          return ir::is_real(arm->yields[position_of(number)], 0);
+        };
+        const Value select =
+            std::ranges::any_of(number->definition->regions, gives_zero) ? as_select(number) : nullptr;
         return select != nullptr ? factor(select, depth) : plain(number);
       }
       case Op::For: {
@@ -223,7 +240,9 @@ bool never_negative(Value value, int depth = 0) {
   if (value->type == ir::Type::Bool || value->least >= 0) return true;
   if (value->definition == nullptr || ++depth > kDeepestAnalysis) return false;
   const ir::Instruction& at = *value->definition;
-  const auto all = [&](const Values& values) { return std::ranges::all_of(values, [&](Value v) { return never_negative(v, depth); }); };
+  const auto all = [&](const Values& values) {
+    return std::ranges::all_of(values, [&](Value v) { return never_negative(v, depth); });
+  };
   switch (at.op) {
     case Op::Exp:
     case Op::Logistic:
@@ -281,7 +300,8 @@ void add_target(ir::Module& module, ir::Function* function, const Type* result, 
   const Value which = b.input(offsetof(PpcContext, target_index), ir::Type::Int);
   b.when(b.less(b.integer(-1), which), [&] {
     Splitter splitter(b);
-    const Factored target = splitter.finish(splitter.find(result, function->body->yields, Values{which} + splitter.plain(b.real(0)).words()));
+    const Factored target = splitter.finish(
+        splitter.find(result, function->body->yields, Values{which} + splitter.plain(b.real(0)).words()));
     const Value signed_size = b.mul(target.sign, b.input(offsetof(PpcContext, target_sign), ir::Type::Real));
     const Value has_sign = b.less(b.real(0), signed_size);
     const Value wrong_way = b.select(b.less(signed_size, b.real(0)), signed_size, b.real(-kInfinity));

@@ -22,7 +22,8 @@ bool alike(Value a, Value b, int depth = 0) {
   const Instruction* first = a->definition;
   const Instruction* second = b->definition;
   if (first == nullptr || second == nullptr) {
-    const bool are_indices = first == second && a->type == Type::Int && a->extent != nullptr && b->extent != nullptr;
+    const bool are_indices =
+        first == second && a->type == Type::Int && a->extent != nullptr && b->extent != nullptr;
     return are_indices && alike(a->extent, b->extent, depth + 1);
   }
   if (first->op != second->op || first->op == Op::Draw || first->op == Op::Extern) return false;
@@ -66,16 +67,20 @@ void warn_about_units(const Module& module, const Dependence& drawn, Diagnostics
     if (arms[0].points.size() < arms[1].points.size()) std::swap(arms[0], arms[1]);
     const auto& more = arms[0].points;
     if (more.size() > arms[1].points.size() && !arms[1].has_widths) {
-      diagnostics.add({module.places[more.back()->place],
-                       "this arm of a random branch observes more continuous points than the other, so it never counts",
-                       "a point has probability zero; give the measurement its width with `Interval(x, width)`", false});
+      diagnostics.add(
+          {module.places[more.back()->place],
+           "this arm of a random branch observes more continuous points than the other, so it never counts",
+           "a point has probability zero; give the measurement its width with `Interval(x, width)`", false});
     } else if (!std::ranges::is_permutation(more, arms[1].points, same_subject)) {
       diagnostics.add({module.places[more.front()->place],
-                       "the arms of a random branch observe different values with no width, so the answer depends on their units",
-                       "state each width in its own unit, as in `observe(D, Interval(x, 0.01 * eps))`", false});
+                       "the arms of a random branch observe different values with no width, so the answer "
+                       "depends on their units",
+                       "state each width in its own unit, as in `observe(D, Interval(x, 0.01 * eps))`",
+                       false});
     }
   };
-  for (const Function* function : reachable_functions(module.model)) for_each_instruction(*function->body, examine);
+  for (const Function* function : reachable_functions(module.model))
+    for_each_instruction(*function->body, examine);
 }
 
 }  // namespace ppc

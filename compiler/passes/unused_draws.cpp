@@ -12,7 +12,9 @@ namespace {
 
 using namespace ir;
 
-bool is_affected(const Instruction& at, const Dependence& by) { return by.controls(at) || by.any(free_values(at)); }
+bool is_affected(const Instruction& at, const Dependence& by) {
+  return by.controls(at) || by.any(free_values(at));
+}
 
 class DrawRemover : public Rewriter {
  public:
@@ -33,7 +35,8 @@ class DrawRemover : public Rewriter {
 
 }  // namespace
 
-std::set<DrawKey> draws_behind(const Module& module, Function* entry, const std::function<bool(const Instruction&)>& matters) {
+std::set<DrawKey> draws_behind(const Module& module, Function* entry,
+                               const std::function<bool(const Instruction&)>& matters) {
   std::vector<const Instruction*> needed;
   std::vector<const Instruction*> draws;
   for (const Function* function : reachable_functions(entry)) {
@@ -47,7 +50,8 @@ std::set<DrawKey> draws_behind(const Module& module, Function* entry, const std:
   for (bool grew = true; std::exchange(grew, false);) {
     for (auto draw = draws.rbegin(); draw != draws.rend(); ++draw) {
       if (found.contains(key_of(**draw))) continue;
-      const Dependence on(module, entry, Dependence::Kind::Any, [&](const Instruction& at) { return &at == *draw; });
+      const Dependence on(module, entry, Dependence::Kind::Any,
+                          [&](const Instruction& at) { return &at == *draw; });
       const auto affected = [&](const Instruction* at) { return at == *draw || is_affected(*at, on); };
       if (!on.reaches_memory() && std::ranges::none_of(needed, affected)) continue;
       found.insert(key_of(**draw));
@@ -59,9 +63,11 @@ std::set<DrawKey> draws_behind(const Module& module, Function* entry, const std:
 }
 
 void keep_only_draws(Module& module, Function* entry, const std::set<DrawKey>& kept) {
-  const Dependence removed(module, entry, Dependence::Kind::Any,
-                           [&](const Instruction& at) { return at.op == Op::Draw && !kept.contains(key_of(at)); });
-  for (Function* function : reachable_functions(entry)) rewrite_function<DrawRemover>(module, *function, kept, removed);
+  const Dependence removed(module, entry, Dependence::Kind::Any, [&](const Instruction& at) {
+    return at.op == Op::Draw && !kept.contains(key_of(at));
+  });
+  for (Function* function : reachable_functions(entry))
+    rewrite_function<DrawRemover>(module, *function, kept, removed);
   remove_dead_code(module, entry, Checks::DropWithUnusedCode);
 }
 

@@ -47,8 +47,8 @@ enum class Kind : uint8_t {
   TypeRecord,    // Entry...
   TypeFunction,  // parameters..., result
 
-  Model,        // as Function
-  MemFunction,  // as Function
+  Model,           // as Function
+  MemFunction,     // as Function
   ExternFunction,  // text: List of Entry, result type?
   ExternDist,      // as ExternFunction
   Dist,            // text: List of Entry, a Function for each clause...; the body is the clause "draw"

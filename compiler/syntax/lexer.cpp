@@ -10,8 +10,8 @@ namespace {
 
 constexpr std::array<std::string_view, 13> kKeywords = {
     "fn", "let", "var", "if", "else", "for", "in", "while", "break", "continue", "return", "true", "false"};
-constexpr std::array<std::string_view, 12> kPairs = {"..", "->", "==", "!=", "<=", ">=",
-                                                     "&&", "||", "+=", "-=", "*=", "/="};
+constexpr std::array<std::string_view, 12> kPairs = {
+    "..", "->", "==", "!=", "<=", ">=", "&&", "||", "+=", "-=", "*=", "/="};
 constexpr std::string_view kSingles = "()[]{},;:.~=<>+-*/%^!";
 constexpr char32_t kMinusSign = 0x2212;
 constexpr char32_t kNoBreakSpace = 0xA0;
@@ -64,7 +64,8 @@ class Lexer {
         at_ = std::min(text_.find('\n', at_), text_.size());
       } else if (c == '/' && peek(1) == '*') {
         const size_t close = text_.find("*/", at_ + 2);
-        if (close == std::string_view::npos) diagnostics_.add({span(), "this comment never ends", "add `*/`"});
+        if (close == std::string_view::npos)
+          diagnostics_.add({span(), "this comment never ends", "add `*/`"});
         at_ = close == std::string_view::npos ? text_.size() : close + 2;
         starts_line_ |= span().text().find('\n') != std::string_view::npos;
       } else {

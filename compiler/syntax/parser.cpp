@@ -21,9 +21,20 @@ constexpr int kComparison = 3;
 constexpr int kRange = 4;
 
 int precedence(const Token& token) {
-  static constexpr std::array<std::pair<std::string_view, int>, 14> kTable = {{
-      {"||", 1}, {"&&", 2}, {"==", 3}, {"!=", 3}, {"<", 3}, {"<=", 3}, {">", 3},
-      {">=", 3}, {"..", 4}, {"+", 5},  {"-", 5},  {"*", 6}, {"/", 6},  {"%", 6}}};
+  static constexpr std::array<std::pair<std::string_view, int>, 14> kTable = {{{"||", 1},
+                                                                               {"&&", 2},
+                                                                               {"==", 3},
+                                                                               {"!=", 3},
+                                                                               {"<", 3},
+                                                                               {"<=", 3},
+                                                                               {">", 3},
+                                                                               {">=", 3},
+                                                                               {"..", 4},
+                                                                               {"+", 5},
+                                                                               {"-", 5},
+                                                                               {"*", 6},
+                                                                               {"/", 6},
+                                                                               {"%", 6}}};
   if (token.kind != TokenKind::Symbol) return 0;
   const auto* entry = std::ranges::find(kTable, token.text, &std::pair<std::string_view, int>::first);
   return entry == kTable.end() ? 0 : entry->second;
@@ -32,7 +43,9 @@ int precedence(const Token& token) {
 class Parser {
  public:
   Parser(const SourceFile& file, ast::Arena& arena, Diagnostics& diagnostics)
-      : tokens_(tokenize(file, diagnostics)), arena_(arena), diagnostics_(diagnostics),
+      : tokens_(tokenize(file, diagnostics)),
+        arena_(arena),
+        diagnostics_(diagnostics),
         in_prelude_(file.is_prelude) {}
 
   Nodes file() {
@@ -207,7 +220,8 @@ class Parser {
         if (ends->children.size() != 2) throw UserError{{ends->span, "`support` takes its two ends"}};
         children.push_back(make(Kind::Function, from, "support", {make(Kind::List, from), nullptr, ends}));
       } else {
-        if (!in_prelude_ && !is("logpdf") && !is("cdf") && !is("logcdf") && !is("logccdf") && !is("logmass")) {
+        if (!in_prelude_ && !is("logpdf") && !is("cdf") && !is("logcdf") && !is("logccdf") &&
+            !is("logmass")) {
           expected("`logpdf`, `logmass`, `cdf`, `logcdf`, `logccdf` or `support`");
         }
         children.push_back(clause(from, take().text));

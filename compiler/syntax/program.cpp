@@ -118,7 +118,8 @@ void load_program(const std::string& path, Program& program, Diagnostics& diagno
 std::vector<const Node*> pattern_names(const Node& pattern) {
   if (pattern.kind == Kind::Name) return {&pattern};
   std::vector<const Node*> names;
-  for (const Node* part : pattern.children) std::ranges::copy(pattern_names(*part), std::back_inserter(names));
+  for (const Node* part : pattern.children)
+    std::ranges::copy(pattern_names(*part), std::back_inserter(names));
   return names;
 }
 

@@ -51,8 +51,8 @@ size_t Type::find(std::string_view part_name) const {
 }
 
 std::string Type::category() const {
-  static constexpr std::array kNames = {"_",     "bool",   "int", "real",     "infinitesimal", "string", "array",
-                                        "tuple", "record", "",    "function", "function"};
+  static constexpr std::array kNames = {"_",     "bool",  "int",    "real", "infinitesimal", "string",
+                                        "array", "tuple", "record", "",     "function",      "function"};
   if (is(Opaque)) return name;
   if (is(Union)) return parts.front()->category();
   if (is(Object)) return node->kind == ast::Kind::Process ? "process" : "dist";
@@ -79,7 +79,8 @@ const Type* TypeTable::get(Type type) {
   Key key{type.kind, type.parts, type.names, type.name, type.node};
   if (const auto entry = types_.find(key); entry != types_.end()) return &entry->second;
   type.words = words_of(type);
-  if (type.words.size() > kMostWords) throw LimitError{{{}, "a value has more than 100,000 parts", "use an array"}};
+  if (type.words.size() > kMostWords)
+    throw LimitError{{{}, "a value has more than 100,000 parts", "use an array"}};
   type.has_code = type.kind >= Opaque || std::ranges::any_of(type.parts, &Type::has_code);
   type.id = static_cast<int>(types_.size());
   return &types_.emplace(std::move(key), std::move(type)).first->second;
