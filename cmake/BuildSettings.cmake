@@ -22,6 +22,8 @@ endif()
 add_compile_options(-Wall -Wextra $<$<BOOL:${PPC_WARNINGS_AS_ERRORS}>:-Werror>)
 # GCC 12 sees overlaps in std::string that are not there (its bug 105329).
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+# Clang 19 finds libstdc++ 12's own std::stable_sort deprecated.
+add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 if(PPC_SANITIZE)
   set(PPC_KEEP_SYMBOLS ON)
   add_compile_options(-fsanitize=${PPC_SANITIZE} -fno-omit-frame-pointer -g1)

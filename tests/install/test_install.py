@@ -66,4 +66,4 @@ class Clones(_Users):
         commit = self.call("git", "rev-parse", "HEAD", cwd=ROOT).stdout.strip()
         self.check_cmake_project(f"include(FetchContent)\n"
                                  f"FetchContent_Declare(ppc GIT_REPOSITORY {ROOT.as_uri()} GIT_TAG {commit})\n"
-                                 f"FetchContent_MakeAvailable(ppc)", "-GNinja", "-DCMAKE_BUILD_TYPE=None")
+                                 f"FetchContent_MakeAvailable(ppc)", "-DCMAKE_BUILD_TYPE=None")
