@@ -87,12 +87,18 @@ Choice choose_sampler(const BoundModel& model, const Settings& settings, const s
       return {importance,
               "nuts is not safe for this model, and draws from the prior fit the observations well"};
     }
-    const Method* smc = fitting("smc", model);
-    const bool sequential = std::ranges::any_of(
-        description.sites, [](const Site& site) { return site.dependent && !site.is_real(); });
-    if (smc != nullptr && sequential && model.code->resume != nullptr &&
-        pilot.most_paths > kMostEnumeratedPaths && std::ranges::none_of(description.sites, &Site::is_real)) {
-      return {smc, "many discrete draws depend on one another, and the prior alone rarely fits the data"};
+    const bool sequential = model.code->resume != nullptr && pilot.most_paths > kMostEnumeratedPaths &&
+                            std::ranges::any_of(description.sites, [](const Site& site) {
+                              return site.dependent && !site.is_real();
+                            });
+    // Particles never renew a real draw that comes before all observations, and a random walk does.
+    const bool has_global_real = std::ranges::any_of(
+        description.sites, [](const Site& site) { return site.is_real() && !site.conditional; });
+    const Method* particles =
+        fitting(std::ranges::any_of(description.sites, &Site::is_real) ? "ipmcmc" : "smc", model);
+    if (particles != nullptr && sequential && !has_global_real) {
+      return {particles,
+              "many discrete draws depend on one another, and the prior alone rarely fits the data"};
     }
   }
   if (const Method* rmh = fitting("rmh", model)) {
