@@ -17,6 +17,17 @@ bool is_short_literal(Value array) {
   return is(array, Op::MakeArray) && array->definition->operands.size() <= kLongestFoldedArray;
 }
 
+// The constant length that an array's rows are known to have, or null.
+Value common_length(Value array, int field, int stride) {
+  Values words = is(array, Op::MakeArray) ? array->definition->operands : Values{};
+  if (is(array, Op::Build)) words = array->definition->region().yields;
+  const Value length = std::ssize(words) > field ? words[field]->extent : nullptr;
+  for (size_t k = field; k < words.size(); k += stride) {
+    if (words[k]->type != Type::Array || words[k]->extent != length) return nullptr;
+  }
+  return length != nullptr && length->is_constant ? length : nullptr;
+}
+
 bool is_commutative(Op op) {
   return op == Op::Add || op == Op::Mul || op == Op::IntAdd || op == Op::IntMul || op == Op::Equal;
 }
@@ -162,7 +173,9 @@ Value Builder::load(Value array, Value index, Type type, int field, int stride) 
       return select(equal(index, integer(0)), word(0), word(count - 1));
     }
   }
-  return shared(Op::Load, {array, index}, type, field, stride);
+  const Value element = shared(Op::Load, {array, index}, type, field, stride);
+  if (type == Type::Array) element->extent = common_length(array, field, stride);
+  return element;
 }
 
 Values Builder::load_element(Value array, Value index, const Types& types) {

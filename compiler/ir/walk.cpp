@@ -57,6 +57,17 @@ bool contains(const Block& block, Op op) {
   return found;
 }
 
+Value accumulated(const Instruction& loop, size_t k) {
+  const Value before = loop.region().parameters[k + 1];
+  const Value after = loop.region().yields[k];
+  if ((!is(after, Op::Add) && !is(after, Op::Sum)) ||
+      std::ranges::count(after->definition->operands, before) != 1)
+    return nullptr;
+  int uses = 0;
+  for_each_use(loop, [&](Value used) { uses += used == before || used == after ? 1 : 0; });
+  return uses == 2 ? operand(after, operand(after) == before ? 1 : 0) : nullptr;
+}
+
 std::vector<Function*> reachable_functions(Function* entry) {
   std::vector<Function*> functions = {entry};
   std::unordered_set<Function*> seen = {entry};

@@ -20,6 +20,9 @@ Values free_values(const Block& block);
 size_t instruction_count(const Block& block);
 bool contains(const Block& block, Op op);
 
+// What each round of a counted loop adds to its carried real k, if nothing else reads that; else null.
+Value accumulated(const Instruction& loop, size_t k);
+
 // The entry and all that it can call, the entry first.
 std::vector<Function*> reachable_functions(Function* entry);
 

@@ -326,18 +326,28 @@ class Reverser {
     return picked;
   }
 
+  // The adjoint of a plain sum is the same in every round, so the rounds can be reversed in any order.
+  static bool only_accumulates(const Instruction& loop, const std::vector<size_t>& carried) {
+    const auto is_sum = [&](size_t k) { return accumulated(loop, k) != nullptr; };
+    return std::ranges::count(types_of(loop.results), Type::Array) == 0 &&
+           std::ranges::all_of(carried, is_sum);
+  }
+
   void reverse_counted(Instruction& at, Block& block) {
     Block& body = at.region();
     const Values inputs = active_inputs(at);
     const std::vector<size_t> carried = active_positions(at);
     const Value count = tape_.primal(at.operands[0]);
-    const bool in_any_order = at.op == Op::Build && !plan_.use_memory.contains(&at);
+    const bool only_adds = at.op == Op::For && only_accumulates(at, carried);
+    const bool in_any_order = (at.op == Op::Build || only_adds) && !plan_.use_memory.contains(&at);
     const Values start = adjoints(pick(at.results, carried)) + Values(inputs.size(), b.real(0));
     const Values end = b.loop(count, start, [&](Value round, const Values& state) {
       Tape::Region region{&at, &body, &block,
                           in_any_order ? round : b.sub(b.sub(count, b.integer(1)), round)};
       const Values outputs = at.op == Op::Build ? body.yields : pick(body.yields, carried);
-      const Values seeds = at.op == Op::Build ? element_adjoints(at.result(), region.index, outputs) : state;
+      const Values& of_carried = only_adds ? start : state;
+      const Values seeds =
+          at.op == Op::Build ? element_adjoints(at.result(), region.index, outputs) : of_carried;
       const Values found = sweep(region, outputs, seeds, pick(body.parameters, carried, 1) + inputs);
       return slice(found, 0, carried.size()) +
              accumulate(slice(state, carried.size()), slice(found, carried.size()));

@@ -34,9 +34,9 @@ class LoopFactorer {
   // The instructions that take the loop's place.
   std::vector<Instruction*> run() {
     for (Value parameter : body_.parameters) varying_.insert(parameter);
-    for_each_instruction(
-        body_, [&](const Instruction& at) { for_each_use(at, [&](Value used) { ++uses_[used]; }); });
-    for (Value yielded : body_.yields) ++uses_[yielded];
+    for (size_t k = 0; k < body_.yields.size(); ++k) {
+      if (const Value amount = accumulated(loop_, k)) amounts_[body_.yields[k]] = amount;
+    }
     mark_exact();
     for (Instruction* at : body_.body) visit(*at);
     for (Value& yielded : body_.yields) yielded = plain(yielded);
@@ -155,12 +155,9 @@ class LoopFactorer {
   }
 
   // A value that only accumulates leaves the loop's own state, and is made from the totals instead.
-  bool take_accumulator(const Instruction& at) {
+  void take_accumulator(const Instruction& at) {
     const auto k = static_cast<size_t>(std::ranges::find(body_.yields, at.result()) - body_.yields.begin());
-    if (k == body_.yields.size() || at.operands[0] != body_.parameters[k + 1] || uses_[at.operands[0]] != 1 ||
-        uses_[at.result()] != 1)
-      return false;
-    const Value sum = total(at.operands[1]);
+    const Value sum = total(amounts_.at(at.result()));
     Instruction* result = after_.append(Op::Add, {loop_.operands[k + 1], sum});
     result->results = {loop_.results[k]};
     loop_.results[k]->definition = result;
@@ -169,12 +166,11 @@ class LoopFactorer {
     loop_.operands.erase(loop_.operands.begin() + position + 1);
     body_.parameters.erase(body_.parameters.begin() + position + 1);
     body_.yields.erase(body_.yields.begin() + position);
-    return true;
   }
 
   void visit(Instruction& at) {
     inside_.place = after_.place = at.place;
-    if (at.op == Op::Sum && take_accumulator(at)) return;
+    if (at.results.size() == 1 && amounts_.contains(at.result())) return take_accumulator(at);
     const bool has_fixed_order = at.op == Op::Score && !varying_.contains(at.operands[1]);
     if (has_fixed_order || at.op == Op::Term) {
       Values totals = {total(at.operands[0])};
@@ -202,7 +198,7 @@ class LoopFactorer {
   Block& body_;
   Builder before_, inside_, after_;
   ValueSet varying_, exact_, logs_;
-  std::unordered_map<Value, int> uses_;
+  std::unordered_map<Value, Value> amounts_;  // By the next value of the sum that they go to.
   std::unordered_map<Value, Scaled> forms_;
   std::unordered_map<Value, std::array<Scaled, 2>> parts_;  // Of a sum, whose fixed part needs no loop.
   std::vector<std::pair<Value, Value>> totals_;             // Each term that is summed, and its sum.

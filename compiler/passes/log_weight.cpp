@@ -28,6 +28,12 @@ Weight WeightTable::at(Value index) const {
   return Weight::from(b.load_element(array_, index, {Type::Real, Type::Int}));
 }
 
+Value WeightTable::array() const {
+  Values words;
+  for (const Weight term : listed_) words = words + term.words();
+  return array_ != nullptr ? array_ : b.make_array(words, std::ssize(listed_));
+}
+
 Values WeightTable::fold(Values state, const std::function<Values(Weight, const Values&)>& next) const {
   if (array_ != nullptr)
     return b.loop(count_, state, [&](Value i, const Values& carried) { return next(at(i), carried); });

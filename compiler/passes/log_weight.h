@@ -29,7 +29,7 @@ class WeightTable {
       : b(builder), count_(count), array_(array) {}
 
   [[nodiscard]] Weight at(ir::Value index) const;
-  [[nodiscard]] ir::Value array() const { return array_; }
+  [[nodiscard]] ir::Value array() const;
   [[nodiscard]] Weight total() const;
   // A random index, in proportion to the weights of lowest order.
   [[nodiscard]] ir::Value pick() const;

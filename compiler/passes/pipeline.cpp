@@ -10,11 +10,12 @@
 #include "passes/fuse.h"
 #include "passes/hoist.h"
 #include "passes/implied_checks.h"
+#include "passes/inline_recursion.h"
 #include "passes/loop_state.h"
 #include "passes/precompute.h"
 #include "passes/reference_counts.h"
 #include "passes/simplify.h"
-#include "passes/split_recurrences.h"
+#include "passes/split_loops.h"
 #include "passes/sum_out.h"
 #include "passes/tail_calls.h"
 #include "passes/target.h"
@@ -45,6 +46,7 @@ class Pipeline {
     pass("add target", add_target, result, false);
     pass("store result", store_result);
     optimise(Checks::Keep, false);
+    pass("inline recursion", inline_recursion);
     finish(false);
   }
 
@@ -54,13 +56,14 @@ class Pipeline {
     if (!sums) pass("add target", add_target, result, true);
     function_->body->yields.clear();
     tidy(Checks::DropWithUnusedCode);
+    if (sums) tidy(Checks::DropWithUnusedCode);
     pass("sum out", sum_out, entry);
     if (sums) tidy(Checks::DropWithUnusedCode);
     optimise(Checks::DropWithUnusedCode, true);
     pass("number coordinates", number_coordinates);
     pass("drop implied checks", drop_implied_checks);
     pass("tabulate data", tabulate_data);
-    pass("split recurrences", split_recurrences);
+    pass("split loops", split_loops);
     pass("remove dead code", remove_dead_code, Checks::Keep);
     pass("pool constants", pool_constants);
     pass("count references", count_references, true);
@@ -85,6 +88,7 @@ class Pipeline {
     pass("specialise", specialise, Entry::Prepare);
     tidy();
     pass("fuse arrays", fuse_arrays, false);
+    pass("inline recursion", inline_recursion);
     pass("count references", count_references, false);
     mark_tail_calls(function_);
   }

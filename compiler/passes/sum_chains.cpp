@@ -9,6 +9,7 @@ namespace {
 using namespace ir;
 
 constexpr int64_t kWidestStaticRange = 64;
+constexpr size_t kLargestUnrolledStep = 1500;
 
 Value arm_yield(Value result, size_t arm) {
   const Instruction& branch = *result->definition;
@@ -63,7 +64,9 @@ void mark_uses(const std::vector<const Instruction*>& code, ValueSet& values, bo
 
 }  // namespace
 
-Summer::States Summer::States::from(const Values& words, size_t width) {
+Summer::States Summer::States::from(const Values& words, const Step& step) {
+  const size_t width = step.after.size();
+  if (!step.box.empty()) return {slice(step.box, 0, width), slice(step.box, width), words[2 * width], true};
   return {slice(words, 0, width), slice(words, width, width), words[2 * width]};
 }
 
@@ -97,6 +100,7 @@ std::optional<Summer::Chain> Summer::find_chain(const Code& group) {
     if (!start || !step) return {};
     chain.start = *std::move(start);
     chain.step = *std::move(step);
+    find_box(chain);
     return chain;
   }
   return {};
@@ -181,8 +185,33 @@ void Summer::sort_step(Step& step) const {
   for (const Instruction* at : step.all) {
     const std::array<Code*, 4> lists = {&step.shared, &step.of_before, &step.of_after, &step.of_both};
     lists.at(needs[at])->push_back(at);
-    if (needs[at] == kBefore && !at->results.empty()) step.of_both.push_back(at);
+    if (needs[at] == kBefore && (!at->results.empty() || at->op == Op::Check)) step.of_both.push_back(at);
   }
+}
+
+void Summer::find_box(Chain& chain) {
+  Values lows;
+  Values sizes;
+  size_t states = 1;
+  for (size_t k = 0; k < chain.step.after.size(); ++k) {
+    const Value first = chain.start.after[k];
+    const Value later = chain.step.after[k];
+    if (!has_narrow_range(later) ||
+        (first->type == Type::Int && (first->least < later->least || first->most > later->most)))
+      return;
+    const Values ends = range_of(later, chain.step, {});
+    lows.push_back(ends[0]);
+    sizes.push_back(b.integer(ends[1]->integer - ends[0]->integer + 1));
+    states = std::min<size_t>(states * sizes.back()->integer, kLargestUnrolledStep);
+  }
+  // A chain inside a guard could meet the null table of a dead execution.
+  const auto ends = [&](const Instruction* at) { return may_end(*at); };
+  const bool is_guarded =
+      std::ranges::any_of(chain.start.shared, ends) || std::ranges::any_of(chain.step.shared, ends);
+  if (is_guarded ||
+      copies_ * states * states * instruction_count(chain.loop->region()) > kLargestUnrolledStep)
+    return;
+  chain.start.box = chain.step.box = lows + sizes;
 }
 
 // Computes a value of the step that no draw affects, and only what it needs.
@@ -255,56 +284,55 @@ void Summer::aim(const Step& step, const Values& state) {
 }
 
 // For each state, its weight times that of some code, which sees the state as `words`.
-Value Summer::weight_table(const States& states, const Values& words, const std::function<void()>& code) {
+WeightTable Summer::weight_table(const States& states, const Values& words,
+                                 const std::function<void()>& code) {
   const Value count = count_of(states);
-  return WeightTable(b, count, false,
-                     [&](Value i) {
-                       return weigh([&] {
-                         add(WeightTable(b, count, states.weights).at(i));
-                         bind(words, state_at(states, i, words));
-                         while_alive([&] { return code(), Values{}; });
-                       });
-                     })
-      .array();
+  return {b, count, states.is_box, [&](Value i) {
+            const Weight own = WeightTable(b, count, states.weights).at(i);
+            bind(words, state_at(states, i, words));
+            if (states.is_box) return times(b, own, weigh(code));
+            return weigh([&] {
+              add(own);
+              while_alive([&] { return code(), Values{}; });
+            });
+          }};
+}
+
+Summer::States Summer::next_range(const Step& step, const States& from) {
+  const Value sources = count_of(from);
+  const Values none = {b.integer(std::numeric_limits<int32_t>::max()),
+                       b.integer(std::numeric_limits<int32_t>::min())};
+  States to{};
+  for (Value word : step.after) {
+    const Values ends = b.loop(sources, none, [&](Value i, const Values& so_far) {
+      const auto widened = [&] {
+        bind(step.before, state_at(from, i, step.before));
+        const Values own = range_of(word, step, {});
+        return Values{b.apply(Op::Min, {so_far[0], own[0]}), b.apply(Op::Max, {so_far[1], own[1]})};
+      };
+      return b.branch(is_positive(b, WeightTable(b, sources, from.weights).at(i)), widened,
+                      [&] { return so_far; });
+    });
+    to.lows.push_back(ends[0]);
+    to.sizes.push_back(b.apply(Op::Max, {b.add(b.sub(ends[1], ends[0]), b.integer(1)), b.integer(0)}));
+  }
+  return to;
 }
 
 Summer::States Summer::advance(const Step& step, const States& from) {
   const auto nothing = [] { return Values{}; };
   States source = from;
-  const auto weighs = [&](const Instruction* at) { return at->results.empty(); };
-  if (std::ranges::any_of(step.of_before, weighs))
-    source.weights = weight_table(from, step.before, [&] { process(step.of_before, nothing); });
-  const Value sources = count_of(from);
-  const size_t width = step.after.size();
-  States to{};
-  for (Value word : step.after) {
-    const Values none = {b.integer(std::numeric_limits<int32_t>::max()),
-                         b.integer(std::numeric_limits<int32_t>::min())};
-    const Values ends = has_narrow_range(word)
-                            ? range_of(word, step, {})
-                            : b.loop(sources, none, [&](Value i, const Values& so_far) {
-                                return b.branch(
-                                    is_positive(b, WeightTable(b, sources, source.weights).at(i)),
-                                    [&] {
-                                      bind(step.before, state_at(from, i, step.before));
-                                      const Values own = range_of(word, step, {});
-                                      return Values{b.apply(Op::Min, {so_far[0], own[0]}),
-                                                    b.apply(Op::Max, {so_far[1], own[1]})};
-                                    },
-                                    [&] { return so_far; });
-                              });
-    to.lows.push_back(ends[0]);
-    to.sizes.push_back(b.apply(Op::Max, {b.add(b.sub(ends[1], ends[0]), b.integer(1)), b.integer(0)}));
+  if (std::ranges::any_of(step.of_before,
+                          [](const Instruction* at) { return at->results.empty() && at->op != Op::Check; })) {
+    source.weights = weight_table(from, step.before, [&] { process(step.of_before, nothing); }).array();
   }
-  to.weights = WeightTable(b, count_of(to), false, [&](Value j) {
-                 aim(step, state_at(to, j, slice(step.after, 0, width)));
-                 return weigh([&] {
-                   process(step.of_after, [&] {
-                     const Value arrivals =
-                         weight_table(source, step.before, [&] { process(step.of_both, nothing); });
-                     return add(WeightTable(b, sources, arrivals).total()), Values{};
-                   });
-                 });
+  States to = step.box.empty() ? next_range(step, source) : States::from(step.box + Values{nullptr}, step);
+  const auto arrivals = [&] {
+    return add(weight_table(source, step.before, [&] { process(step.of_both, nothing); }).total()), Values{};
+  };
+  to.weights = WeightTable(b, count_of(to), to.is_box, [&](Value j) {
+                 aim(step, state_at(to, j, step.after));
+                 return weigh([&] { process(step.of_after, arrivals); });
                }).array();
   return to;
 }
@@ -330,7 +358,7 @@ void Summer::sum_chain(const Chain& chain) {
       const Values history = samples ? Values{b.push(carried.back(), slice(carried, 0, kept))} : Values{};
       return process(chain.step.shared, [&] {
         const Values next = mapped(others(body.yields));
-        return advance(chain.step, States::from(carried, width)).words() + next + history;
+        return advance(chain.step, States::from(carried, chain.step)).words() + next + history;
       });
     });
   };
@@ -340,10 +368,10 @@ void Summer::sum_chain(const Chain& chain) {
   } else {
     end = forward();
   }
-  const States last = States::from(end, width);
+  const States last = States::from(end, chain.step);
   const Values state = pick(loop.results, chain.is_state, true);
   bind(others(loop.results), slice(end, table_words));
-  const WeightTable endings(b, count_of(last), weight_table(last, state, [&] { add(weigh(chain.ending)); }));
+  const WeightTable endings = weight_table(last, state, [&] { add(weigh(chain.ending)); });
   if (samples) {
     const Values chosen = state_at(last, endings.pick(), state);
     sample_chain(chain, end.back(), chosen);
@@ -372,7 +400,7 @@ void Summer::sample_chain(const Chain& chain, Value history, const Values& last_
     const Values kept = b.load_element(history, round, layout);
     bind(body.parameters[0], round);
     bind(others, slice(kept, 2 * width + 1));
-    return States::from(kept, width);
+    return States::from(kept, step);
   };
   const auto nothing = [] { return Values{}; };
   const Values first =
@@ -380,8 +408,7 @@ void Summer::sample_chain(const Chain& chain, Value history, const Values& last_
         const States from = enter_round(from_end(i));
         const Values next = slice(carried, 0, width);
         aim(step, next);
-        const WeightTable sources(b, count_of(from),
-                                  weight_table(from, step.before, [&] { process(step.all, nothing); }));
+        const WeightTable sources = weight_table(from, step.before, [&] { process(step.all, nothing); });
         return state_at(from, sources.pick(), step.before) + Values{b.push(carried.back(), next)};
       });
   aim(chain.start, slice(first, 0, width));

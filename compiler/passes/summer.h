@@ -42,6 +42,7 @@ class Summer : public ir::Rewriter {
     Code all, shared, of_before, of_after, of_both;
     ir::Values targets;  // Stand for the state that the move must reach.
     ir::ValueSet random;
+    ir::Values box;  // The lows, then the sizes, if the chain's states always fill one small box.
   };
   struct Chain {
     const ir::Instruction* loop;
@@ -53,9 +54,10 @@ class Summer : public ir::Rewriter {
   struct States {
     ir::Values lows, sizes;
     ir::Value weights;
+    bool is_box = false;  // Then code for each state is written out, and runs whatever its weight.
 
     [[nodiscard]] ir::Values words() const { return lows + sizes + ir::Values{weights}; }
-    static States from(const ir::Values& words, size_t width);
+    static States from(const ir::Values& words, const Step& step);
   };
 
   // summer.cpp
@@ -86,13 +88,15 @@ class Summer : public ir::Rewriter {
   std::optional<Chain> find_chain(const Code& group);
   std::optional<Step> plan_step(const Code& code, ir::Values before, ir::Values after);
   void sort_step(Step& step) const;
+  void find_box(Chain& chain);
   void demand(ir::Value value, const Step& step, ir::ValueSet& ready);
   ir::Values range_of(ir::Value word, const Step& step, ir::ValueSet ready);
   ir::Value count_of(const States& states);
   ir::Values state_at(const States& states, ir::Value index, const ir::Values& like);
   void aim(const Step& step, const ir::Values& state);
+  States next_range(const Step& step, const States& from);
   States advance(const Step& step, const States& from);
-  ir::Value weight_table(const States& states, const ir::Values& words, const std::function<void()>& code);
+  WeightTable weight_table(const States& states, const ir::Values& words, const std::function<void()>& code);
   void sum_chain(const Chain& chain);
   void sample_chain(const Chain& chain, ir::Value history, const ir::Values& last_state);
 

@@ -1,4 +1,4 @@
-#include "passes/split_recurrences.h"
+#include "passes/split_loops.h"
 
 #include <algorithm>
 
@@ -11,7 +11,16 @@ namespace {
 
 using namespace ir;
 
-class RecurrenceSplitter : public Rewriter {
+bool is_plain(const Instruction* at) {
+  return is_primitive(at->op) || at->op == Op::Load || at->op == Op::Length || at->op == Op::Coordinate ||
+         at->op == Op::CheckIndex;
+}
+
+bool is_vectorisable(const Instruction* at) {
+  return is_plain(at) || at->op == Op::Score || at->op == Op::Term || at->op == Op::Check;
+}
+
+class LoopSplitter : public Rewriter {
  public:
   using Rewriter::Rewriter;
 
@@ -19,10 +28,6 @@ class RecurrenceSplitter : public Rewriter {
   // The instructions that the next round needs. Empty if the loop should stay whole.
   static std::vector<const Instruction*> recurrence(const Instruction& loop) {
     const Block& body = loop.region();
-    const auto is_plain = [](const Instruction* at) {
-      return is_primitive(at->op) || at->op == Op::Load || at->op == Op::Length || at->op == Op::Coordinate ||
-             at->op == Op::CheckIndex;
-    };
     if (loop.results.empty() ||
         std::ranges::any_of(loop.results, [](Value v) { return v->type > Type::Real; }))
       return {};
@@ -33,7 +38,7 @@ class RecurrenceSplitter : public Rewriter {
     for (auto at = body.body.rbegin(); at != body.body.rend(); ++at) {
       const Op op = (*at)->op;
       observes |= op == Op::Score || op == Op::Term;
-      if (!is_plain(*at) && op != Op::Score && op != Op::Term && op != Op::Check) return {};
+      if (!is_vectorisable(*at)) return {};
       if ((*at)->results.empty() || !needed.contains((*at)->result())) {
         leaves_costly_work |= is_costly(op);
         continue;
@@ -46,7 +51,29 @@ class RecurrenceSplitter : public Rewriter {
     return observes && leaves_costly_work ? code : std::vector<const Instruction*>{};
   }
 
+  // As in a regression on the rows of a matrix.
+  bool split_after_inner_loop(const Instruction& loop) {
+    const Block& body = loop.region();
+    const auto cut = std::find_if_not(body.body.rbegin(), body.body.rend(), is_vectorisable).base();
+    const Block head{body.parameters, {body.body.begin(), cut}, {}};
+    const Block tail{body.parameters, {cut, body.body.end()}, {}};
+    const bool is_worth_it = !head.body.empty() && is_loop(*head.body.back()) &&
+                             std::ranges::any_of(tail.body, is_costly, &Instruction::op);
+    if (!is_worth_it || (Effects(b.module()).of(head) & ~kChecks) != 0) return false;
+    Values passed = free_values(tail);
+    std::erase_if(passed, [&](Value value) { return std::ranges::count(head.body, value->definition) == 0; });
+    if (passed.empty() || std::ranges::count(types_of(passed), Type::Array) > 0) return false;
+    const Value count = mapped(loop.operands[0]);
+    const Value rows = b.build(count, [&](Value i) { return inline_block(head, {i}), mapped(passed); });
+    b.loop(count, {}, [&](Value i, const Values&) {
+      bind(passed, b.load_element(rows, i, types_of(passed)));
+      return inline_block(tail, {i});
+    });
+    return true;
+  }
+
   Values rewrite(const Instruction& at) override {
+    if (at.op == Op::For && at.results.empty() && split_after_inner_loop(at)) return {};
     const std::vector<const Instruction*> code =
         at.op == Op::For ? recurrence(at) : std::vector<const Instruction*>{};
     if (code.empty()) return copy(at);
@@ -72,8 +99,6 @@ class RecurrenceSplitter : public Rewriter {
 
 }  // namespace
 
-void split_recurrences(Module& module, Function* entry) {
-  rewrite_function<RecurrenceSplitter>(module, *entry);
-}
+void split_loops(Module& module, Function* entry) { rewrite_function<LoopSplitter>(module, *entry); }
 
 }  // namespace ppc
