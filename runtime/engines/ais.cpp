@@ -74,23 +74,22 @@ struct Worker {
   Point candidate;
 };
 
-// The plan counts on kernels that mix at once. Slow ones show as a wider spread of a few trial weights,
-// whose variance falls in proportion to the number of temperatures.
+// The plan counts on kernels that mix at once. Slow ones show in the uneven weights of a few trial samples.
 void refine_for_slow_kernels(Plan& plan, Worker& worker, int64_t moves) {
-  constexpr size_t kTrials = 24;
-  constexpr double kWantedVariance = 0.8;
-  constexpr double kMostParts = 8;
-  std::vector<double> log_weights;
-  for (size_t i = 0; i < kTrials; ++i) {
-    if (const double log_weight = worker.sample(plan, moves); std::isfinite(log_weight))
-      log_weights.push_back(log_weight);
+  constexpr int kTrials = 32;
+  constexpr int kMostDoublings = 3;
+  constexpr double kLeastEffectiveShare = 0.3;
+  for (int doubling = 0; doubling < kMostDoublings; ++doubling) {
+    LogSum weights;
+    double possible = 0;  // More temperatures would not help the others.
+    for (int i = 0; i < kTrials; ++i) {
+      const double log_weight = worker.sample(plan, moves);
+      weights.add(log_weight);
+      possible += log_weight > kLogZero ? 1 : 0;
+    }
+    if (!(weights.effective_size() < kLeastEffectiveShare * possible)) return;
+    refine(plan, 2);
   }
-  const size_t count = log_weights.size();
-  if (count < kTrials / 2) return;
-  // From the quartiles, since a few very light samples do no harm.
-  std::ranges::sort(log_weights);
-  const double spread = (log_weights[count - 1 - count / 4] - log_weights[count / 4]) / 1.35;
-  refine(plan, std::llround(std::clamp(spread * spread / kWantedVariance, 1.0, kMostParts)));
 }
 
 // Adds to `outcome`. Gives a lower order than the plan's, if a sample met one.

@@ -73,10 +73,10 @@ def main() -> None:
     WORK.mkdir(exist_ok=True)
     # In ten dimensions, the predictive is Normal(y / 2, I) at -y, where |y| = 3.5.
     predictive = math.exp(-(1.5 * 3.5)**2 / 2) / (2 * math.pi)**5
-    problems = [Problem("Predictive", HERE / "expectation/predictive.ppl", predictive, (100, 1000, 10000)),
-                Problem("Epidemic", HERE.parents[1] / "examples/epidemic.ppl", 30158421.0231, (50, 200, 800))]
+    problems = [Problem("Predictive", HERE / "expectation/predictive.ppl", predictive, (100, 600, 3600)),
+                Problem("Epidemic", HERE.parents[1] / "examples/epidemic.ppl", 30158421.0231, (50, 200, 600))]
     if options.radon:
-        problems.append(Problem("Radon", HERE / "expectation/radon.ppl", 3.72e-8, (50, 200, 800),
+        problems.append(Problem("Radon", HERE / "expectation/radon.ppl", 3.72e-8, (30, 120, 480),
                                 ("--data", options.radon.resolve())))
     print_heading("Problem", "Evaluations", *METHODS)
     chart = error_chart({problem.name: measure(problem, options.seeds) for problem in problems})
