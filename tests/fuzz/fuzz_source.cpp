@@ -1,26 +1,59 @@
-// Checks arbitrary bytes as a program. Diagnostics are fine; a crash or an internal error is not.
-#include <sys/mman.h>
-#include <unistd.h>
+// Parses and type-checks arbitrary bytes. Diagnostics are fine; a crash or any other exception is not.
+#include <sys/resource.h>
 
 #include <cstdint>
-#include <cstdio>
-#include <cstdlib>
 
-#include "compile.h"
+#include "elaborate/elaborate.h"
+#include "syntax/parser.h"
+
+namespace ppc {
+namespace {
+
+// Parsing the prelude takes far longer than checking a small program, so all inputs share one.
+const Program& empty_program() {
+  static Program program;
+  Diagnostics diagnostics;
+  if (program.main_file == nullptr) load_program("/dev/null", program, diagnostics);
+  return program;
+}
+
+void check(std::string bytes) {
+  Program program;
+  Diagnostics diagnostics;
+  program.prelude_names = empty_program().prelude_names;
+  program.main_file = &program.arena.files.emplace_back("input.ppl", decode_source(std::move(bytes)), false);
+  const ast::Node* model = nullptr;
+  for (const ast::Node* declaration : parse(*program.main_file, program.arena, diagnostics)) {
+    if (declaration->kind == ast::Kind::Import) continue;  // It would read files that are not the test's.
+    program.declarations.push_back(declaration);
+    if (declaration->kind == ast::Kind::Model) {
+      model = declaration;
+      continue;
+    }
+    const bool is_pattern = declaration->kind == ast::Kind::Let;
+    for (const ast::Node* name : is_pattern ? pattern_names((*declaration)[0]) : std::vector{declaration}) {
+      if (!program.user_names.emplace(name->text, declaration).second) return;
+    }
+  }
+  TypeTable types;
+  if (!diagnostics.has_errors()) elaborate(program, model, nullptr, types, diagnostics);
+}
+
+}  // namespace
+}  // namespace ppc
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size) {
-  static const int file = memfd_create("source", 0);
-  // An import of a mutated path would read files that are not the test's.
-  if (std::string_view(reinterpret_cast<const char*>(bytes), size).find("import") != std::string_view::npos)
-    return -1;
-  if (ftruncate(file, 0) != 0 || pwrite(file, bytes, size, 0) != static_cast<ssize_t>(size)) std::abort();
-  ppc::CompileOptions options;
-  options.path = "/proc/self/fd/" + std::to_string(file);
-  options.product = ppc::Product::Nothing;
-  for (const ppc::ReportedDiagnostic& diagnostic : ppc::compile(options).diagnostics) {
-    if (diagnostic.message.find("internal error") == std::string::npos) continue;
-    std::fputs(diagnostic.rendered.c_str(), stderr);
-    std::abort();
+  // The compiler's limits on nesting count on a large stack.
+  rlimit stack = {};
+  getrlimit(RLIMIT_STACK, &stack);
+  stack.rlim_cur = std::min<rlim_t>(stack.rlim_max, 120 << 20);
+  setrlimit(RLIMIT_STACK, &stack);
+  try {
+    ppc::check({bytes, bytes + size});
+  } catch (const ppc::UserError&) {
+    return 0;
+  } catch (const ppc::LimitError&) {
+    return 0;
   }
   return 0;
 }
