@@ -36,7 +36,7 @@ void add_once(Values& values, const Values& more) {
 class Marginaliser {
  public:
   Marginaliser(Algebra& algebra, const Region& region)
-      : a(algebra), b(algebra.b), region_(region), supports_(region.without_conditions()) {}
+      : a(algebra), b(algebra.b), region_(region), supports_(region.with_signs_only()) {}
 
   Marginal run() {
     for (const Condition& condition : region_.conditions)
@@ -129,6 +129,13 @@ class Marginaliser {
     if (variable.is_continuous()) {
       integrate(variable, inside, own != inside.end(), result);
     } else if (symbol->type == Type::Bool) {
+      for (const Factor& factor : inside) {
+        for (Value comparison :
+             factor.limits + factor.kinks + (factor.is_condition() ? Values{factor.value} : Values{})) {
+          for (const bool truth : {true, false})
+            add_kink(result, a.substitute(comparison, symbol, b.boolean(truth)));
+        }
+      }
       const Value term = product(inside);
       result.value = b.apply(Op::LogAddExp, {a.substitute(term, symbol, b.boolean(true)),
                                              a.substitute(term, symbol, b.boolean(false))});
@@ -150,6 +157,13 @@ class Marginaliser {
       throw Refusal{region_.cause,
                     "it needs sums over too many discrete draws at once, which would take too long", fix};
     factors_.push_back(std::move(result));
+  }
+
+  void add_kink(Factor& factor, Value comparison) {
+    if (ir::is(comparison, Op::Not)) return add_kink(factor, ir::operand(comparison));
+    if (!is_comparison(comparison) || a.symbols_in(comparison).empty() || factor.kinks.size() >= kMostKinks)
+      return;
+    add_once(factor.kinks, {b.apply(Op::Equal, operands_of(comparison))});
   }
 
   // Where the terms of a series start and stop.
@@ -190,10 +204,7 @@ class Marginaliser {
     // As an outer variable moves, the integral has a kink wherever two of these meet.
     add_once(ends, breaks);
     for (size_t i = 0; i < ends.size(); ++i) {
-      for (size_t j = 0; j < i && result.kinks.size() < kMostKinks; ++j) {
-        const Value meet = b.equal(finite_part(ends[i]), finite_part(ends[j]));
-        if (!a.symbols_in(meet).empty()) add_once(result.kinks, {meet});
-      }
+      for (size_t j = 0; j < i; ++j) add_kink(result, b.equal(finite_part(ends[i]), finite_part(ends[j])));
     }
     if (has_own && inside.size() == 1) {
       result.value = probability(variable.distribution, asked);

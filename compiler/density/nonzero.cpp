@@ -35,6 +35,12 @@ bool prove_nonzero(Algebra& a, const Region& region, Value factor, Needs& needs,
 
 }  // namespace
 
+bool is_never_zero(Algebra& algebra, const Region& region, Value formula) {
+  Needs needs;
+  return prove_nonzero(algebra, region, formula, needs, 0) && needs.parameters.empty() &&
+         needs.discrete.empty();
+}
+
 bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs,
                   int depth) {
   return std::ranges::all_of(steps, [&](const Step& step) {

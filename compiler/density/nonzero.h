@@ -14,4 +14,7 @@ struct Needs {
 bool prove_slopes(Algebra& algebra, const Region& region, const std::vector<Step>& steps, Needs& needs,
                   int depth = 0);
 
+// With probability one, whatever the parameters.
+bool is_never_zero(Algebra& algebra, const Region& region, Value formula);
+
 }  // namespace ppc::density

@@ -11,9 +11,12 @@ const Variable* Region::find(Value symbol) const {
 
 bool Region::is_empty() const { return std::ranges::any_of(conditions, ir::is_false, &Condition::holds); }
 
-Region Region::without_conditions() const {
+Region Region::with_signs_only() const {
   Region wider = *this;
-  wider.conditions.clear();
+  std::erase_if(wider.conditions, [](const Condition& condition) {
+    const Value test = ir::is(condition.holds, Op::Not) ? ir::operand(condition.holds) : condition.holds;
+    return !ir::is(test, Op::Less) || !ir::is_real(ir::operand(test, 1), 0);
+  });
   return wider;
 }
 

@@ -36,8 +36,8 @@ struct Region {
   [[nodiscard]] const Variable* find(Value symbol) const;
   [[nodiscard]] bool is_empty() const;
   [[nodiscard]] Values roots() const;
-  // So that a condition cannot vouch for itself.
-  [[nodiscard]] Region without_conditions() const;
+  // Keeps only the conditions that state a sign, so that no other can vouch for itself.
+  [[nodiscard]] Region with_signs_only() const;
   void replace(Algebra& algebra, Value from, Value to);
   void require(Algebra& algebra, Value condition);
   void add(Variable variable);

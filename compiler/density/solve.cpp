@@ -182,6 +182,11 @@ class Solver {
         piece.add({turn, nullptr, b.real(-kInfinity), b.real(kInfinity), solved.rank});
       for (Value condition : preimage.conditions) piece.conditions.push_back({condition, -1});
       for (Value slope : preimage.log_slopes) piece.log_jacobians.push_back(a.neg(slope));
+      for (const auto& [formula, level] : preimage.levels) {
+        piece.replace(a, formula, level);
+        // The slope of a power vanishes at zero.
+        if (is(formula, Op::Pow) || is(formula, Op::Mul)) piece.kinks.push_back(b.equal(level, b.real(0)));
+      }
       piece.replace(a, solved.symbol, preimage.value);
       run(std::move(piece), open);
     }
@@ -203,6 +208,7 @@ std::vector<Preimage> preimages(Algebra& a, const Region& region, const std::vec
     const int sign = step.kind == Even ? Ranges(a, region).sign(step.inner) : 0;
     for (Preimage preimage : std::exchange(found, {})) {
       const Value t = preimage.value;
+      preimage.levels.emplace_back(step.outer, t);
       if (step.kind == Pole) preimage.conditions.push_back(b.negate(b.equal(t, b.real(0))));
       if (step.kind != Pole && std::isfinite(step.from))
         preimage.conditions.push_back(b.less(b.real(step.from), t));

@@ -22,7 +22,8 @@ struct Preimage {
   Value value;
   Values conditions = {};
   Values log_slopes = {};
-  Values turns = {};  // New symbols, for the number of whole periods.
+  std::vector<std::pair<Value, Value>> levels = {};  // The value of each formula on the way.
+  Values turns = {};                                 // New symbols, for the number of whole periods.
 };
 std::vector<Preimage> preimages(Algebra& algebra, const Region& region, const std::vector<Step>& steps,
                                 Value target);

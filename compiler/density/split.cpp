@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "density/nonzero.h"
 #include "density/normals.h"
 #include "density/ranges.h"
 #include "ir/primitives.h"
@@ -90,7 +91,23 @@ class Splitter {
       return is_periodic && mentions_continuous(a, node) && std::ranges::count(region.principal, node) == 0;
     });
     if (wave != nullptr) return fork_half_turns(region, wave);
-    regions.push_back(merge_normals(a, std::move(region)));
+    region = merge_normals(a, std::move(region));
+    if (const Value base = base_of_unknown_sign(region)) return fork(region, b.less(base, b.real(0)));
+    regions.push_back(std::move(region));
+  }
+
+  // Of a square or a reciprocal in a condition.
+  Value base_of_unknown_sign(const Region& region) {
+    Values tests;
+    for (const Condition& condition : region.conditions) tests.push_back(condition.holds);
+    const Region signs = region.with_signs_only();
+    const Value node = find_node(tests, [&](Value value) {
+      const bool turns = is(value, Op::Div) || is(value, Op::Cosh) ||
+                         (is(value, Op::Mul) && operand(value) == operand(value, 1));
+      const Value base = turns ? operands_of(value).back() : nullptr;
+      return turns && mentions_continuous(a, base) && Ranges(a, signs).sign(base) == 0;
+    });
+    return node != nullptr ? operands_of(node).back() : nullptr;
   }
 
   void count_fork(const Region& region) {
@@ -193,12 +210,16 @@ class Splitter {
     const bool denied = is(holds, Op::Not);
     const Value test = denied ? operand(holds) : holds;
     if (!is_comparison(test) || operand(test)->type != ir::Type::Real) return false;
-    const auto is_draw = [&](Value side, Value other) {
-      return region.find(side) != nullptr && !a.mentions(other, side) && a.symbols_in(other).empty();
-    };
-    const bool never_ties =
-        is_draw(operand(test), operand(test, 1)) || is_draw(operand(test, 1), operand(test));
+    const bool never_ties = is_never_zero(a, region, a.sub(operand(test), operand(test, 1)));
     if (is(test, Op::Equal)) return !denied && never_ties;
+    const auto is_reverse = [&](const Condition& earlier) {
+      const bool was_denied = is(earlier.holds, Op::Not);
+      const Value other = was_denied ? operand(earlier.holds) : earlier.holds;
+      const size_t same = was_denied == denied ? 1 : 0;
+      return (is(other, Op::Less) || is(other, Op::LessEqual)) && operand(other, same) == operand(test) &&
+             operand(other, 1 - same) == operand(test, 1);
+    };
+    if (never_ties && std::ranges::any_of(region.conditions, is_reverse)) return true;
     Ranges ranges(a, region);
     const double least = ranges.of(operand(test, denied ? 1 : 0)).lo->real;
     const double most = ranges.of(operand(test, denied ? 0 : 1)).hi->real;

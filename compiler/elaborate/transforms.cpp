@@ -31,6 +31,7 @@ Value slope_of(Algebra& a, Value formula, Value x, Algebra::Substitution& known)
 // 1 or -1 if a formula is a sum of terms that all rise, or all fall, on the whole line; else 0.
 int direction_of_sum(Algebra& a, Value formula, Value x) {
   const Region anywhere;
+  if (formula == x) return 1;
   if (ir::is(formula, Op::Add) || ir::is(formula, Op::Sub)) {
     const int flip = ir::is(formula, Op::Sub) ? -1 : 1;
     if (!a.mentions(ir::operand(formula), x)) return flip * direction_of_sum(a, ir::operand(formula, 1), x);

@@ -1,9 +1,11 @@
-"""Random dist bodies: an accepted one has total probability 1 and agrees with its draws; a collapsed one is refused."""
+"""Random dist bodies: an accepted one has probability 1 and agrees with its draws; a collapsed one is refused."""
 import collections
 import json
 import math
 import os
 import random
+from pathlib import Path
+from typing import Any, Sequence
 
 from support import PPC, Case
 
@@ -36,42 +38,43 @@ fn look(d, at: [real], n: int) {{
 """
 
 
-def draws_of(rng):
+def draws_of(rng: random.Random) -> str:
     second = rng.choice(SOURCES + ["Normal(u, 1)"])
     return f"u ~ {rng.choice(SOURCES)}; v ~ {second}; "
 
 
-def wrapped(rng, text, chance, forms=tuple(OF_ONE)):
+def wrapped(rng: random.Random, text: str, chance: float, forms: Sequence[str] = OF_ONE) -> str:
     return rng.choice(forms).format(text) if rng.random() < chance else text
 
 
-def random_body(rng):
+def random_body(rng: random.Random) -> str:
     if rng.random() < 0.4:
         return draws_of(rng) + wrapped(rng, wrapped(rng, "u", 1), 0.6)
-    return draws_of(rng) + wrapped(rng, rng.choice(OF_TWO).format(wrapped(rng, "u", 0.4), wrapped(rng, "v", 0.4)), 0.4)
+    draws = draws_of(rng)
+    return draws + wrapped(rng, rng.choice(OF_TWO).format(wrapped(rng, "u", 0.4), wrapped(rng, "v", 0.4)), 0.4)
 
 
 class Densities(Case):
-    def refused_lines(self, path):
+    def refused_lines(self, path: Path) -> set[int]:
         outcome = self.call(PPC, "check", path, "--json", status=1)
-        found = json.loads(outcome.stdout)
-        found = found["diagnostics"]
+        found = json.loads(outcome.stdout)["diagnostics"]
         self.assertEqual([entry for entry in found if "density" not in entry["message"]], [])
         return {entry["line"] for entry in found}
 
-    def look(self, binary, which, at, n):
+    def look(self, binary: Path, which: int, at: list[float], n: int) -> Any:
         self.call(binary, "simulate", "--samples", 1, "--seed", 1, "--quiet", "--set", f"which={which}", "--set",
                   f"at={json.dumps(at)}", "--set", f"n={n}", "--output", "out.jsonl", timeout=20)
         row = json.loads((self.folder / "out.jsonl").read_text().splitlines()[-1])
         return row["value"]
 
-    def check_against_draws(self, binary, which):
+    def check_against_draws(self, binary: Path, which: int) -> None:
         draws = sorted(self.look(binary, which, [], DRAWS)["draws"])
-        atoms = [value for value, count in collections.Counter(draws).items() if count > DRAWS / 100]  # Rounding repeats values too.
+        # Rounding repeats values too, but seldom.
+        atoms = [value for value, count in collections.Counter(draws).items() if count > DRAWS / 100]
         edges = [draws[DRAWS * k // 10] for k in range(1, 10)]
         found = self.look(binary, which, edges + atoms, 0)
 
-        def assert_frequency(probability, count):
+        def assert_frequency(probability: float, count: int) -> None:
             self.assertLess(abs(count / DRAWS - probability), 5 * math.sqrt(count + 1) / DRAWS)
 
         for k, y in enumerate(edges + atoms):
@@ -88,7 +91,7 @@ class Densities(Case):
             slope = (around["below"][3 * k + 2] - around["below"][3 * k]) / (2 * h)
             self.assertAlmostEqual(around["point"][3 * k + 1], slope, delta=0.01 * slope + 2e-7 / h)
 
-    def test_accepted_bodies_agree_with_their_draws(self):
+    def test_accepted_bodies_agree_with_their_draws(self) -> None:
         rng = random.Random(SEED)
         bodies = [random_body(rng) for _ in range(BODIES)]
         declarations = "".join(f"dist D{k}(scale) {{ {body} }}\n" for k, body in enumerate(bodies))
@@ -104,21 +107,23 @@ class Densities(Case):
             with self.subTest(bodies[k]):
                 self.check_against_draws(binary, position + 1)
 
-    def test_collapsed_bodies_are_refused(self):
+    def test_collapsed_bodies_are_refused(self) -> None:
         rng = random.Random(SEED)
         smooth = OF_ONE[:10]
         bodies = [draws_of(rng) + form.format(wrapped(rng, "u", 0.7, smooth), wrapped(rng, "v", 0.7, smooth))
                   for form in COLLAPSING for _ in range(3)]
         text = "".join(f"dist D{k}(scale) {{ {body} }}\n" for k, body in enumerate(bodies))
-        text += "model all() {\n" + "".join(f"  pdf(D{k}(1.5), sample(D{k}(1.5)))\n" for k in range(len(bodies))) + "}\n"
-        refused = self.refused_lines(self.write("all.ppl", text))
+        uses = "".join(f"  pdf(D{k}(1.5), sample(D{k}(1.5)))\n" for k in range(len(bodies)))
+        refused = self.refused_lines(self.write("all.ppl", f"{text}model all() {{\n{uses}}}\n"))
         self.assertEqual([body for k, body in enumerate(bodies) if k + 1 not in refused], [])
 
-    def test_printed_density_compiles_and_gives_the_same_values(self):
+    def test_printed_density_compiles_and_gives_the_same_values(self) -> None:
         source = ("fn spread(x) { sum([x, 1]) }\n"
-                  "dist Censored(rate, level) { min(sample(Exponential(rate)) + sample(Normal(0, spread(level))), level) }\n")
+                  "dist Censored(rate, level) {\n"
+                  "  min(sample(Exponential(rate)) + sample(Normal(0, spread(level))), level) }\n")
         model = ("model probe() { let d = Censored(2, 1)\n"
-                 "  [coefficient(prob(d, Interval(0.5, eps))), coefficient(prob(d, Interval(1, eps))), cdf(d, 0.2)] }\n")
+                 "  [coefficient(prob(d, Interval(0.5, eps))), coefficient(prob(d, Interval(1, eps))), \n"
+                 "   cdf(d, 0.2)] }\n")
         printed = self.call(PPC, "density", self.write("first.ppl", source), "Censored").stdout
         self.assertIn("// Censored: mixed", printed)
         values = [self.summary(self.model(text + model), "simulate", "--samples", 1)["variables"]
