@@ -56,6 +56,7 @@ struct Pilot {
     }
     if (weights.empty()) return;
     const auto [order, least] = std::ranges::min(weights);
+    has_one_order = weights.size() >= kPilotRuns / 4 && std::ranges::max(weights).first == order;
     double sum = 0;
     double squares = 0;
     for (const auto& weight : weights) {
@@ -68,6 +69,7 @@ struct Pilot {
 
   double most_paths = 1;
   double efficiency = 0;
+  bool has_one_order = false;
 };
 
 Choice choose_sampler(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop) {
@@ -86,6 +88,10 @@ Choice choose_sampler(const BoundModel& model, const Settings& settings, const s
     if (pilot.efficiency >= kLeastImportanceEfficiency) {
       return {importance,
               "nuts is not safe for this model, and draws from the prior fit the observations well"};
+    }
+    // The compiler could not show it, but NUTS checks the order at every step.
+    if (nuts != nullptr && !description.hard_constraint && pilot.has_one_order) {
+      return {nuts, "the model has a gradient, and its weight had one order in all trial runs"};
     }
     const bool sequential = model.code->resume != nullptr && pilot.most_paths > kMostEnumeratedPaths &&
                             std::ranges::any_of(description.sites, [](const Site& site) {
