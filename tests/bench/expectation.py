@@ -28,16 +28,14 @@ class Problem:
 class Result:
     error: float
     evaluations: float
-    seconds: float
 
 
 def estimate(problem: Problem, method: str, samples: int, seed: int) -> Result:
-    usage = infer(WORK / problem.source.stem, "expect", *problem.data, *METHODS[method], "--samples", samples,
-                  seed=seed)
-    summary = usage.summary()
+    summary = infer(WORK / problem.source.stem, "expect", *problem.data, *METHODS[method], "--samples", samples,
+                    seed=seed).summary()
     [variable] = summary["variables"].values()
     return Result((variable["estimate"] / problem.truth - 1)**2,
-                  summary.get("density_evaluations") or summary["gradient_evaluations"], usage.inference_seconds())
+                  summary.get("density_evaluations") or summary["gradient_evaluations"])
 
 
 def cost_line(problem: Problem, method: str) -> tuple[float, float]:
@@ -60,7 +58,7 @@ def measure(problem: Problem, seeds: int) -> Curves:
                 samples = max(round((curves["TABI"][-1][0] - fixed) / each), 4)
             results = [estimate(problem, method, samples, seed) for seed in range(1, seeds + 1)]
             curves[method].append((median(r.evaluations for r in results), median(r.error for r in results)))
-            cells.append(f"{curves[method][-1][1]:.1e} ({median(r.seconds for r in results):.2g} s)")
+            cells.append(f"{curves[method][-1][1]:.1e}")
         print_row(problem.name, float(curves["TABI"][-1][0]), *cells)
     return curves
 
