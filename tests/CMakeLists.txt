@@ -17,7 +17,7 @@ foreach(folder IN LISTS folders)
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 endforeach()
 
-# Each Python class is a test. Those that build the project a second time are left to `./dev test-all`.
+# Each public kind of Case is a test. Those that build the project a second time are left to `./dev test-all`.
 set(slow_classes Sanitized Clones)
 file(GLOB scripts CONFIGURE_DEPENDS */test_*.py)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${scripts})
@@ -25,7 +25,7 @@ foreach(script IN LISTS scripts)
   cmake_path(GET script STEM module)
   cmake_path(GET script PARENT_PATH folder)
   string(REPLACE "test_" "" topic ${module})
-  file(STRINGS ${script} classes REGEX "^class [A-Z]")
+  file(STRINGS ${script} classes REGEX "^class [A-Z][A-Za-z]*\\((Case|_[A-Za-z]+)\\)")
   list(TRANSFORM classes REPLACE "^class ([A-Za-z]+).*" "\\1")
   foreach(class IN LISTS classes)
     add_test(NAME ${topic}/${class} COMMAND Python3::Interpreter -B -m unittest ${module}.${class}
