@@ -55,11 +55,13 @@ Json obstacle_json(const Entries& entries, Entry entry) {
   return {{"place", found->second.place}, {"text", found->second.text}};
 }
 
-bool makes_calls(const Entries& entries) {
+// Code too long to optimise keeps all its values on the stack.
+bool needs_large_stack(const Entries& entries) {
+  constexpr size_t kLongestOnSmallStack = 10000;
   return std::ranges::any_of(entries.functions, [](ir::Function* entry) {
     return entry != nullptr &&
            std::ranges::any_of(ir::reachable_functions(entry), [](const ir::Function* function) {
-             return ir::contains(*function->body, ir::Op::Call);
+             return ir::contains(*function->body, ir::Op::Call) || ir::instruction_count(*function->body) > kLongestOnSmallStack;
            });
   });
 }
@@ -73,7 +75,7 @@ std::string describe_model(const ModelFacts& facts) {
                {"cpu_features", facts.machine.features},
                {"global_words", module.global_words},
                {"transfer_words", facts.transfer_words},
-               {"recursive", makes_calls(facts.entries)},
+               {"recursive", needs_large_stack(facts.entries)},
                {"data", fields_json(facts.data)},
                {"result", type_json(facts.result)},
                {"strings", module.strings.all()}};

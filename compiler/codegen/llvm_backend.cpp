@@ -26,6 +26,7 @@ namespace {
 using Heat = low::Function::Heat;
 
 constexpr std::array kHeats = {Heat::Once, Heat::Scalar, Heat::Vector};
+constexpr unsigned kLargestPromoted = 20000;  // Even moving variables to registers takes quadratic time.
 constexpr unsigned kThreadStack = 256U << 20;
 
 // The core passes have inlined, fused and hoisted already, so these are far shorter than -O2.
@@ -104,7 +105,7 @@ class Part {
     if (llvm::verifyModule(*module, &stream))
       throw std::logic_error("LLVM rejects the code: " + problems.substr(0, 400));
     if (is_quick) {
-      run_passes(kOncePasses, machine);
+      if (module->getInstructionCount() < kLargestPromoted) run_passes(kOncePasses, machine);
     } else {
       run_passes(heat == Heat::Scalar ? kScalarPasses : kVectorPasses, machine);
     }

@@ -26,8 +26,8 @@ class Twins(Case):
             above, below = (density(x[:k] + [x[k] + side * STEP] + x[k + 1:]) for side in (1, -1))
             self.assertAlmostEqual(slope, (above - below) / (2 * STEP), delta=1e-5 * (1 + abs(slope) + abs(above)))
         # The exact entry, at a point that it draws itself.
-        self.call("./twin", "--data", "data.json", "--method", "importance", "--samples", 1, "--seed", seed, "--weights",
-                  "density", "--output", "draw.jsonl")
+        self.call("./twin", "--data", "data.json", "--method", "importance", "--samples", 1, "--seed", seed,
+                  "--weights", "density", "--output", "draw.jsonl")
         draw = json.loads((self.folder / "draw.jsonl").read_text())
         x = [draw["value"]["a"], math.log(draw["value"]["scale"]), *draw["value"]["z"]]
         weight = density(x) + sum(0.5 * p * p + 0.5 * math.log(2 * math.pi) for p in x)

@@ -45,7 +45,8 @@ REALS = [("(R1 + R2)", ""), ("(R1 - 0.5 * R2)", ""), ("tanh(R1 * R2)", ""), ("si
          ("reduce(fn(p, q) { 0.5 * p + q }, 0, V1)", "sum(q * 0.5 ** (n - 1 - p) for p, q in enumerate(V1))")]
 VECTORS = [("(V1 + V2)", "[p + q for p, q in zip(V1, V2)]"), ("tanh(V1 * R1)", "[tanh(p * R1) for p in V1]"),
            ("V1[group]", "(lambda w: [w[p - 1] for p in group])(V1)"), ("reverse(V1)", "V1[::-1]"),
-           ("(cumsum(V1) / 3)", "(lambda w: [sum(w[:p + 1]) / 3 for p in range(n)])(V1)"), ("fill(R1, n)", "([R1] * n)"),
+           ("(cumsum(V1) / 3)", "(lambda w: [sum(w[:p + 1]) / 3 for p in range(n)])(V1)"),
+           ("fill(R1, n)", "([R1] * n)"),
            ("sort(V1)", "sorted(V1)"), ("m[I1]", "m[I1 - 1]"), ("m[1..n, I1]", "[p[I1 - 1] for p in m]"),
            ("bump(V1, I1, R1)", "put(V1, I1, V1[I1 - 1] + R1)"), ("push(V1[2..n], R1)", "(V1[1:] + [R1])"),
            ("(matmul(m, V1) / 9)", "(lambda w: [sum(p * q for p, q in zip(row, w)) / 9 for row in m])(V1)"),
@@ -84,8 +85,8 @@ class Writer:
 
     def block(self, depth: int) -> Twin:
         parts = [self.statement(depth) for _ in range(self.rng.randint(1, 3) + (3 if depth == 0 else 0))]
-        return "".join(f"{ours}\n" for ours, _ in parts), "".join(f" {line}\n" for _, python in parts
-                                                                 for line in python.splitlines())
+        lines = [line for _, python in parts for line in python.splitlines()]
+        return "".join(f"{ours}\n" for ours, _ in parts), "".join(f" {line}\n" for line in lines)
 
     def loop(self, depth: int) -> Twin:
         self.loops += 1
@@ -120,7 +121,7 @@ def twins(seed: int) -> tuple[str, Callable[[list[float]], float]]:
               "a ~ Normal(0, 1)\nscale ~ LogNormal(0, 1)\nz ~ iid(Normal(0, 1), n)\n"
               f"var s = a; var t = 0.0; var u = z; var v = y; var m = [z * p / 2 for p in y]\n{ours}"
               "factor(sin(s + t + dot(u, v) + sum(m)))\n}\n")
-    names = dict(PYTHON_NAMES)
+    names: dict[str, Any] = dict(PYTHON_NAMES)
     exec("def density(x):\n a, scale, z = x[0], exp(x[1]), x[2:]\n total = sum(normal(p, 0, 1) for p in x)\n"
          f" s, t, u, v, m = a, 0.0, z, y, [[q * p / 2 for q in z] for p in y]\n{python}"
          " return total + sin(s + t + sum(p * q for p, q in zip(u, v)) + sum(map(sum, m)))\n", names)
