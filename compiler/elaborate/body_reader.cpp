@@ -58,16 +58,20 @@ class BodyReader {
     }
     std::vector<Typed> parts;
     if (value.is(Array) && ir::is(value.only(), Op::MakeArray)) parts = literal_elements(value);
-    for (size_t k = 0; value.is(Tuple) && k < value.type->parts.size(); ++k)
+    for (size_t k = 0; (value.is(Tuple) || value.is(Record)) && k < value.type->parts.size(); ++k)
       parts.push_back(part_of(value, k));
     if (parts.empty()) {
-      throw Refusal{{},
-                    "its result is " + describe(value.type) +
-                        ", but only bools, ints, reals, and tuples or fixed arrays of them are derived",
-                    "give it a `logpdf` clause"};
+      throw Refusal{
+          {},
+          "its result is " + describe(value.type) +
+              ", but only bools, ints, reals, and tuples, records or fixed arrays of them are derived",
+          "give it a `logpdf` clause"};
     }
     if (value.is(Array)) problem_.lengths.emplace_back(path, std::ssize(parts));
-    for (size_t k = 0; k < parts.size(); ++k) add_outputs(parts[k], path + "[" + std::to_string(k + 1) + "]");
+    for (size_t k = 0; k < parts.size(); ++k) {
+      add_outputs(parts[k],
+                  path + (value.is(Record) ? "." + value.type->names[k] : "[" + std::to_string(k + 1) + "]"));
+    }
     return describe(value.type);
   }
 

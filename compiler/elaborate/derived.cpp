@@ -41,6 +41,11 @@ std::vector<const ast::Node*> parse_clauses(ast::Arena& arena, const std::string
   return {parsed.front()->children.begin() + 2, parsed.front()->children.end()};
 }
 
+// One that draws from itself would get a new type for each depth.
+bool may_be_fixed(const ast::Node& dist) {
+  return !std::ranges::binary_search(mentioned_names(dist), dist.text);
+}
+
 Span result_span(const ast::Node& dist) {
   const ast::Node& body = dist[1][2];
   if (body.children.empty()) return dist.span;
@@ -117,6 +122,7 @@ const Derivation& Elaborator::derivation(const Type* object) {
   // A dist that draws from itself finds its own entry still empty.
   const auto [entry, is_new] = findings_.derivations.try_emplace(object);
   if (!is_new) return entry->second;
+  const std::map<size_t, int64_t>& counts = findings_.counts[object->name];
   const Node& declaration = *object->node;
   Recording recording{.parameters = {object->names.begin(), object->names.end()},
                       .first_instruction = module_->size()};
@@ -138,7 +144,8 @@ const Derivation& Elaborator::derivation(const Type* object) {
     const Setting own_calls(open_calls_, {});
     const Setting own_budget(inlined_size_, {});
     const Setting unlabelled(label_, "");
-    const Typed self = unknown(object);
+    Typed self = unknown(object);
+    for (const auto& [k, count] : counts) self.words[object->offset(k)] = b().integer(count);
     for (size_t k = 0; k < object->parts.size(); ++k)
       note_parameter(recording, part(self, k), object->names[k]);
     return result = call_clause(self, "draw", {});
@@ -150,6 +157,7 @@ const Derivation& Elaborator::derivation(const Type* object) {
     derived = density::derive(algebra, problem);
   } catch (const density::Refusal& refusal) {
     derived.refusals.emplace("logpdf", refusal);
+    entry->second.needs_counts = !problem.written.contains("logpdf");
     if (result.type != nullptr && (result.is(Int) || result.is(Bool))) derived.kind = "has a density";
   }
   Derivation& made = entry->second;
@@ -170,6 +178,22 @@ const Derivation& Elaborator::derivation(const Type* object) {
   }
   made.source += std::string(declaration.span.text()) + with_marks_as(clauses, "") + "\n";
   return made;
+}
+
+// Where the body cannot be followed in general, its constant int arguments become part of the type.
+Typed Elaborator::with_known_counts(Typed object) {
+  Type shape = *object.type;
+  std::map<size_t, int64_t> counts;
+  for (size_t k = 0; k < shape.parts.size(); ++k) {
+    const ir::Value word = shape.parts[k]->is(Int) ? object.words[shape.offset(k)] : nullptr;
+    if (word != nullptr && word->is_constant)
+      shape.name +=
+          shape.names[k] + "=" + std::to_string(counts[k] = word->integer) + "@" + std::to_string(k) + " ";
+  }
+  if (counts.empty() || !may_be_fixed(*shape.node) || !derivation(object.type).needs_counts) return object;
+  findings_.counts[shape.name] = counts;
+  object.type = types_.get({Object, shape.parts, shape.names, shape.name, shape.node});
+  return object;
 }
 
 // Parameters without a type are taken as reals if they can be, else as the program uses them, else as ints.

@@ -38,6 +38,8 @@ Typed Elaborator::construct(const Node& declaration, const Arguments& arguments)
   shape.node = &declaration;
   for (const Node* parameter : parameters) shape.names.push_back(parameter->text);
   Typed object = aggregate(std::move(shape), conform_arguments(declaration, arguments));
+  if (declaration.kind == Kind::Dist && !declaration.span.in_prelude() && !context_.describing)
+    return with_known_counts(object);
   if (declaration.span.in_prelude() && find_clause(object.type, "check") != nullptr)
     call_clause(object, "check", {});
   return object;

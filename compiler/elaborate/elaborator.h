@@ -53,6 +53,7 @@ struct Derivation {
   std::vector<const ast::Node*> clauses;
   std::map<std::string, Diagnostic> refusals;  // Why each of the others is missing.
   std::string source;
+  bool needs_counts = false;  // The body could not be followed.
 };
 
 // Types that only a later part of the program reveals. The program is walked again until they hold.
@@ -60,6 +61,8 @@ struct Findings {
   std::map<CallKey, const Type*> results;
   std::map<std::string, const Type*> box_contents;
   std::map<const Type*, Derivation> derivations;
+  std::map<std::string, std::map<size_t, int64_t>>
+      counts;  // By a dist type's name: the int arguments that it fixes.
   bool changed = false;
 };
 
@@ -238,6 +241,7 @@ class Elaborator {
   Typed recorded_expression(const Node& node);
   Typed recorded_draw(const Typed& distribution);
   const Derivation& derivation(const Type* object);
+  Typed with_known_counts(Typed object);
   std::string density_source(const Node& dist);
 
   // transforms.cpp

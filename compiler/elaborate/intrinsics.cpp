@@ -182,6 +182,17 @@ struct Elaborator::IntrinsicTable {
     return e.zero(type->is(Never) ? e.types_.simple(Real) : type);
   }
 
+  static Typed sum_over_parts(Elaborator& e, const Arguments& x) {
+    const Typed second =
+        e.convert(x[1], e.common_type(x[0].type, x[1].type, "the distribution's values and this one"));
+    Typed total = count(e, 0);
+    for (size_t k = 0; k < x[0].type->parts.size(); ++k) {
+      const size_t other = second.is(Record) ? second.type->find(x[0].type->names[k]) : k;
+      total = e.arithmetic("+", total, e.call(x[2], {e.part(x[0], k), e.part(second, other)}));
+    }
+    return total;
+  }
+
   static Rows public_rows() {
     constexpr size_t kAny = 1000;
     return {
@@ -227,7 +238,9 @@ struct Elaborator::IntrinsicTable {
          {2, 2, [](Elaborator& e, X x) { return e.need_clause(x[0].type, name(e, x[1])), e.unit(); }}},
         {"__need_density", {1, 1, [](Elaborator& e, X x) { return e.need_density(x[0].type), e.unit(); }}},
         {"__rank", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->rank()); }}},
-        {"__size", {1, 1, [](Elaborator& e, X x) { return count(e, x[0].type->parts.size()); }}},
+        {"__result_of",
+         {1, 1, [](Elaborator& e, X x) { return example(e, e.probe([&] { return e.call(x[0], {}); })); }}},
+        {"__sum_over_parts", {3, 3, sum_over_parts}},
         {"__part", {2, 2, [](Elaborator& e, X x) { return e.part(x[0], e.tuple_position(x[0], x[1])); }}},
         {"__element",
          {1, 1,

@@ -44,13 +44,30 @@ class CoordinateNumberer : public Rewriter {
   int64_t taken_ = 0;
 };
 
-// The constant c of an index that is `base + c`.
-std::optional<int64_t> offset_from(Value base, Value index) {
-  if (is(index, Op::CheckIndex)) return offset_from(base, operand(index));
-  if (index == base) return 0;
-  if (is(index, Op::IntAdd) && operand(index) == base && operand(index, 1)->is_constant)
-    return operand(index, 1)->integer;
-  return {};
+// How each round adds one element to a carried array: at the round's index plus `offset`.
+struct Filling {
+  int64_t offset;
+  Type type;
+  bool pushes;
+  bool operator==(const Filling&) const = default;
+};
+
+std::optional<Filling> filling(const Instruction& loop, size_t k, Value array) {
+  const Value carried = loop.region().parameters[k + 1];
+  if (is(array, Op::If)) {
+    const auto which =
+        std::ranges::find(array->definition->results, array) - array->definition->results.begin();
+    const auto first = filling(loop, k, array->definition->region(0).yields[which]);
+    return first == filling(loop, k, array->definition->region(1).yields[which]) ? first : std::nullopt;
+  }
+  const bool pushes = is(array, Op::Push);
+  if ((!pushes && !is(array, Op::Set)) || operand(array) != carried) return {};
+  const Values& x = array->definition->operands;
+  if (x.size() != (pushes ? 2 : 3) || x.back()->type > Type::Int) return {};
+  const Value length = loop.operands[k + 1]->extent;
+  std::optional<int64_t> offset = pushes ? std::nullopt : offset_from(loop.region().parameters[0], x[1]);
+  if (pushes && length != nullptr && length->is_constant) offset = length->integer;
+  return offset ? std::optional(Filling{*offset, x.back()->type, pushes}) : std::nullopt;
 }
 
 class ElementCarrier : public Rewriter {
@@ -58,13 +75,6 @@ class ElementCarrier : public Rewriter {
   using Rewriter::Rewriter;
 
  private:
-  // How each round adds one element to a carried array: at the round's index plus `offset`.
-  struct Filling {
-    int64_t offset;
-    Type type;
-    bool pushes;
-    bool operator==(const Filling&) const = default;
-  };
   // What is known of an array inside the round.
   struct Known {
     Value round;
@@ -73,50 +83,19 @@ class ElementCarrier : public Rewriter {
     Value length;
   };
 
-  static std::optional<Filling> filling(const Instruction& loop, size_t k, Value array) {
-    const Value carried = loop.region().parameters[k + 1];
-    if (is(array, Op::If)) {
-      const auto which =
-          std::ranges::find(array->definition->results, array) - array->definition->results.begin();
-      const auto first = filling(loop, k, array->definition->region(0).yields[which]);
-      return first == filling(loop, k, array->definition->region(1).yields[which]) ? first : std::nullopt;
-    }
-    const bool pushes = is(array, Op::Push);
-    if ((!pushes && !is(array, Op::Set)) || operand(array) != carried) return {};
-    const Values& x = array->definition->operands;
-    if (x.size() != (pushes ? 2 : 3) || x.back()->type > Type::Int) return {};
-    const Value length = loop.operands[k + 1]->extent;
-    std::optional<int64_t> offset = pushes ? std::nullopt : offset_from(loop.region().parameters[0], x[1]);
-    if (pushes && length != nullptr && length->is_constant) offset = length->integer;
-    return offset ? std::optional(Filling{*offset, x.back()->type, pushes}) : std::nullopt;
-  }
-
-  Value length_of(Value array) { return is(array, Op::Set) ? length_of(operand(array)) : b.length(array); }
-
-  Value element_at(Value array, int64_t position, Type type) {
-    if (is(array, Op::Set)) {
-      const Value index =
-          is(operand(array, 1), Op::CheckIndex) ? operand(operand(array, 1)) : operand(array, 1);
-      if (index->is_constant)
-        return index->integer == position ? operand(array, 2) : element_at(operand(array), position, type);
-    }
-    const Value exists = b.both(b.boolean(position >= 0), b.less(b.integer(position), length_of(array)));
-    return b.branch(
-        exists, [&] { return Values{b.load(array, b.integer(position), type)}; },
-        [&] { return b.zeros({type}); })[0];
-  }
-
   Values carry(const Instruction& loop, size_t k, Filling how) {
     const Block& body = loop.region();
     const Values initial = mapped(slice(loop.operands, 1));
-    const Value length = length_of(initial[k]);
-    const Values start = initial + Values{element_at(initial[k], how.offset - 1, how.type)};
+    const Value length = length_before_updates(b, initial[k]);
+    const Values start = initial + Values{element_before_updates(b, initial[k], how.offset - 1, how.type)};
     const Values end = b.loop(mapped(loop.operands[0]), start, [&](Value i, const Values& carried) {
       known_[body.parameters[k + 1]] = {i, how.offset - 1, carried.back(),
                                         how.pushes ? b.add(length, i) : length};
       const Values next = inline_block(body, Values{i} + carried);
       return next + Values{known_.at(body.yields[k]).last};
     });
+    known_[loop.results[k]] = {nullptr, 0, nullptr,
+                               how.pushes ? b.add(length, mapped(loop.operands[0])) : length};
     return slice(end, 0, initial.size());
   }
 
@@ -212,6 +191,40 @@ class Unroller : public Rewriter {
 };
 
 }  // namespace
+
+std::optional<int64_t> offset_from(Value base, Value index) {
+  if (is(index, Op::CheckIndex)) return offset_from(base, operand(index));
+  if (index == base) return 0;
+  if (is(index, Op::IntAdd) && operand(index) == base && operand(index, 1)->is_constant)
+    return operand(index, 1)->integer;
+  return {};
+}
+
+Value length_before_updates(Builder& b, Value array) {
+  return is(array, Op::Set) ? length_before_updates(b, operand(array)) : b.length(array);
+}
+
+Value element_before_updates(Builder& b, Value array, int64_t position, Type type) {
+  if (is(array, Op::Set)) {
+    const Value index =
+        is(operand(array, 1), Op::CheckIndex) ? operand(operand(array, 1)) : operand(array, 1);
+    if (index->is_constant) {
+      return index->integer == position ? operand(array, 2)
+                                        : element_before_updates(b, operand(array), position, type);
+    }
+  }
+  const Value exists =
+      b.both(b.boolean(position >= 0), b.less(b.integer(position), length_before_updates(b, array)));
+  return b.branch(
+      exists, [&] { return Values{b.load(array, b.integer(position), type)}; },
+      [&] { return b.zeros({type}); })[0];
+}
+
+std::optional<int64_t> first_filled(const Instruction& loop) {
+  const Value next = loop.region().yields[0];
+  const std::optional<Filling> how = is(next, Op::If) ? std::nullopt : filling(loop, 0, next);
+  return how && how->offset >= 0 ? std::optional(how->offset) : std::nullopt;
+}
 
 void number_coordinates(Module& module, Function* entry) {
   rewrite_function<CoordinateNumberer>(module, *entry);

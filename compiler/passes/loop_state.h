@@ -1,9 +1,21 @@
 // Rewrites of loops that leave less state to pass from one round to the next, so that draws can be summed.
 #pragma once
 
-#include "passes/unused_draws.h"
+#include <optional>
+
+#include "ir/builder.h"
 
 namespace ppc {
+
+// The constant c of an index that is `base + c`.
+std::optional<int64_t> offset_from(ir::Value base, ir::Value index);
+
+// These look through assignments at constant places, so that their answers depend on no other element.
+ir::Value length_before_updates(ir::Builder& b, ir::Value array);
+ir::Value element_before_updates(ir::Builder& b, ir::Value array, int64_t position, ir::Type type);
+
+// Where the first round writes, in a loop whose rounds each add the next int or bool to its first array.
+std::optional<int64_t> first_filled(const ir::Instruction& loop);
 
 // Gives each round of a loop its coordinates by arithmetic, so that a round can be repeated or moved.
 void number_coordinates(ir::Module& module, ir::Function* entry);

@@ -98,6 +98,10 @@ class Precomputer : public DataPass {
         emit(*at);
         continue;
       }
+      if (at->op == Op::CheckIndex) {
+        bind(at->result(), mapped(at->operands[0]));
+        continue;
+      }
       if (at->op == Op::Check) b.assume(mapped(at->operands[0]), true);
       for (Value result : at->results) bind(result, hand_over(preparing, early.mapped(result), b));
     }

@@ -5,8 +5,10 @@
 #include "passes/dead_code.h"
 #include "passes/fuse.h"
 #include "passes/loop_state.h"
+#include "passes/merge_readers.h"
 #include "passes/simplify.h"
 #include "passes/summer.h"
+#include "passes/unused_draws.h"
 
 namespace ppc {
 namespace {
@@ -64,12 +66,14 @@ std::set<DrawKey> isolate_weights(Module& module, Function* weighing, Entry kind
   refuse_unsummable(module, weighing, kind);
   if (draws.empty() || kind == Entry::StochasticGradient) return draws;
   number_coordinates(module, weighing);
-  carry_last_elements(module, weighing);
   for (int round = 0; round < kFusingRounds; ++round) {
     remove_dead_code(module, weighing, Checks::DropWithUnusedCode);
     fuse_arrays(module, weighing, true);
     simplify(module, weighing);
   }
+  remove_dead_code(module, weighing, Checks::DropWithUnusedCode);
+  merge_readers(module, weighing);
+  carry_last_elements(module, weighing);
   remove_dead_code(module, weighing, Checks::DropWithUnusedCode);
   return draws;
 }
@@ -181,10 +185,8 @@ void sum_out(Module& module, Function* function, Entry entry) {
     } catch (const Tangle& tangle) {
       if (unroll_around(module, function, tangle.site)) continue;
       const Site& site = module.sites[tangle.site];
-      throw Obstacle{site.place,
-                     "the draws of `" + site.name +
-                         "` are used together, so summing them out would take exponential time (a chain is "
-                         "summed if each draw is observed in the loop that makes it)"};
+      throw Obstacle{site.place, "the draws of `" + site.name +
+                                     "` are used together, so summing them out would take exponential time"};
     }
   }
 }

@@ -100,6 +100,24 @@ class Splitter {
     if ((op == Op::Less || op == Op::LessEqual) && operand(condition)->type == ir::Type::Real) {
       return b.sub(operand(condition, 1), operand(condition, 0));
     }
+    if (op == Op::Less || op == Op::Equal) {
+      // Over a short array, `any` and `all` have been unrolled.
+      const Values terms = counted_terms(operand(condition, op == Op::Less ? 1 : 0));
+      const bool is_whole = op == Op::Less ? ir::is_false(operand(condition))
+                                           : operand(condition, 1) == b.integer(std::ssize(terms));
+      Value extreme = b.real(op == Op::Less ? -kInfinity : kInfinity);
+      for (Value term : is_whole ? terms : Values{})
+        extreme = b.apply(op == Op::Less ? Op::Max : Op::Min, {extreme, margin(term, depth + 1)});
+      if (is_whole && !terms.empty()) return extreme;
+    }
+    if (op == Op::Less && ir::is_false(operand(condition)) && counted(operand(condition, 1)) != nullptr) {
+      return extreme_margin(operand(condition, 1), Op::Max, depth + 1);
+    }
+    for (size_t side = 0; op == Op::Equal && side < 2; ++side) {
+      const Value count = operand(condition, side);
+      if (counted(count) != nullptr && count->definition->operands[0] == operand(condition, 1 - side))
+        return extreme_margin(count, Op::Min, depth + 1);
+    }
     if (op >= Op::Less && op <= Op::Equal && operand(condition)->type == ir::Type::Int) {
       const Value gap = b.sub(b.to_real(operand(condition, 1)), b.to_real(operand(condition, 0)));
       return op == Op::Equal ? b.sub(b.real(0.5), b.apply(Op::Abs, {gap}))
@@ -116,6 +134,38 @@ class Splitter {
     }
     if (const Value select = as_select(condition)) return margin(select, depth + 1);
     return b.select(condition, b.real(kInfinity), b.real(-kInfinity));
+  }
+
+  static Values counted_terms(Value count) {
+    if (ir::is(count, Op::BoolToInt)) return {operand(count)};
+    const Values first = ir::is(count, Op::IntAdd) && count->most <= kDeepestAnalysis
+                             ? counted_terms(operand(count))
+                             : Values{};
+    const Values second = first.empty() ? first : counted_terms(operand(count, 1));
+    return second.empty() ? second : first + second;
+  }
+
+  // The condition that a loop counts, as for `any` and `all`; or null.
+  Value counted(Value count) {
+    if (!ir::is(count, Op::For) || count->definition->results.size() != 1 || !ir::is_false(operand(count, 1)))
+      return nullptr;
+    const ir::Block& body = count->definition->region();
+    const Value next = body.yields[0];
+    if (!ir::is(next, Op::IntAdd) || (ir::Effects(b.module()).of(body) & ~ir::kChecks) != 0) return nullptr;
+    const size_t other = operand(next) == body.parameters[1] ? 1 : 0;
+    return operand(next, 1 - other) == body.parameters[1] && ir::is(operand(next, other), Op::BoolToInt)
+               ? operand(operand(next, other))
+               : nullptr;
+  }
+
+  Value extreme_margin(Value count, Op extreme, int depth) {
+    const ir::Instruction& loop = *count->definition;
+    return b.loop(loop.operands[0], {b.real(extreme == Op::Max ? -kInfinity : kInfinity)},
+                  [&](Value i, const Values& so_far) {
+                    ir::Rewriter again(b);
+                    again.inline_block(loop.region(), {i, b.integer(0)});
+                    return Values{b.apply(extreme, {so_far[0], margin(again.mapped(counted(count)), depth)})};
+                  })[0];
   }
 
   // For `&&` and `||` whose second operand is only safe to compute when the first leaves it open.

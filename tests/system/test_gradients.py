@@ -3,6 +3,7 @@ import json
 import math
 import os
 import random
+from typing import Any
 
 from support import PPC, Case
 from twin_programs import DATA, SIZE, twins
@@ -12,9 +13,17 @@ PROGRAMS = int(os.environ.get("PPC_PROPERTY_COUNT", 40))
 STEP = 1e-6
 
 
+def point_of(draw: Any) -> list[float]:
+    return [draw["value"]["a"], math.log(draw["value"]["scale"]), *draw["value"]["z"]]
+
+
 class Twins(Case):
     def check(self, seed: int, backend: str) -> None:
-        source, density = twins(seed)
+        source, evaluate = twins(seed)
+
+        def density(point: list[float]) -> float:
+            return evaluate(point)[0]
+
         rng = random.Random(seed)
         x = [rng.uniform(-1, 1) for _ in range(SIZE + 2)]
         self.call(PPC, self.write("twin.ppl", source), "--verify", "--backend", backend, "-o", "twin")
@@ -26,12 +35,18 @@ class Twins(Case):
             above, below = (density(x[:k] + [x[k] + side * STEP] + x[k + 1:]) for side in (1, -1))
             self.assertAlmostEqual(slope, (above - below) / (2 * STEP), delta=1e-5 * (1 + abs(slope) + abs(above)))
         # The exact entry, at a point that it draws itself.
-        self.call("./twin", "--data", "data.json", "--method", "importance", "--samples", 1, "--seed", seed,
-                  "--weights", "density", "--output", "draw.jsonl")
-        draw = json.loads((self.folder / "draw.jsonl").read_text())
-        x = [draw["value"]["a"], math.log(draw["value"]["scale"]), *draw["value"]["z"]]
+        draw = self.draws("importance", 1)[0]
+        x = point_of(draw)
         weight = density(x) + sum(0.5 * p * p + 0.5 * math.log(2 * math.pi) for p in x)
         self.assertAlmostEqual(draw["log_weight"], weight, delta=1e-8 * (1 + abs(weight)))
+        # Particles share their arrays when they are resampled, and must not see each other's updates.
+        for draw in self.draws("smc", 30):
+            self.assertAlmostEqual(draw["value"]["last"], evaluate(point_of(draw))[1], delta=1e-7)
+
+    def draws(self, method: str, count: int) -> list[Any]:
+        self.call("./twin", "--data", "data.json", "--method", method, "--samples", count, "--seed", 1,
+                  "--weights", "density", "--output", "draws.jsonl")
+        return [json.loads(line) for line in (self.folder / "draws.jsonl").read_text().splitlines()]
 
     def test_random_programs(self) -> None:
         for seed in range(FIRST, FIRST + PROGRAMS):

@@ -4,6 +4,7 @@ import random
 from typing import Any, Callable
 
 Twin = tuple[str, str]
+Evaluate = Callable[[list[float]], tuple[float, float]]
 SIZE = 5
 DATA = {"y": [0.3, -1.1, 0.8, 2.0, -0.4], "group": [2, 5, 2, 1, 4], "n": SIZE}
 HELPERS = """
@@ -114,16 +115,17 @@ class Writer:
         return self.fill(self.rng.choice(STATEMENTS), 0)
 
 
-def twins(seed: int) -> tuple[str, Callable[[list[float]], float]]:
-    """The function takes the unconstrained point: a, log scale, then z."""
+def twins(seed: int) -> tuple[str, Evaluate]:
+    """The function takes the unconstrained point (a, log scale, then z), and gives the log density and `last`."""
     ours, python = Writer(seed).block(0)
     source = (f"{HELPERS}model twin(y: [real], group: [int], n: int) {{\n"
               "a ~ Normal(0, 1)\nscale ~ LogNormal(0, 1)\nz ~ iid(Normal(0, 1), n)\n"
               f"var s = a; var t = 0.0; var u = z; var v = y; var m = [z * p / 2 for p in y]\n{ours}"
-              "factor(sin(s + t + dot(u, v) + sum(m)))\n}\n")
+              "let last = sin(s + t + dot(u, v) + sum(m))\nfactor(last)\n{a, scale, z, last}\n}\n")
     names: dict[str, Any] = dict(PYTHON_NAMES)
     exec("def density(x):\n a, scale, z = x[0], exp(x[1]), x[2:]\n total = sum(normal(p, 0, 1) for p in x)\n"
          f" s, t, u, v, m = a, 0.0, z, y, [[q * p / 2 for q in z] for p in y]\n{python}"
-         " return total + sin(s + t + sum(p * q for p, q in zip(u, v)) + sum(map(sum, m)))\n", names)
-    density: Callable[[list[float]], float] = names["density"]
+         " last = sin(s + t + sum(p * q for p, q in zip(u, v)) + sum(map(sum, m)))\n return total + last, last\n",
+         names)
+    density: Evaluate = names["density"]
     return source, density

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "ir/ir.h"
+
+namespace ppc {
+
+// Where one loop draws the elements of an array and a later one only observes with each in turn, moves
+// the later loop's work into the first, so that the two make one chain.
+void merge_readers(ir::Module& module, ir::Function* entry);
+
+}  // namespace ppc
