@@ -19,6 +19,7 @@ constexpr std::array kFirstCuts = {-6.0, -3.0, -1.5, 0.0, 1.5, 3.0, 6.0};
 constexpr size_t kMostBisections = 1000;
 constexpr double kTolerance = 1e-7;
 constexpr double kNegligible = -25;
+constexpr double kSteep = 4;
 
 // Positions 1 to 15 are the nodes from left to right; 0 and 16 are the ends.
 size_t rule_index(size_t position) { return position > 8 ? position - 8 : 8 - position; }
@@ -32,7 +33,6 @@ double abscissa(size_t position) {
 // The rule cannot see a peak that is narrower than its spacing. A term far above its neighbours betrays
 // one, and the drop to them bounds how much higher it can be.
 double hidden_log_mass(std::span<const double> terms) {
-  constexpr double kSteep = 4;
   double most = kLogZero;
   for (size_t i = 0; i < terms.size(); ++i) {
     const bool at_end = i == 0 || i + 1 == terms.size();
@@ -67,16 +67,43 @@ LogQuadrature::Node LogQuadrature::locate(size_t segment, double v) const {
   return {segment, segment, std::sinh(inner), std::log(slope * std::cosh(inner))};
 }
 
-double LogQuadrature::term(size_t segment, double v) {
+LogQuadrature::Sample LogQuadrature::sample(size_t segment, double v) {
   const Node node = locate(segment, v);
   const double length = breaks_[segment + 1] - breaks_[segment];
   const double unit = std::isfinite(length) ? length : 1;
   const double origin = breaks_[node.origin];
   const double x = (std::isfinite(origin) ? origin : 0) + unit * node.distance;
   // A point that rounds onto a break may be on the wrong side of a jump, or on a pole.
-  if (x == origin) return kLogZero;
+  if (x == origin) return {x, kLogZero, kLogZero};
   const double value = log_integrand_(x);
-  return std::isfinite(value) ? value + node.log_weight + std::log(unit) : kLogZero;
+  return {x, value, std::isfinite(value) ? value + node.log_weight + std::log(unit) : kLogZero};
+}
+
+// A second peak may hide between nodes whose logs all fall the same way. They then bend upwards beside it,
+// and the line through the nodes on its far flank bounds it.
+double LogQuadrature::log_mass_behind_bends(std::span<const Sample> samples) {
+  constexpr double kLargest = 1e300;
+  // Over the gap after a node. NaN fails every test below.
+  const auto slope = [&](size_t i) {
+    if (i >= samples.size() - 1) return double{NAN};
+    const double ratio =
+        (samples[i + 1].log_value - samples[i].log_value) / (samples[i + 1].x - samples[i].x);
+    return std::isfinite(ratio) ? ratio : NAN;
+  };
+  double most = kLogZero;
+  for (size_t i = 0; i + 1 < samples.size(); ++i) {
+    const double width = samples[i + 1].x - samples[i].x;
+    const double before = slope(i - 1);
+    const double here = slope(i);
+    const double after = slope(i + 1);
+    if (!((here - before) * width > 0) && !((after - here) * width > 0)) continue;
+    const double bound =
+        std::fmax(samples[i].log_value + before * width, samples[i + 1].log_value - after * width);
+    if (bound > std::max(samples[i].log_value, samples[i + 1].log_value) + kSteep) {
+      most = std::max(most, std::min(bound, kLargest) + std::log(std::abs(width)));
+    }
+  }
+  return most;
 }
 
 void LogQuadrature::add_panel(size_t segment, double from, double to, double at_from, double at_to) {
@@ -84,7 +111,11 @@ void LogQuadrature::add_panel(size_t segment, double from, double to, double at_
   const double half = (to - from) / 2;
   panel.terms.front() = at_from;
   panel.terms.back() = at_to;
-  for (size_t i = 1; i <= kPoints; ++i) panel.terms[i] = term(segment, from + half * (1 + abscissa(i)));
+  std::array<Sample, kPoints> samples{};
+  for (size_t i = 1; i <= kPoints; ++i) {
+    samples[i - 1] = sample(segment, from + half * (1 + abscissa(i)));
+    panel.terms[i] = samples[i - 1].term;
+  }
   const double scale = *std::max_element(panel.terms.begin() + 1, panel.terms.end() - 1);
   double fine = 0;
   double coarse = 0;
@@ -97,6 +128,7 @@ void LogQuadrature::add_panel(size_t segment, double from, double to, double at_
   panel.log_integral = scale + std::log(fine * half);
   panel.log_error =
       std::max(scale + std::log(std::abs(fine - coarse)), hidden_log_mass(panel.terms)) + std::log(half);
+  panel.log_error = std::max(panel.log_error, log_mass_behind_bends(samples));
   panels_.push_back(panel);
 }
 
@@ -105,7 +137,7 @@ bool LogQuadrature::run() {
   for (size_t segment = 0; segment + 1 < breaks_.size(); ++segment) {
     if (!(breaks_[segment] < breaks_[segment + 1])) continue;
     std::array<double, kFirstCuts.size()> at_cuts{};
-    for (size_t i = 0; i < kFirstCuts.size(); ++i) at_cuts[i] = term(segment, kFirstCuts[i]);
+    for (size_t i = 0; i < kFirstCuts.size(); ++i) at_cuts[i] = sample(segment, kFirstCuts[i]).term;
     for (size_t i = 1; i < kFirstCuts.size(); ++i) {
       add_panel(segment, kFirstCuts[i - 1], kFirstCuts[i], at_cuts[i - 1], at_cuts[i]);
     }

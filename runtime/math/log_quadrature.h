@@ -34,6 +34,11 @@ class LogQuadrature {
  private:
   static constexpr size_t kPoints = 15;
 
+  struct Sample {
+    double x;
+    double log_value;
+    double term;  // With the weight of the map.
+  };
   struct Panel {
     size_t segment;
     double from, to;                        // In the mapped variable.
@@ -43,7 +48,8 @@ class LogQuadrature {
   };
 
   [[nodiscard]] Node locate(size_t segment, double v) const;
-  double term(size_t segment, double v);
+  Sample sample(size_t segment, double v);
+  static double log_mass_behind_bends(std::span<const Sample> samples);
   void add_panel(size_t segment, double from, double to, double at_from, double at_to);
 
   std::function<double(double)> log_integrand_;
