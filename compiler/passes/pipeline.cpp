@@ -4,6 +4,7 @@
 
 #include "ir/rewriter.h"
 #include "ir/walk.h"
+#include "passes/chunk_loops.h"
 #include "passes/dead_code.h"
 #include "passes/differentiate.h"
 #include "passes/factor_sums.h"
@@ -70,6 +71,7 @@ class Pipeline {
     pass("differentiate", differentiate);
     pass("factor sums", factor_sums);
     pass("remove dead code", remove_dead_code, Checks::Keep);
+    pass("chunk loops", chunk_loops);
     mark_tail_calls(function_);
   }
 

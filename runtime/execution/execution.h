@@ -21,6 +21,8 @@
 
 namespace ppc {
 
+class ThreadPool;
+
 // What an execution needs from whoever started the run.
 struct Environment {
   Interruption* interruption = nullptr;
@@ -120,7 +122,9 @@ class alignas(64) Execution : public PpcContext {
   Incidents take_incidents();
 
   Rng rng;
-  void* engine = nullptr;  // For the hooks' own state.
+  void* engine = nullptr;    // For the hooks' own state.
+  int64_t loop_threads = 1;  // That a gradient's long loops may use; the pool starts at the first of those.
+  std::shared_ptr<ThreadPool> loop_pool;
 
   // What follows serves the functions of model_abi.h and those that the prelude calls.
 

@@ -52,3 +52,17 @@ class Twins(Case):
         for seed in range(FIRST, FIRST + PROGRAMS):
             with self.subTest(seed):
                 self.check(seed, "cpp" if seed % 10 == 0 else "llvm")
+
+    def test_a_long_loop_in_chunks(self) -> None:
+        rng = random.Random(1)
+        x = [rng.gauss(0, 1) for _ in range(70001)]
+        y = [rng.random() < 0.5 for _ in x]
+        binary = self.model("model long(x: [real], y: [bool]) { b ~ Flat(); y ~ BernoulliLogit(b * x) }")
+        data = ["--data", self.write("data.json", json.dumps({"x": x, "y": y}))]
+        found = self.summary(binary, "logdensity", *data, "--at", self.write("at.json", '{"b": 0.3}'))
+        exact = sum(heads * 0.3 * p - math.log1p(math.exp(0.3 * p)) for p, heads in zip(x, y))
+        self.assertAlmostEqual(found["log_density"], exact, delta=1e-6)
+        self.assertAlmostEqual(found["gradient"][0], sum(p * (heads - 1 / (1 + math.exp(-0.3 * p)))
+                                                         for p, heads in zip(x, y)), delta=1e-6)
+        chain = [binary, *data, "--chains", 1, "--warmup", 30, "--samples", 30, "--threads"]
+        self.assertEqual(self.summary(*chain, 1), self.summary(*chain, 3))

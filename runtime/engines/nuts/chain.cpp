@@ -65,7 +65,9 @@ Chain::Chain(Job& job, const Tuning& tuning, Rng rng)
       execution_(job.model(), job.environment()),
       space_(seeded(execution_, rng)),
       dynamics_(execution_, space_),
-      tree_(dynamics_, tuning.max_depth, job.stop_flag()) {}
+      tree_(dynamics_, tuning.max_depth, job.stop_flag()) {
+  execution_.loop_threads = job.settings().threads / job.settings().chains;
+}
 
 void Chain::start() {
   std::vector<double> point(dynamics_.dimension());
