@@ -109,7 +109,10 @@ Typed Elaborator::recorded_draw(const Typed& distribution) {
         call_prelude(declaration.span.in_prelude() && !was_passed ? "__is_one_draw" : "__has_density",
                      {distribution})
             .only());
-  if (!is_one_draw) return call_clause(distribution, "draw", {});
+  // Quadrature could miss a narrow second peak, so each part of a mixture gets a region of its own.
+  const bool is_listed_mixture =
+      declaration.text == "__Mixture" && ir::is(distribution.words.back(), ir::Op::MakeArray);
+  if (!is_one_draw || is_listed_mixture) return call_clause(distribution, "draw", {});
   const ir::Value lower = call_prelude("__lower", {distribution}).only();
   const ir::Value upper = call_prelude("__upper", {distribution}).only();
   Typed value = unknown(type);

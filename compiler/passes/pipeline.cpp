@@ -37,6 +37,12 @@ class Pipeline {
     run_(name, function_, [&] { apply(module_, function_, options...); });
   }
 
+  // Each pass copies the code, which long programs without loops are better spared.
+  template <class Pass, class... Options>
+  void loop_pass(const char* name, Pass apply, Options... options) {
+    if (has(ir::Op::For) || has(ir::Op::Build) || has(ir::Op::While)) pass(name, apply, options...);
+  }
+
   void tidy(Checks checks = Checks::Keep) {
     pass("simplify", simplify);
     pass("remove dead code", remove_dead_code, checks);
@@ -47,13 +53,13 @@ class Pipeline {
     pass("add target", add_target, result, false);
     pass("store result", store_result);
     optimise(Checks::Keep, false);
-    pass("inline recursion", inline_recursion);
+    if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
     finish(false);
   }
 
   void gradient(Entry entry, const Type* result) {
     pass("specialise", specialise, entry);
-    const bool sums = entry == Entry::Gradient && has_draws();
+    const bool sums = entry == Entry::Gradient && has(ir::Op::Draw);
     if (!sums) pass("add target", add_target, result, true);
     function_->body->yields.clear();
     tidy(Checks::DropWithUnusedCode);
@@ -61,15 +67,15 @@ class Pipeline {
     pass("sum out", sum_out, entry);
     if (sums) tidy(Checks::DropWithUnusedCode);
     optimise(Checks::DropWithUnusedCode, true);
-    pass("number coordinates", number_coordinates);
+    loop_pass("number coordinates", number_coordinates);
     pass("drop implied checks", drop_implied_checks);
-    pass("tabulate data", tabulate_data);
-    pass("split loops", split_loops);
+    loop_pass("tabulate data", tabulate_data);
+    loop_pass("split loops", split_loops);
     pass("remove dead code", remove_dead_code, Checks::Keep);
-    pass("pool constants", pool_constants);
+    if (has(ir::Op::MakeArray)) pass("pool constants", pool_constants);
     pass("count references", count_references, true);
     pass("differentiate", differentiate);
-    pass("factor sums", factor_sums);
+    loop_pass("factor sums", factor_sums);
     pass("remove dead code", remove_dead_code, Checks::Keep);
     pass("chunk loops", chunk_loops);
     mark_tail_calls(function_);
@@ -90,30 +96,32 @@ class Pipeline {
     pass("specialise", specialise, Entry::Prepare);
     tidy();
     pass("fuse arrays", fuse_arrays, false);
-    pass("inline recursion", inline_recursion);
+    if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
     pass("count references", count_references, false);
     mark_tail_calls(function_);
   }
 
  private:
-  [[nodiscard]] bool has_draws() const {
+  [[nodiscard]] bool has(ir::Op op) const {
     return std::ranges::any_of(ir::reachable_functions(function_),
-                               [](const ir::Function* f) { return contains(*f->body, ir::Op::Draw); });
+                               [&](const ir::Function* f) { return contains(*f->body, op); });
   }
 
   void optimise(Checks checks, bool speculative) {
-    pass("precompute data", precompute_data);
-    pass("fuse arrays", fuse_arrays, false);
-    tidy(checks);
-    pass("fuse arrays", fuse_arrays, false);
+    loop_pass("precompute data", precompute_data);
+    loop_pass("fuse arrays", fuse_arrays, false);
+    loop_pass("simplify", simplify);
+    pass("remove dead code", remove_dead_code, checks);
+    loop_pass("fuse arrays", fuse_arrays, false);
     if (speculative) pass("sink", sink_into_last_branch);
-    pass("hoist invariants", hoist_invariants, speculative);
+    loop_pass("hoist invariants", hoist_invariants, speculative);
     pass("precompute data", precompute_data);
-    tidy();
+    loop_pass("simplify", simplify);
+    pass("remove dead code", remove_dead_code, Checks::Keep);
   }
 
   void finish(bool in_arena) {
-    pass("pool constants", pool_constants);
+    if (has(ir::Op::MakeArray)) pass("pool constants", pool_constants);
     pass("count references", count_references, in_arena);
     mark_tail_calls(function_);
   }
