@@ -114,6 +114,10 @@ Value fold_power(Builder& b, Value x, double exponent) {
   return nullptr;
 }
 
+bool is_complement(Value rest, Value share) {
+  return is(rest, Op::Sub) && is_real(operand(rest), 1) && operand(rest, 1) == share;
+}
+
 Value fold_real(Builder& b, Op op, Value x, Value y) {
   switch (op) {
     case Op::Add:
@@ -134,6 +138,11 @@ Value fold_real(Builder& b, Op op, Value x, Value y) {
       return y->is_constant ? fold_power(b, x, y->real) : nullptr;
     case Op::Log:
       if (is(x, Op::Sqrt)) return b.mul(b.real(0.5), b.apply(Op::Log, {operand(x)}));
+      if (is(x, Op::Select) && is_complement(operand(x, 2), operand(x, 1)) &&
+          is(operand(x, 1), Op::Logistic)) {
+        const Value log_odds = operand(operand(x, 1));
+        return b.neg(b.apply(Op::Softplus, {b.select(operand(x), b.neg(log_odds), log_odds)}));
+      }
       if (is(x, Op::Logistic)) return b.neg(b.apply(Op::Softplus, {b.neg(operand(x))}));
       return is(x, Op::Exp) ? operand(x) : nullptr;
     case Op::LogAddExp:

@@ -64,6 +64,7 @@ class LoopFactorer {
                            (op >= Op::Floor && op <= Op::Round) ||
                            (op == Op::Equal && (*at)->operands[1]->is_constant &&
                             !is_real((*at)->operands[1], 0) && std::isfinite((*at)->operands[1]->real));
+      if (is_costly(op)) continue;
       if (decides || !(*at)->regions.empty() ||
           std::ranges::any_of((*at)->results, [&](Value v) { return exact_.contains(v); })) {
         for_each_use(**at, [&](Value used) { exact_.insert(used); });

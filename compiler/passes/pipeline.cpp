@@ -4,6 +4,7 @@
 
 #include "ir/rewriter.h"
 #include "ir/walk.h"
+#include "passes/assume_support.h"
 #include "passes/chunk_loops.h"
 #include "passes/dead_code.h"
 #include "passes/differentiate.h"
@@ -114,6 +115,7 @@ class Pipeline {
     pass("remove dead code", remove_dead_code, checks);
     loop_pass("fuse arrays", fuse_arrays, false);
     if (speculative) pass("sink", sink_into_last_branch);
+    if (speculative) loop_pass("assume support", assume_support);
     loop_pass("hoist invariants", hoist_invariants, speculative);
     pass("precompute data", precompute_data);
     loop_pass("simplify", simplify);
