@@ -50,9 +50,14 @@ class Necessity {
   std::map<Function*, bool> callees_;
 };
 
+bool checks_overflow(const Instruction& at) {
+  return at.op == Op::Check && (is(at.operands[0], Op::AddFits) || is(at.operands[0], Op::SubFits) ||
+                                is(at.operands[0], Op::MulFits));
+}
+
 class Sweeper {
  public:
-  explicit Sweeper(Necessity& necessity) : necessity_(necessity) {}
+  Sweeper(Necessity& necessity, Checks checks) : necessity_(necessity), checks_(checks) {}
 
   void run(Block& body) {
     index(body, nullptr);
@@ -61,15 +66,24 @@ class Sweeper {
     for_each_instruction(body, [&](Instruction& at) {
       if (necessity_.is_essential(at)) keep(&at);
     });
+    trace_pending();
+    for (Instruction* check : std::exchange(overflow_checks_, {})) {
+      const auto is_used = [&](Value value) { return value->is_constant || live_.contains(value); };
+      if (std::ranges::all_of(check->operands[0]->definition->operands, is_used)) keep(check);
+    }
+    trace_pending();
+    sweep(body);
+  }
+
+ private:
+  void trace_pending() {
     while (!pending_.empty()) {
       const Value value = pending_.back();
       pending_.pop_back();
       trace(value);
     }
-    sweep(body);
   }
 
- private:
   void index(const Block& block, Instruction* parent) {
     for (Value parameter : block.parameters) owners_[parameter] = parent;
     for (Instruction* at : block.body) {
@@ -86,7 +100,12 @@ class Sweeper {
 
   void keep_guards(const Block& block) {
     for (Instruction* at : block.body) {
-      if (at->op == Op::Check || at->op == Op::CheckIndex || at->op == Op::Poll) keep(at);
+      const bool is_lenient = checks_ == Checks::DropWithUnusedValues;
+      if (is_lenient && checks_overflow(*at)) {
+        overflow_checks_.push_back(at);
+      } else if (at->op == Op::Check || (at->op == Op::CheckIndex && !is_lenient) || at->op == Op::Poll) {
+        keep(at);
+      }
     }
   }
 
@@ -138,6 +157,8 @@ class Sweeper {
   }
 
   Necessity& necessity_;
+  Checks checks_;
+  std::vector<Instruction*> overflow_checks_;
   std::unordered_map<Value, Instruction*> owners_;
   std::unordered_map<Instruction*, Instruction*> parents_;
   std::unordered_set<Instruction*> kept_;
@@ -149,7 +170,7 @@ class Sweeper {
 
 void remove_dead_code(Module& module, Function* entry, Checks checks) {
   Necessity necessity(module, checks);
-  for (Function* function : reachable_functions(entry)) Sweeper(necessity).run(*function->body);
+  for (Function* function : reachable_functions(entry)) Sweeper(necessity, checks).run(*function->body);
 }
 
 void sink_into_last_branch(Module& module, Function* entry) {

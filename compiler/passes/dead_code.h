@@ -9,6 +9,8 @@ enum class Checks : uint8_t {
   // A loop, branch or call whose only effect is to stop on a bad index or shape goes if its values are
   // unused. That suits entries which the exact one backs up, and only before checks are hoisted.
   DropWithUnusedCode,
+  // So does the check of an unused element or int, which would tie a tally of discrete draws to the weights.
+  DropWithUnusedValues,
 };
 
 void remove_dead_code(ir::Module& module, ir::Function* entry, Checks checks);

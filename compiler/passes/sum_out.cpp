@@ -65,6 +65,7 @@ std::set<DrawKey> isolate_weights(Module& module, Function* weighing, Entry kind
   keep_only_draws(module, weighing, draws);
   refuse_unsummable(module, weighing, kind);
   if (draws.empty() || kind == Entry::StochasticGradient) return draws;
+  remove_dead_code(module, weighing, Checks::DropWithUnusedValues);
   number_coordinates(module, weighing);
   for (int round = 0; round < kFusingRounds; ++round) {
     remove_dead_code(module, weighing, Checks::DropWithUnusedCode);

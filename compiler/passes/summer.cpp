@@ -302,7 +302,7 @@ size_t Summer::choose_head(const Code& group) const {
 
 void Summer::sum_group(const Code& group) {
   for (const Instruction* at : group) {
-    if ((effects_.of(*at) & kWrites) == 0) continue;
+    if (at->op == kHandOn || (effects_.of(*at) & kWrites) == 0) continue;
     throw Obstacle{at->place, "a discrete draw reaches `mem`, `store` or C here, so it cannot be summed out"};
   }
   const size_t first = choose_head(group);
