@@ -28,7 +28,7 @@ Value slope_of(Algebra& a, Value formula, Value x, Algebra::Substitution& known)
   return known[formula] = total;
 }
 
-// 1 or -1 if a formula is a sum of terms that all rise, or all fall, on the whole line; else 0.
+// 1 or -1 if a formula rises or falls on the whole line because each of its terms does; else 0.
 int direction_of_sum(Algebra& a, Value formula, Value x) {
   const Region anywhere;
   if (formula == x) return 1;
@@ -40,6 +40,14 @@ int direction_of_sum(Algebra& a, Value formula, Value x) {
                    first == flip * direction_of_sum(a, ir::operand(formula, 1), x)
                ? first
                : 0;
+  }
+  const Values parts = operands_of(formula);
+  if (ir::is(formula, Op::Mul) && parts[1]->is_constant)
+    return (parts[1]->real < 0 ? -1 : int{parts[1]->real > 0}) * direction_of_sum(a, parts[0], x);
+  if (parts.size() == 1 && ir::is_primitive(formula->definition->op)) {
+    const ir::Primitive& rule = ir::primitive(formula->definition->op);
+    if (rule.slope == ir::Slope::Other || std::isfinite(rule.domain_from)) return 0;
+    return (rule.slope == ir::Slope::Rising ? 1 : -1) * direction_of_sum(a, parts[0], x);
   }
   const auto steps = steps_to(a, anywhere, formula, x);
   int direction = steps ? 1 : 0;
