@@ -67,7 +67,7 @@ class Outputs(Case):
     def test_likelihood_loops_hold_vector_instructions(self) -> None:
         for name in ("kidiq", "wells", "mixture"):
             code = self.call(PPC, ROOT / f"tests/bench/nuts/{name}.ppl", "--emit", "llvm", "--cpu", "x86-64-v3")
-            gradient = "".join(re.findall(r"^define [^\n]*gradient.*?^}", code.stdout, re.M | re.S))
+            gradient = "".join(re.findall(r"^define [^\n]*\.(?:gradient|chunk).*?^}", code.stdout, re.M | re.S))
             self.assertIn("phi <4 x double>", re.sub(r"phi [a-z ]+", "phi ", gradient), name)
 
     def test_the_man_page_and_completion_know_every_option(self) -> None:
