@@ -61,7 +61,8 @@ bool needs_large_stack(const Entries& entries) {
   return std::ranges::any_of(entries.functions, [](ir::Function* entry) {
     return entry != nullptr &&
            std::ranges::any_of(ir::reachable_functions(entry), [](const ir::Function* function) {
-             return ir::contains(*function->body, ir::Op::Call) || ir::instruction_count(*function->body) > kLongestOnSmallStack;
+             return ir::contains(*function->body, ir::Op::Call) ||
+                    ir::instruction_count(*function->body) > kLongestOnSmallStack;
            });
   });
 }
