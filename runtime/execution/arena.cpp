@@ -8,11 +8,11 @@ namespace ppc {
 namespace {
 
 constexpr size_t kFirstChunkBytes = size_t{64} << 10;
-constexpr size_t kMostDoublings = 10;
+constexpr size_t kHugePageBytes = size_t{2} << 20;
+constexpr size_t kMostDoublings = 5;
 
 // Huge pages spare a large heap most of its page faults and of its misses in the TLB.
 std::byte* allocate_chunk(size_t bytes) {
-  constexpr size_t kHugePageBytes = size_t{2} << 20;
   void* memory = nullptr;
   if (bytes < kHugePageBytes) {
     memory = std::malloc(bytes);
@@ -33,7 +33,8 @@ void Arena::enter(size_t chunk) {
 void* Arena::allocate_from_next_chunk(size_t bytes) {
   const size_t index = chunks_.empty() ? 0 : current_ + 1;
   if (index == chunks_.size() || chunks_[index].size < bytes) {
-    const size_t size = std::max(bytes, kFirstChunkBytes << std::min(index, kMostDoublings));
+    const size_t size = std::max(
+        bytes, index < 2 ? kFirstChunkBytes << index : kHugePageBytes << std::min(index - 2, kMostDoublings));
     if (size >> kOffsetBits != 0) return nullptr;
     Chunk chunk{std::unique_ptr<std::byte, Free>(allocate_chunk(size)), size};
     if (!chunk.memory) return nullptr;
