@@ -13,6 +13,7 @@
 #include "ir/printer.h"
 #include "ir/verifier.h"
 #include "ir/walk.h"
+#include "passes/unused_data.h"
 
 namespace ppc {
 namespace {
@@ -24,7 +25,12 @@ ReportedDiagnostic reported(const Diagnostic& diagnostic, const std::string& pat
   const Span& span = diagnostic.span;
   const SourcePlace place =
       span.file != nullptr ? SourcePlace{span.file->path, span.line(), span.column()} : SourcePlace{path};
-  return {diagnostic.is_error, place, diagnostic.message, diagnostic.fix, render(diagnostic)};
+  return {.severity = severity_word(diagnostic.severity),
+          .fails_strictly = diagnostic.is_error() || diagnostic.severity == Severity::Warning,
+          .place = place,
+          .message = diagnostic.message,
+          .fix = diagnostic.fix,
+          .rendered = render(diagnostic)};
 }
 
 std::string symbol_for(const std::string& model) {
@@ -117,6 +123,7 @@ class Compilation {
       if (options_.verify) ir::verify(entry);
     };
     Structure structure = analyse(*made.module, runner, diagnostics_);
+    warn_about_unused_data(*made.module, *model, *made.data, diagnostics_);
     if (diagnostics_.has_errors() || !wants_code) return;
     result_.model_name = model->text;
     generate(made, make_entries(*made.module, made.result, std::move(structure), runner));

@@ -13,7 +13,8 @@ struct SourcePlace {
 };
 
 struct ReportedDiagnostic {
-  bool is_error = true;
+  std::string severity;        // "error", "warning" or "note".
+  bool fails_strictly = true;  // Under -Werror.
   SourcePlace place;
   std::string message;
   std::string fix;       // May be empty.

@@ -1,5 +1,6 @@
 #include "driver/build.h"
 
+#include <algorithm>
 #include <cstdio>
 #include <list>
 #include <nlohmann/json.hpp>
@@ -25,7 +26,8 @@ CompileResult run_compiler(const Options& options, Product product) {
 }
 
 bool passes(const Options& options, const CompileResult& result) {
-  return result.succeeded && (!options.warnings_are_errors || result.diagnostics.empty());
+  const bool fails_strictly = std::ranges::any_of(result.diagnostics, &ReportedDiagnostic::fails_strictly);
+  return result.succeeded && !(options.warnings_are_errors && fails_strictly);
 }
 
 std::string report_diagnostics(const Options& options, const CompileResult& result) {
@@ -46,7 +48,7 @@ std::string diagnostics_json(const Options& options, const CompileResult& result
   using Json = nlohmann::ordered_json;
   Json list = Json::array();
   for (const ReportedDiagnostic& diagnostic : result.diagnostics) {
-    list.push_back({{"severity", diagnostic.is_error ? "error" : "warning"},
+    list.push_back({{"severity", diagnostic.severity},
                     {"file", diagnostic.place.file},
                     {"line", diagnostic.place.line},
                     {"column", diagnostic.place.column},

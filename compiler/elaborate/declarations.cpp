@@ -48,6 +48,7 @@ Elaborated Elaborator::run(const Node* model, const Node* dist) {
       const Setting building(builder_, &builder);
       made.data = data_type(*model);
       module_->global_words = std::ssize(made.data->words);
+      slips_.set_data_words(module_->global_words);
       const Typed result = model_body(*model, made.data);
       made.result = result.type;
       module_->model->body->yields = result.words;

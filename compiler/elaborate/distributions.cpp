@@ -25,6 +25,7 @@ Typed Elaborator::construct(const Node& declaration, const Arguments& arguments)
     arrays.push_back(arguments[k]);
   }
   if (!arrays.empty()) {
+    for (const Typed& argument : arguments) slips_.check_stretch(argument);
     ir::Value length = b().length(arrays[0].only());
     for (const Typed& array : arrays) length = same_length(arrays[0], array);
     const Typed parts = build(length, [&](ir::Value i) {

@@ -9,6 +9,7 @@
 
 #include "elaborate/elaborate.h"
 #include "elaborate/recording.h"
+#include "elaborate/slips.h"
 #include "ir/builder.h"
 
 namespace ppc {
@@ -258,6 +259,7 @@ class Elaborator {
   TypeTable& types_;
   Findings& findings_;
   Diagnostics& diagnostics_;
+  SlipFinder slips_{diagnostics_};
   std::unique_ptr<ir::Module> module_ = std::make_unique<ir::Module>();
   ir::Builder idle_{*module_, module_->block()};  // For constants needed outside any function.
   ir::Builder* builder_ = &idle_;

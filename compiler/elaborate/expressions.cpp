@@ -35,7 +35,10 @@ Typed Elaborator::evaluate(const Node& node) {
       return binary(node);
     case Kind::Call: {
       const Typed callee = expression(node[0]);
-      return call(callee, evaluate_all(node, 1));
+      const Arguments arguments = evaluate_all(node, 1);
+      Typed result = call(callee, arguments);
+      if (!node.span.in_prelude()) slips_.note_call(node, callee, arguments, result);
+      return result;
     }
     case Kind::Index: {
       const Typed base = expression(node[0]);

@@ -106,6 +106,7 @@ struct Elaborator::IntrinsicTable {
 
   static Typed observe(Elaborator& e, const Arguments& x) {
     if (x.size() == 2) e.require_distribution(x[0]);
+    if (x.size() == 2 && x[1].is(Array)) e.slips_.check_stretch(x[0]);
     const Setting called(e.builtin_, "observe");
     e.observation(x.back(), [&] { return x.size() == 1 ? condition(e, x) : e.call_prelude("__observe", x); });
     return e.unit();

@@ -28,6 +28,7 @@ Typed Elaborator::broadcast(const Arguments& operands, const Mapper& on_scalars)
     if (length == nullptr || common->is_constant) length = common;
   }
   if (shape == nullptr) return on_scalars(operands);
+  for (const Typed& operand : operands) slips_.check_stretch(operand);
   return build(length, [&](ir::Value i) {
     Arguments items;
     for (const Typed& operand : operands) items.push_back(operand.is(Array) ? element(operand, i) : operand);

@@ -24,7 +24,8 @@ struct Binding {
   std::string name;
   Typed value;
   Kind kind = Kind::Let;
-  bool reported = false;  // Part of a model's default result.
+  bool reported = false;        // Part of a model's default result.
+  ir::Values first_words = {};  // What it was declared with.
 };
 
 class Scope {

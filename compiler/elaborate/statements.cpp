@@ -69,7 +69,7 @@ void Elaborator::bind(const Node& pattern, const Typed& value, Binding::Kind kin
     for (ir::Value word : value.words) {
       if (word->name.empty() && !word->is_constant && !in_prelude_) word->name = pattern.text;
     }
-    scope_->declare({pattern.text, value, kind, kind == Binding::Kind::Drawn});
+    scope_->declare({pattern.text, value, kind, kind == Binding::Kind::Drawn, value.words});
     return;
   }
   if (!value.is(Tuple) || value.type->parts.size() != pattern.children.size()) {
@@ -201,6 +201,7 @@ void Elaborator::tilde(const Node& node) {
   const auto constant = program_.user_names.find(root.text);
   const bool is_constant =
       !in_prelude_ && constant != program_.user_names.end() && constant->second->kind == Kind::Let;
+  const bool is_users_code = !in_prelude_ && scope_->function != nullptr;
   if (!slot && !is_constant) {
     if (!is_pattern(target))
       fail_at(root, "unknown name `" + root.text + "`", "to draw into elements, declare a `var` first");
@@ -208,6 +209,7 @@ void Elaborator::tilde(const Node& node) {
       if (scope_->find(name->text))
         fail_at(*name, "`" + name->text + "` is not new, unlike the rest", use_observe);
     }
+    if (is_users_code) slips_.check_new_draw(node, *scope_->function);
     bind(target, sample(distribution, written, ir::Role::Ordinary), Binding::Kind::Drawn);
     return;
   }
@@ -216,6 +218,7 @@ void Elaborator::tilde(const Node& node) {
   if (kind == Binding::Kind::Observable) {
     call_intrinsic("observe", {distribution, expression(target)});
   } else if (kind == Binding::Kind::Var || kind == Binding::Kind::CapturedVar) {
+    if (is_users_code) slips_.check_draw_over(node, *scope_->function, (*scope_)[*slot]);
     assign(target, [&](const Code&) { return sample(distribution, root.text, ir::Role::Ordinary); });
     (*scope_)[*slot].reported = true;
   } else {

@@ -70,13 +70,14 @@ void warn_about_units(const Module& module, const Dependence& drawn, Diagnostics
       diagnostics.add(
           {module.places[more.back()->place],
            "this arm of a random branch observes more continuous points than the other, so it never counts",
-           "a point has probability zero; give the measurement its width with `Interval(x, width)`", false});
+           "a point has probability zero; give the measurement its width with `Interval(x, width)`",
+           Severity::Warning});
     } else if (!std::ranges::is_permutation(more, arms[1].points, same_subject)) {
       diagnostics.add({module.places[more.front()->place],
                        "the arms of a random branch observe different values with no width, so the answer "
                        "depends on their units",
                        "state each width in its own unit, as in `observe(D, Interval(x, 0.01 * eps))`",
-                       false});
+                       Severity::Warning});
     }
   };
   for (const Function* function : reachable_functions(module.model))

@@ -54,13 +54,18 @@ std::string excerpt(const Span& span) {
 
 void Diagnostics::add(Diagnostic diagnostic) {
   const auto same = [&](const Diagnostic& other) {
-    return other.span == diagnostic.span && other.is_error == diagnostic.is_error;
+    return other.span == diagnostic.span && other.severity == diagnostic.severity;
   };
   if (diagnostic.message.empty() || std::ranges::any_of(all_, same)) return;
-  if (diagnostic.is_error && ++errors_ > kMostErrors) {
+  if (diagnostic.is_error() && ++errors_ > kMostErrors) {
     throw LimitError{{diagnostic.span, "too many errors; the rest of the program is not checked"}};
   }
   all_.push_back(std::move(diagnostic));
+}
+
+std::string severity_word(Severity severity) {
+  if (severity == Severity::Error) return "error";
+  return severity == Severity::Note ? "note" : "warning";
 }
 
 std::string render(const Diagnostic& diagnostic) {
@@ -69,7 +74,7 @@ std::string render(const Diagnostic& diagnostic) {
   if (span.file != nullptr) {
     text = span.file->path + ":" + std::to_string(span.line()) + ":" + std::to_string(span.column());
   }
-  text += (diagnostic.is_error ? ": error: " : ": warning: ") + diagnostic.message + "\n";
+  text += ": " + severity_word(diagnostic.severity) + ": " + diagnostic.message + "\n";
   if (span.file != nullptr) text += excerpt(span);
   if (!diagnostic.fix.empty()) text += "  help: " + diagnostic.fix + "\n";
   return text;

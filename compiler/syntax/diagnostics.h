@@ -1,6 +1,7 @@
 // What the compiler tells the user. A fault in the compiler itself is a std::logic_error instead.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -8,11 +9,21 @@
 
 namespace ppc {
 
+// Only the first two fail a build under -Werror, so that a new check never breaks a released program.
+enum class Severity : uint8_t {
+  Error,
+  Warning,
+  Slip,  // Shown as a warning: the program is valid, but unlikely to be what was meant.
+  Note,
+};
+
 struct Diagnostic {
   Span span;
   std::string message;
   std::string fix = {};
-  bool is_error = true;
+  Severity severity = Severity::Error;
+
+  [[nodiscard]] bool is_error() const { return severity == Severity::Error; }
 };
 
 // Abandons a statement or declaration. An empty message means that the cause was already reported.
@@ -37,6 +48,8 @@ class Diagnostics {
   int errors_ = 0;
 };
 
+// "error", "warning" or "note".
+std::string severity_word(Severity severity);
 std::string render(const Diagnostic& diagnostic);
 
 // "did you mean `x`?" for the candidate nearest to a misspelt name, or empty.

@@ -49,6 +49,12 @@ class Outputs(Case):
         self.assertEqual((report["ok"], first["severity"], first["line"], first["column"]),
                          (False, "error", 2, 3))
 
+    def test_a_slip_is_a_warning_that_fails_no_build(self) -> None:
+        self.write("slip.ppl", "model m(y: [real]) { x ~ Normal(0, 1) }")
+        self.call(PPC, "slip.ppl", "-Werror", says="warning: the parameter `y` is never used")
+        report = json.loads(self.call(PPC, "check", "--json", "-Werror", "slip.ppl").stdout)
+        self.assertEqual((report["ok"], report["diagnostics"][0]["severity"]), (True, "warning"))
+
     def test_both_cpp_compilers_accept_hostile_strings(self) -> None:
         text = '*/ ??/ \\\\ \\" )json\\" </script>'
         self.write("m.ppl", f'model m() {{ sample("{text}", Choice(["{text}"], [1.0])) }}')
