@@ -12,7 +12,7 @@ constexpr size_t kWordsPerEvent = 16;
 }  // namespace
 
 Run::Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop,
-         bool lazy)
+         bool lazy, std::chrono::steady_clock::time_point began)
     : model_(std::move(model)),
       settings_(settings),
       stop_(&stop),
@@ -20,11 +20,13 @@ Run::Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std:
       choice_(choose_method(*model_, settings, stop)),
       store_(model_->description, *choice_.method, settings),
       view_(*model_),
-      thread_([this] { work(); }) {}
+      thread_([this, began] { work(began); }) {}
 
-void Run::work() {
+void Run::work(std::chrono::steady_clock::time_point began) {
   try {
-    findings_ = Job(*model_, settings_, *this, *stop_).run(*choice_.method);
+    Job job(*model_, settings_, *this, *stop_);
+    job.findings.prepare_seconds = seconds_since(began);
+    findings_ = job.run(*choice_.method);
   } catch (...) {
     failure_ = std::current_exception();
   }

@@ -22,8 +22,10 @@ struct Callbacks {
 
 class Run : private Listener {
  public:
-  // `lazy` hands over each draw as soon as it exists. Throws if the method does not fit.
-  Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop, bool lazy);
+  // `lazy` hands over each draw as soon as it exists. The work on the data started at `began`.
+  // Throws if the method does not fit.
+  Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop, bool lazy,
+      std::chrono::steady_clock::time_point began);
   ~Run() override { halt(); }
 
   // Null skips the draws. Throws what the job threw.
@@ -49,7 +51,7 @@ class Run : private Listener {
   void print(std::string_view line) override { push({Event::Kind::kPrint, {}, std::string(line)}); }
   [[nodiscard]] size_t batch_words() const override { return lazy_ ? 1 : Listener::batch_words(); }
 
-  void work();
+  void work(std::chrono::steady_clock::time_point began);
   void push(Event event);
   Event pop();
   void halt();

@@ -163,7 +163,8 @@ void Session::start(bool lazy) {
   run_.reset();
   summary_.reset();
   stop_ = false;
-  run_ = std::make_unique<Run>(bound(), settings_, stop_, lazy);
+  const auto began = std::chrono::steady_clock::now();
+  run_ = std::make_unique<Run>(bound(), settings_, stop_, lazy, began);
 }
 
 Run& Session::run() {

@@ -11,8 +11,9 @@ constexpr int kExitFault = 1;
 constexpr int kExitUsage = 2;
 constexpr int kExitInterrupted = 130;
 
-// `cluster` is null for one process.
-int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster);
+// `cluster` is null for one process. The work on the data started at `began`.
+int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster,
+          std::chrono::steady_clock::time_point began);
 int show_log_density(const BoundModel& model, const Arguments& arguments, Console& console);
 // The model need not have its data.
 int show_info(const BoundModel& model, const Arguments& arguments);

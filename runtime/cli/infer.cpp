@@ -78,7 +78,8 @@ void check_spreads(const Method& method) {
 
 }  // namespace
 
-int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster) {
+int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster,
+          std::chrono::steady_clock::time_point began) {
   const Settings& settings = arguments.settings;
   const Choice choice = choose_method(model, settings, std::atomic<bool>(false));
   const Method& method = *choice.method;
@@ -102,7 +103,9 @@ int infer(const BoundModel& model, const Arguments& arguments, Console& console,
 
   DrawStore store(model.description, method, settings);
   Recorder recorder(store, files.get(), console);
-  Findings findings = Job(model, settings, recorder, stop, cluster).run(method);
+  Job job(model, settings, recorder, stop, cluster);
+  job.findings.prepare_seconds = seconds_since(began);
+  Findings findings = job.run(method);
   recorder.record_waiting();
   console.clear_bar();
   const int status = findings.partial ? kExitInterrupted : 0;

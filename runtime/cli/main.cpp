@@ -68,12 +68,13 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
   }
   if (arguments.action == Arguments::Action::kInfo) return show_info(model, arguments);
   require_processor_features(model.description);
+  const auto began = std::chrono::steady_clock::now();
   load_data(model, arguments, console, cluster);
   if (arguments.action == Arguments::Action::kLogDensity) return show_log_density(model, arguments, console);
   if (!arguments.has_seed) {
     arguments.settings.set("seed", from_first_rank(cluster, [] { return std::to_string(fresh_seed()); }));
   }
-  return infer(model, arguments, console, cluster);
+  return infer(model, arguments, console, cluster, began);
 }
 
 int fail(Network* network, const std::string& message, int status) {

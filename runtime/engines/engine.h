@@ -83,9 +83,13 @@ struct Findings {
   std::vector<Estimate> estimates;
   std::vector<std::pair<std::string, double>> figures;  // Further top-level numbers of the summary.
   std::vector<std::string> warnings;                    // Each says what to try.
+  double prepare_seconds = 0;  // Work on the data, `auto`'s trials, and the search for a start.
   double warmup_seconds = 0;
   double sampling_seconds = 0;
   bool partial = false;
+  bool unreliable = false;  // The run has failed a diagnostic, so `auto` tries another method.
+
+  [[nodiscard]] double seconds() const { return prepare_seconds + warmup_seconds + sampling_seconds; }
 };
 
 // What NUTS learnt in warm-up.
@@ -95,6 +99,10 @@ struct Adaptation {
   int64_t transitions = 0;
   int64_t max_depth = 0;
 };
+
+inline double seconds_since(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
 
 // Whoever started the job. Calls come from any thread, but one at a time.
 class Listener {
@@ -190,7 +198,9 @@ class Job {
   DrawWriter writer(int64_t chain = 0);
   // Voids all draws so far, as when a chain finds a lower order. Not from inside a piece of work.
   void restart();
-  // Everything so far was warm-up. Chains call Work::end_warmup instead.
+  // Everything so far was the search for a start. Not from inside a piece of work.
+  void end_preparation();
+  // Everything since then was warm-up. Chains call Work::end_warmup instead.
   void end_warmup();
 
   // Starts a phase of `total` steps. run_blocks advances by each block's samples on its own.
@@ -199,6 +209,8 @@ class Job {
   void advance(int64_t steps);
   void print(std::string_view line);
   void warn(std::string text);
+  // The same, where the estimates or their errors cannot be trusted at all.
+  void warn_of_failure(std::string text);
   // The job reports these in one warning. Pieces of work fill in Work::faults instead.
   void count_faults(const FaultCount& faults);
   [[nodiscard]] const FaultCount& faults() const { return faults_; }
@@ -228,7 +240,7 @@ class Job {
   std::mutex listener_mutex_;
   std::optional<int64_t> lowest_order_;
   FaultCount faults_;
-  Clock::time_point start_;
+  Clock::time_point start_;  // Of the run, and then of what follows its preparation.
   std::string phase_;
   int64_t phase_total_ = 0;
   std::atomic<int64_t> phase_done_ = 0;

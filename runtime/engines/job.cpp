@@ -34,12 +34,15 @@ struct Job::Parcel {
 
   void write_outcome(MessageWriter& message) const {
     std::string failure;
+    bool is_no_answer = false;
     try {
       if (error) std::rethrow_exception(error);
     } catch (const std::exception& thrown) {
       failure = thrown.what();
+      is_no_answer = dynamic_cast<const NoAnswer*>(&thrown) != nullptr;
     }
     message.put_all(failure);
+    message.put(is_no_answer);
     message.put_all(totals);
     message.put(faults.count);
     message.put_all(faults.first);
@@ -50,7 +53,11 @@ struct Job::Parcel {
   void read_outcome(MessageReader& message) {
     std::string failure;
     message.get_all(failure);
-    if (!failure.empty() && !error) error = std::make_exception_ptr(Error(failure));
+    const bool is_no_answer = message.get<bool>();
+    if (!failure.empty() && !error) {
+      error =
+          is_no_answer ? std::make_exception_ptr(NoAnswer(failure)) : std::make_exception_ptr(Error(failure));
+    }
     message.get_all(totals);
     faults.count = message.get<int64_t>();
     message.get_all(faults.first);
@@ -111,7 +118,7 @@ Findings Job::run(const Method& method) {
   } catch (const Interrupted&) {
     findings.partial = true;
   }
-  findings.sampling_seconds = seconds_of(Clock::now() - start_) - findings.warmup_seconds;
+  findings.sampling_seconds = seconds_since(start_) - findings.warmup_seconds;
   findings.partial |= stop_->load() || stopped_everywhere_;
   if (!findings.order) findings.order = lowest_order_;
   if (faults_.count > 0) {
@@ -170,7 +177,7 @@ void Job::run_parcel(Parcel& parcel, int worker, bool chain, const Body& body) {
   }
   parcel.totals = std::move(work.totals);
   parcel.faults = std::move(work.faults);
-  parcel.seconds = seconds_of(Clock::now() - begin);
+  parcel.seconds = seconds_since(begin);
   if (work.warmup_end > begin) parcel.warmup_seconds = seconds_of(work.warmup_end - begin);
 }
 
@@ -231,7 +238,7 @@ std::vector<Totals> Job::run_chains(const Body& body) {
   for (int64_t chain = 0; chain < settings_.chains; ++chain) parcels.push_back({chain, chain * each, each});
   const Clock::time_point begin = Clock::now();
   run_wave(parcels, true, body, {});
-  const double elapsed = seconds_of(Clock::now() - begin);
+  const double elapsed = seconds_since(begin);
 
   // Chains overlap, so the elapsed time is split as theirs is.
   double warmup = 0;
@@ -287,7 +294,13 @@ void Job::restart() {
   listener_->restart();
 }
 
-void Job::end_warmup() { findings.warmup_seconds = seconds_of(Clock::now() - start_); }
+void Job::end_preparation() {
+  findings.prepare_seconds += seconds_since(start_);
+  findings.warmup_seconds = 0;
+  start_ = Clock::now();
+}
+
+void Job::end_warmup() { findings.warmup_seconds = seconds_since(start_); }
 
 void Job::begin_phase(std::string_view name, int64_t total) {
   const std::scoped_lock lock(listener_mutex_);
@@ -318,6 +331,12 @@ void Job::warn(std::string text) {
   if (std::ranges::find(findings.warnings, text) == findings.warnings.end()) {
     findings.warnings.push_back(std::move(text));
   }
+}
+
+void Job::warn_of_failure(std::string text) {
+  warn(std::move(text));
+  const std::scoped_lock lock(listener_mutex_);
+  findings.unreliable = true;
 }
 
 void Job::count_faults(const FaultCount& faults) {

@@ -177,8 +177,7 @@ class StanCsv : public DrawFiles {
       chain.file.write(fmt::format(
           "# \n#  Elapsed Time: {:f} seconds (Warm-up)\n#                {:f} seconds (Sampling)\n"
           "#                {:f} seconds (Total)\n# \n",
-          findings.warmup_seconds, findings.sampling_seconds,
-          findings.warmup_seconds + findings.sampling_seconds));
+          findings.prepare_seconds + findings.warmup_seconds, findings.sampling_seconds, findings.seconds()));
       chain.file.close();
     }
     for (int64_t i = 0; i <= std::ssize(chains_); ++i) {

@@ -57,8 +57,8 @@ std::string summary_json(const Summary& summary) {
   json.key("gradient_evaluations").integer(findings.gradient_evaluations);
   if (findings.elbo) json.key("elbo").real(findings.elbo);
   for (const auto& [name, figure] : findings.figures) json.key(name).real(figure);
-  json.line().key("seconds").open('{').key("warmup").real(findings.warmup_seconds);
-  json.key("sampling").real(findings.sampling_seconds).close('}');
+  json.line().key("seconds").open('{').key("prepare").real(findings.prepare_seconds);
+  json.key("warmup").real(findings.warmup_seconds).key("sampling").real(findings.sampling_seconds).close('}');
   json.line().key("warnings").open('[');
   for (const std::string& warning : findings.warnings) json.string(warning);
   json.close(']').line().key("variables").open('{');

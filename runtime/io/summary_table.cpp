@@ -149,9 +149,9 @@ std::string align_columns(const std::vector<Row>& rows, bool bold_heading) {
 std::string summary_table(const Summary& summary, const TableStyle& style) {
   const Findings& findings = summary.findings;
   const bool optimising = summary.command == Command::kOptimize;
-  std::string out = fmt::format("{}: {}, {}{:.3g} s\n", summary.model, summary.method,
-                                optimising ? "" : fmt::format("{} samples, ", summary.samples),
-                                findings.warmup_seconds + findings.sampling_seconds);
+  std::string out =
+      fmt::format("{}: {}, {}{:.3g} s\n", summary.model, summary.method,
+                  optimising ? "" : fmt::format("{} samples, ", summary.samples), findings.seconds());
   if (findings.partial) out += "PARTIAL: the run was interrupted\n";
   if (findings.log_evidence) {
     out += fmt::format("log evidence {}, eps order {}\n", number(findings.log_evidence, 6),

@@ -37,6 +37,15 @@ class Results(Case):
         again = self.call(*self.schools(), "--json", "--seed", re.findall(r"seed (\d+)", first.stderr)[0])
         self.assertEqual(json.loads(first.stdout)["variables"], json.loads(again.stdout)["variables"])
 
+    def test_work_on_the_data_counts_as_preparation(self) -> None:
+        model = self.model("""model m(n: int) {
+          var total = 0.0
+          for i in 1..n { total = cos(total) }
+          x ~ Normal(total, 1)
+        }""")
+        seconds = json.loads(self.call(model, "--set", "n=5000000", "--samples", 40, "--json").stdout)["seconds"]
+        self.assertGreater(seconds["prepare"], seconds["warmup"] + seconds["sampling"])
+
     def test_stan_csv_columns(self) -> None:
         summary = self.summary(self.model(SHAPES), "--output", "d.csv", "--samples", 400)
         self.assertEqual(self.files(), [f"d_{i}.csv" for i in range(1, 5)])

@@ -61,6 +61,7 @@ std::vector<Trace> find_starts(Job& job) {
       work.totals.insert(work.totals.end(), rejections.begin(), rejections.end());
     }
   });
+  job.end_preparation();
   std::vector<Trace> starts;
   Incidents incidents{job.faults().count, job.faults().first, {}};
   for (const Totals& totals : searches) {
