@@ -122,30 +122,40 @@ class Compilation {
       timed(name, pass);
       if (options_.verify) ir::verify(entry);
     };
-    Structure structure = analyse(*made.module, runner, diagnostics_);
+    const Structure structure = analyse(*made.module, runner, diagnostics_);
     warn_about_unused_data(*made.module, *model, *made.data, diagnostics_);
     if (diagnostics_.has_errors() || !wants_code) return;
     result_.model_name = model->text;
-    generate(made, make_entries(*made.module, made.result, std::move(structure), runner));
+    generate(made, make_forms(*made.module, made.result, structure, runner));
   }
 
-  void generate(const Elaborated& made, const Entries& entries) {
+  void lower_forms(const ir::Module& module, const std::vector<Entries>& forms, low::Program& low) {
+    std::map<ir::Function*, const low::Function*> lowered = {{nullptr, nullptr}};
+    for (const Entries& entries : forms) {
+      low::Form& form = low.forms.emplace_back();
+      for (size_t k = 0; k < kEntryPoints.size(); ++k) {
+        ir::Function* function = entries.functions.at(k);
+        if (!lowered.contains(function)) {
+          lowered[function] = lower(module, function, kEntryPoints.at(k).entry, kEntryPoints.at(k).care, low);
+          note_externs(module, function);
+          if (options_.product == Product::Ir) result_.text += ir::print(module, function);
+        }
+        form.entries.push_back(lowered[function]);
+      }
+    }
+  }
+
+  void generate(const Elaborated& made, const std::vector<Entries>& forms) {
     const Machine machine = choose_machine(options_.cpu);
     low::Program low;
     low.symbol = result_.model_symbol = symbol_for(result_.model_name);
     low.with_main = options_.with_main;
-    timed("lower", [&] {
-      for (size_t k = 0; k < kEntryCount; ++k) {
-        ir::Function* function = entries.functions.at(k);
-        low.entries.push_back(function != nullptr ? lower(*made.module, function, static_cast<Entry>(k), low)
-                                                  : nullptr);
-        if (function == nullptr) continue;
-        note_externs(*made.module, function);
-        if (options_.product == Product::Ir) result_.text += ir::print(*made.module, function);
-      }
-    });
-    low.description = result_.description = describe_model(
-        {result_.model_name, made.data, made.result, *made.module, entries, machine, low.transfer_words});
+    timed("lower", [&] { lower_forms(*made.module, forms, low); });
+    for (size_t k = 0; k < forms.size(); ++k) {
+      low.forms[k].description = describe_model(
+          {result_.model_name, made.data, made.result, *made.module, forms[k], machine, low.transfer_words});
+    }
+    result_.description = low.forms.front().description;
     result_.cpu = machine.cpu;
     timed("back end", [&] {
       if (options_.product == Product::Cpp) result_.text = print_cpp(low);

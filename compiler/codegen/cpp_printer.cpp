@@ -138,16 +138,22 @@ class Printer {
   }
 
  private:
-  std::string table() {
-    std::string text = fmt::format(
-        "extern \"C\" const PpcModel {0};\nconst PpcModel {0} = {{\n    PPC_MODEL_ABI_VERSION,\n    {1},\n",
-        program_.symbol, quote(program_.description));
-    for (const Function* entry : program_.entries) {
+  std::string form_table(const std::string& name, const Form& form, const std::string& as_written) {
+    std::string text = fmt::format("const PpcModel {} = {{\n    PPC_MODEL_ABI_VERSION,\n    {},\n", name,
+                                   quote(form.description));
+    for (const Function* entry : form.entries) {
       const char* type = entry != nullptr && !entry->results.empty() ? "PpcResumable" : "PpcEntry";
       text += entry == nullptr ? "    nullptr,\n"
                                : fmt::format("    reinterpret_cast<{}>({}),\n", type, names_[entry]);
     }
-    text += "};\n";
+    return text + "    " + as_written + ",\n};\n";
+  }
+
+  std::string table() {
+    const bool is_rewritten = program_.forms.size() > 1;
+    std::string text = is_rewritten ? "static " + form_table("as_written", program_.forms[1], "nullptr") : "";
+    text += "extern \"C\" const PpcModel " + program_.symbol + ";\n";
+    text += form_table(program_.symbol, program_.forms[0], is_rewritten ? "&as_written" : "nullptr");
     if (!program_.with_main) return text;
     return text +
            "\nextern \"C\" int ppc_main(const PpcModel*, int, char**);\nint main(int argc, char** argv) { "

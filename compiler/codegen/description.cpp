@@ -46,7 +46,8 @@ Json site_json(const ir::Site& site) {
           {"black_box", site.black_box},
           {"dependent", site.dependent},
           {"conditional", site.conditional},
-          {"local", site.local}};
+          {"local", site.local},
+          {"centred", site.centred}};
 }
 
 Json obstacle_json(const Entries& entries, Entry entry) {
@@ -80,7 +81,8 @@ std::string describe_model(const ModelFacts& facts) {
                {"data", fields_json(facts.data)},
                {"result", type_json(facts.result)},
                {"strings", module.strings.all()}};
-  for (const char* list : {"places", "faults", "sites", "checkpoints"}) json[list] = Json::array();
+  for (const char* list : {"places", "faults", "sites", "predictions", "checkpoints"})
+    json[list] = Json::array();
   // Without its folder, so that the same source gives the same bytes anywhere.
   for (const Span& span : module.places.all()) {
     json["places"].push_back({{"file", std::filesystem::path(span.file->path).filename().string()},
@@ -93,7 +95,8 @@ std::string describe_model(const ModelFacts& facts) {
     json["faults"].push_back(
         {{"place", fault.place}, {"fatal", is_fatal}, {"text", is_settled ? fault.text : ""}});
   }
-  for (const ir::Site& site : module.sites) json["sites"].push_back(site_json(site));
+  for (const ir::Site& site : facts.entries.sites)
+    json[site.predicted ? "predictions" : "sites"].push_back(site_json(site));
   for (const auto& [place, always] : structure.checkpoints)
     json["checkpoints"].push_back({{"place", place}, {"always", always}});
   json["order_may_vary"] = structure.order_may_vary;

@@ -48,16 +48,14 @@ class Printer {
   }
 
   void define_table() {
-    std::vector<llvm::Constant*> fields = {b.getInt64(PPC_MODEL_ABI_VERSION), text(program_.description)};
-    for (const low::Function* entry : program_.entries) {
-      fields.push_back(entry != nullptr ? static_cast<llvm::Constant*>(declare(*entry))
-                                        : llvm::ConstantPointerNull::get(b.getPtrTy()));
+    llvm::Constant* as_written = llvm::ConstantPointerNull::get(b.getPtrTy());
+    if (program_.forms.size() > 1) {
+      llvm::GlobalVariable* second =
+          define_form(program_.symbol + ".as_written", program_.forms[1], as_written);
+      second->setLinkage(llvm::GlobalValue::PrivateLinkage);
+      as_written = second;
     }
-    llvm::Constant* contents = llvm::ConstantStruct::getAnon(fields);
-    auto* table =
-        llvm::cast<llvm::GlobalVariable>(module_.getOrInsertGlobal(program_.symbol, contents->getType()));
-    table->setInitializer(contents);
-    table->setConstant(true);
+    llvm::GlobalVariable* table = define_form(program_.symbol, program_.forms[0], as_written);
     if (!program_.with_main) return;
     auto* signature = llvm::FunctionType::get(b.getInt32Ty(), {b.getInt32Ty(), b.getPtrTy()}, false);
     function_ = llvm::Function::Create(signature, llvm::Function::ExternalLinkage, "main", module_);
@@ -66,6 +64,21 @@ class Printer {
   }
 
  private:
+  llvm::GlobalVariable* define_form(const std::string& name, const low::Form& form,
+                                    llvm::Constant* as_written) {
+    std::vector<llvm::Constant*> fields = {b.getInt64(PPC_MODEL_ABI_VERSION), text(form.description)};
+    for (const low::Function* entry : form.entries) {
+      fields.push_back(entry != nullptr ? static_cast<llvm::Constant*>(declare(*entry))
+                                        : llvm::ConstantPointerNull::get(b.getPtrTy()));
+    }
+    fields.push_back(as_written);
+    llvm::Constant* contents = llvm::ConstantStruct::getAnon(fields);
+    auto* table = llvm::cast<llvm::GlobalVariable>(module_.getOrInsertGlobal(name, contents->getType()));
+    table->setInitializer(contents);
+    table->setConstant(true);
+    return table;
+  }
+
   llvm::Type* type(low::Type source) {
     const std::array<llvm::Type*, 4> types = {b.getInt1Ty(), b.getInt64Ty(), b.getDoubleTy(), b.getPtrTy()};
     return types.at(static_cast<size_t>(source));

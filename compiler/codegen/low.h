@@ -94,13 +94,18 @@ struct Function {
   enum class Heat : uint8_t { Once, Scalar, Vector } heat = Heat::Scalar;
 };
 
+// A PpcModel.
+struct Form {
+  std::string description;
+  std::vector<const Function*> entries;  // In the order of its fields; null where none applies.
+};
+
 struct Program {
   std::string symbol;
-  std::string description;
+  std::vector<Form> forms;  // The first has the symbol, and points to the second if there is one.
   bool with_main = false;
   std::deque<Function> functions;
   std::deque<std::string> texts;
-  std::vector<const Function*> entries;  // In the order of PpcModel's fields; null where none applies.
   int64_t transfer_words = 0;
 };
 

@@ -100,7 +100,7 @@ low::Operand Lowering::primitive(const Instruction& at) {
   const Operands x = operands(at.operands);
   // One reciprocal serves a division and its derivatives, and leaves the loop if it can.
   const bool by_constant = at.inexact && x[1].variable == nullptr;
-  if (at.inexact && (plan_.speculates() || by_constant))
+  if (at.inexact && (plan_.is_fast_gradient() || by_constant))
     return w.apply(Op::Mul, {x[0], w.apply(Op::Div, {Writer::real(1), x[1]})});
   return at.op == Op::Detach ? w.local(x[0]) : w.apply(at.op, x);
 }
@@ -205,7 +205,7 @@ void Lowering::counted_loop(const Instruction& at) {
   if (at.op == Op::Build) bind(at.result(), allocate(initial[0], body.yields, at.place));
   const bool is_innermost = !has_inner_work(body);
   // Checks that leave a loop would keep it from being vectorised, so they are gathered and made after it.
-  if (plan_.speculates() && is_innermost) deferred_ = w.local(Writer::boolean(true), "valid");
+  if (plan_.is_fast_gradient() && is_innermost) deferred_ = w.local(Writer::boolean(true), "valid");
   w.inlines_exp = deferred_.has_value();
   rounds(at, state[0], [&] {
     if (!is_innermost && !plan_.speculates()) poll(at.place);
@@ -310,9 +310,9 @@ void Lowering::run() {
   }));
 }
 
-const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry,
+const low::Function* lower(const ir::Module& module, ir::Function* function, Entry entry, Care care,
                            low::Program& program) {
-  EntryPlan plan{module, entry, program};
+  EntryPlan plan{module, entry, care, program};
   ir::Effects effects(module);
   const std::vector<ir::Function*> functions = ir::reachable_functions(function);
   size_t checkpoints = 0;
@@ -321,8 +321,8 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
     low::Function& made = program.functions.emplace_back();
     plan.lowered[source] = &made;
     made.name = source->name;
-    made.may_fuse = plan.speculates();
-    if (plan.speculates()) made.heat = low::Function::Heat::Vector;
+    made.may_fuse = plan.is_fast_gradient();
+    if (plan.is_fast_gradient()) made.heat = low::Function::Heat::Vector;
     const size_t size = ir::instruction_count(*source->body);
     if ((entry == Entry::Prepare && source == function) || size > kLargestOptimised)
       made.heat = low::Function::Heat::Once;

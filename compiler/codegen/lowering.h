@@ -14,6 +14,7 @@ namespace ppc {
 struct EntryPlan {
   const ir::Module& module;
   Entry entry;
+  Care care;
   low::Program& program;
   std::map<const ir::Function*, low::Function*> lowered = {};
   std::set<const ir::Function*> resumable = {};
@@ -23,6 +24,7 @@ struct EntryPlan {
   [[nodiscard]] bool speculates() const {
     return entry == Entry::Gradient || entry == Entry::StochasticGradient;
   }
+  [[nodiscard]] bool is_fast_gradient() const { return speculates() && care == Care::Fast; }
 };
 
 class Lowering {

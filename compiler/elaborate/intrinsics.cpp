@@ -292,6 +292,11 @@ struct Elaborator::IntrinsicTable {
         {"__jacobian", {1, 1, jacobian}},
         {"__in_gradient",
          {0, 0, [](Elaborator& e, X) { return e.scalar(e.b().shared(Op::InGradient, {}, ir::Type::Bool)); }}},
+        {"__in_careful_gradient",
+         {0, 0,
+          [](Elaborator& e, X) {
+            return e.scalar(e.b().shared(Op::InCarefulGradient, {}, ir::Type::Bool));
+          }}},
         {"__infinitesimal_weights",
          {0, 0,
           [](Elaborator& e, X) {

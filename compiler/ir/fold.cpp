@@ -144,7 +144,16 @@ Value fold_real(Builder& b, Op op, Value x, Value y) {
         return b.neg(b.apply(Op::Softplus, {b.select(operand(x), b.neg(log_odds), log_odds)}));
       }
       if (is(x, Op::Logistic)) return b.neg(b.apply(Op::Softplus, {b.neg(operand(x))}));
+      if (is(x, Op::Sub) && is_real(operand(x), 1) && is(operand(x, 1), Op::Logistic))
+        return b.neg(b.apply(Op::Softplus, {operand(operand(x, 1))}));
       return is(x, Op::Exp) ? operand(x) : nullptr;
+    case Op::Log1p:
+      if (is(x, Op::Neg) && is(operand(x), Op::Logistic))
+        return b.neg(b.apply(Op::Softplus, {operand(operand(x))}));
+      return nullptr;
+    case Op::Min:
+      if (is(y, Op::Logistic) && is_real(x, 1)) return y;
+      return is(x, Op::Logistic) && is_real(y, 1) ? x : nullptr;
     case Op::LogAddExp:
       if (is_real(x, -kInfinity)) return y;
       return is_real(y, -kInfinity) ? x : nullptr;

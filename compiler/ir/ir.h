@@ -30,10 +30,11 @@ enum class Op : uint8_t {
   Less, LessEqual, Equal, And, Or, Not, Select, ToReal, ToInt, BoolToInt, Bits, FromBits, Detach,
   // clang-format on
 
-  Global,      // -> word; the slot
-  Input,       // -> word; the offset of a context field that no execution changes
-  InGradient,  // -> bool
-  Code,        // -> address of `callee`
+  Global,             // -> word; the slot
+  Input,              // -> word; the offset of a context field that no execution changes
+  InGradient,         // -> bool
+  InCarefulGradient,  // -> bool
+  Code,               // -> address of `callee`
 
   MakeArray,  // words... -> array
   Build,      // length -> array; (index) -> an element's words
@@ -150,6 +151,8 @@ struct Site {
   bool dependent = false;
   bool conditional = false;
   bool local = false;
+  bool centred = false;
+  bool predicted = false;  // No observation depends on it, and engines do not see it.
 };
 
 struct Extern {

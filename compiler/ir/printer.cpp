@@ -11,7 +11,7 @@ namespace ppc::ir {
 namespace {
 
 constexpr std::array kTypeNames = {"bool", "int", "real", "array", "address"};
-constexpr std::array kOpNames = {"global",     "input",       "in_gradient",
+constexpr std::array kOpNames = {"global",     "input",       "in_gradient", "in_careful_gradient",
                                  "code",       "make_array",  "build",
                                  "length",     "load",        "set",
                                  "push",       "if",          "for",

@@ -87,6 +87,7 @@ Values Rewriter::copy(const Instruction& at) {
     }
     case Op::Input:
     case Op::InGradient:
+    case Op::InCarefulGradient:
       return {b.shared(at.op, {}, at.result()->type, at.index)};
     case Op::MakeArray:
       return {b.make_array(in, at.index)};

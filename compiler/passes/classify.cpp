@@ -32,6 +32,22 @@ bool stays_in_iteration(const Module& module, const Instruction& loop, const Ins
   return local;
 }
 
+// Whether the sampler scales its own noise by a value that other draws decide, as in Normal(mu, tau).
+bool is_centred(const Module& module, const Instruction& draw, const Dependence& drawn) {
+  ValueSet noisy;
+  bool found = false;
+  const auto is_noisy = [&](Value value) { return noisy.contains(value); };
+  const auto is_scale = [&](Value value) { return drawn(value) && !is_noisy(value); };
+  for_each_instruction(draw.region(0), [&](const Instruction& at) {
+    const bool reads_noise = std::ranges::any_of(at.operands, is_noisy);
+    if (reads_noise || is_random(module, at) || !at.regions.empty())
+      noisy.insert(at.results.begin(), at.results.end());
+    found |=
+        (at.op == Op::Mul || at.op == Op::Div) && reads_noise && std::ranges::any_of(at.operands, is_scale);
+  });
+  return found && draw.result()->type == Type::Real;
+}
+
 // Numbers the sites that are left, in the order of the code. Unrolled or inlined copies part ways.
 void describe_sites(Module& module, const Dependence& drawn) {
   std::vector<Site> sites;
@@ -40,6 +56,7 @@ void describe_sites(Module& module, const Dependence& drawn) {
     Site& site = sites.emplace_back(module.sites[at.index]);
     site.dependent = drawn.any(free_values(at));
     site.conditional = drawn.controls(at);
+    site.centred = is_centred(module, at, drawn);
     at.index = std::ssize(sites) - 1;
   });
   module.sites = std::move(sites);

@@ -11,7 +11,8 @@ namespace ppc {
 class Dependence {
  public:
   enum class Kind : uint8_t {
-    Any,             // Through values and through control.
+    Any,             // Through values and through control. A callback's parameters always count.
+    Traceable,       // The same, without callbacks: what they give depends on what they captured.
     Differentiable,  // Only where a derivative flows.
   };
   using Seeds = std::function<bool(const ir::Instruction&)>;

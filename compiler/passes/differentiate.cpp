@@ -8,7 +8,6 @@
 #include "ir/primitives.h"
 #include "passes/dependence.h"
 #include "passes/reference_counts.h"
-#include "passes/specialise.h"
 #include "passes/tape.h"
 
 namespace ppc {
@@ -24,6 +23,7 @@ constexpr auto kTapeMemory = static_cast<int64_t>(Memory::Tape);
 struct Plan {
   Dependence active;
   bool arrays_change;
+  Care care;
   std::unordered_set<const Instruction*> reversed = {};
   std::unordered_set<const Instruction*> use_memory = {};
   std::map<Function*, Function*> reverse_of = {};
@@ -206,9 +206,21 @@ class Reverser {
       for (size_t j = 0; j < all.size(); ++j) {
         if (std::ranges::count(needed, given[j]) > 0) given[j] = tape_.primal(all[j]);
       }
-      credit(at.operands[k],
-             rule.derivative(b, slice(given, 0, at.operands.size()), given.back(), k, adjoint(at.result())));
+      credit(at.operands[k], chain(adjoint(at.result()), [&](Value factor) {
+               return rule.derivative(b, slice(given, 0, at.operands.size()), given.back(), k, factor);
+             }));
     }
+  }
+
+  // One link of the chain rule. `times_partial` multiplies by the partial derivative.
+  Value chain(Value seed, const std::function<Value(Value)>& times_partial) {
+    const Value product = times_partial(seed);
+    if (plan_.care == Care::Fast) return product;
+    const Value partial = times_partial(b.real(1));
+    if (partial->is_constant && partial->real != 0) return product;
+    const Value has_zero = b.either(b.equal(seed, b.real(0)), b.equal(partial, b.real(0)));
+    const Value is_nan = b.negate(b.equal(product, product));
+    return b.select(b.both(is_nan, has_zero), b.real(0), product);
   }
 
   void reverse_load(const Instruction& at) {
@@ -411,8 +423,9 @@ class Reverser {
       if (!plan_.active(at.operands[k])) continue;
       if (((function.has_partials >> k) & 1U) == 0) throw Obstacle{missing};
       function.symbol = symbol + "_d" + std::to_string(k + 1);
-      credit(at.operands[k], b.mul(adjoint(at.result()),
-                                   b.call_extern(function, tape_.primal(at.operands), {Type::Real})[0]));
+      const Value partial = b.call_extern(function, tape_.primal(at.operands), {Type::Real})[0];
+      credit(at.operands[k],
+             chain(adjoint(at.result()), [&](Value factor) { return b.mul(factor, partial); }));
     }
   }
 
@@ -448,11 +461,12 @@ std::unordered_set<Function*> propagate(const std::vector<Function*>& functions,
 
 }  // namespace
 
-void differentiate(Module& module, Function* entry) {
+void differentiate(Module& module, Function* entry, Care care) {
   const std::vector<Function*> functions = reachable_functions(entry);
   Plan plan{{module, entry, Dependence::Kind::Differentiable,
              [](const Instruction& at) { return at.op == Op::Coordinate; }},
-            updates_arrays(entry)};
+            updates_arrays(entry),
+            care};
   // Every call of a reversed function gets the extra result, whatever its own arguments.
   std::unordered_set<Function*> passes_adjoints;
   for (Function* function : functions) {

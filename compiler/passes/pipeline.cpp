@@ -15,6 +15,7 @@
 #include "passes/inline_recursion.h"
 #include "passes/loop_state.h"
 #include "passes/precompute.h"
+#include "passes/predictions.h"
 #include "passes/reference_counts.h"
 #include "passes/simplify.h"
 #include "passes/split_loops.h"
@@ -24,9 +25,6 @@
 
 namespace ppc {
 namespace {
-
-constexpr std::array<const char*, kEntryCount> kEntryNames = {
-    "prepare", "run", "resume", "gradient", "stochastic_gradient", "report"};
 
 class Pipeline {
  public:
@@ -49,41 +47,48 @@ class Pipeline {
     pass("remove dead code", remove_dead_code, checks);
   }
 
+  // Here and below, a null `result` makes an entry without the target of `expect`.
   void exact(Entry entry, const Type* result) {
-    pass("specialise", specialise, entry);
-    pass("add target", add_target, result, false);
+    pass("specialise", specialise, entry, Care::Fast);
+    if (result != nullptr) pass("add target", add_target, result, false);
     pass("store result", store_result);
     optimise(Checks::Keep, false);
     if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
     finish(false);
   }
 
-  void gradient(Entry entry, const Type* result) {
-    pass("specialise", specialise, entry);
+  void gradient(Entry entry, Care care, const Type* result) {
+    if (result == nullptr) {
+      function_->body->yields.clear();
+      pass("remove predictions", remove_predictions);
+    }
+    pass("specialise", specialise, entry, care);
     const bool sums = entry == Entry::Gradient && has(ir::Op::Draw);
-    if (!sums) pass("add target", add_target, result, true);
+    if (!sums && result != nullptr) pass("add target", add_target, result, true);
     function_->body->yields.clear();
     tidy(Checks::DropWithUnusedCode);
     if (sums) tidy(Checks::DropWithUnusedCode);
     pass("sum out", sum_out, entry);
     if (sums) tidy(Checks::DropWithUnusedCode);
-    optimise(Checks::DropWithUnusedCode, true);
+    optimise(Checks::DropWithUnusedCode, care == Care::Fast);
     loop_pass("number coordinates", number_coordinates);
-    pass("drop implied checks", drop_implied_checks);
-    loop_pass("tabulate data", tabulate_data);
-    loop_pass("split loops", split_loops);
+    if (care == Care::Fast) {
+      pass("drop implied checks", drop_implied_checks);
+      loop_pass("tabulate data", tabulate_data);
+      loop_pass("split loops", split_loops);
+    }
     pass("remove dead code", remove_dead_code, Checks::Keep);
     if (has(ir::Op::MakeArray)) pass("pool constants", pool_constants);
     pass("count references", count_references, true);
-    pass("differentiate", differentiate);
-    loop_pass("factor sums", factor_sums);
+    pass("differentiate", differentiate, care);
+    if (care == Care::Fast) loop_pass("factor sums", factor_sums);
     pass("remove dead code", remove_dead_code, Checks::Keep);
-    pass("chunk loops", chunk_loops);
+    if (care == Care::Fast) pass("chunk loops", chunk_loops);
     mark_tail_calls(function_);
   }
 
   void report() {
-    pass("specialise", specialise, Entry::Report);
+    pass("specialise", specialise, Entry::Report, Care::Fast);
     pass("store result", store_result);
     tidy();
     pass("sum out", sum_out, Entry::Report);
@@ -94,7 +99,7 @@ class Pipeline {
   }
 
   void prepare() {
-    pass("specialise", specialise, Entry::Prepare);
+    pass("specialise", specialise, Entry::Prepare, Care::Fast);
     tidy();
     pass("fuse arrays", fuse_arrays, false);
     if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
@@ -133,15 +138,72 @@ class Pipeline {
   const PassRunner& run_;
 };
 
+// Makes the entries of one form of the model, `prepare` aside, from the module's sites as they stand.
+class FormMaker {
+ public:
+  FormMaker(ir::Module& module, ir::Function* model, const Type* target, const PassRunner& run)
+      : module_(module), model_(model), target_(target), run_(run) {}
+
+  Entries make(const Structure& structure) {
+    entries_.structure = structure;
+    entries_.sites = module_.sites;
+    for (size_t k = 0; k < kEntryPoints.size(); ++k) {
+      if (applies(kEntryPoints[k])) entries_.functions[k] = make_entry(kEntryPoints[k]);
+    }
+    // A gradient is of no use without its report, and a fast one none without its careful one.
+    for (size_t k = 0; k < kEntryPoints.size(); ++k) {
+      if (entries_.obstacles.contains(blamed(kEntryPoints[k].entry))) entries_.functions[k] = nullptr;
+    }
+    return std::move(entries_);
+  }
+
+ private:
+  static Entry blamed(Entry entry) { return entry == Entry::Report ? Entry::Gradient : entry; }
+
+  [[nodiscard]] bool applies(const EntryPoint& point) const {
+    if (point.entry == Entry::Prepare || entries_.obstacles.contains(blamed(point.entry))) return false;
+    if (point.entry == Entry::Resume) return !entries_.structure.checkpoints.empty();
+    const auto is_marked = [](const ir::Site& site) { return site.role != ir::Role::Ordinary; };
+    return point.entry != Entry::StochasticGradient || std::ranges::any_of(module_.sites, is_marked);
+  }
+
+  ir::Function* make_entry(const EntryPoint& point) {
+    ir::Function* function = ir::clone_program(module_, model_, point.name);
+    Pipeline pipeline(module_, function, run_);
+    try {
+      if (point.entry == Entry::Run || point.entry == Entry::Resume) {
+        pipeline.exact(point.entry, target_);
+      } else if (point.entry == Entry::Report) {
+        pipeline.report();
+      } else {
+        pipeline.gradient(point.entry, point.care, target_);
+      }
+    } catch (const Obstacle& obstacle) {
+      entries_.obstacles.emplace(blamed(point.entry), obstacle);
+    }
+    return function;
+  }
+
+  ir::Module& module_;
+  ir::Function* model_;
+  const Type* target_;
+  const PassRunner& run_;
+  Entries entries_;
+};
+
 // Entries hand over much that later passes find no use for.
-void drop_unread_globals(const Entries& entries, ir::Function& prepare) {
+void drop_unread_globals(const std::vector<Entries>& forms, ir::Function& prepare) {
   std::unordered_set<int64_t> read;
-  for (ir::Function* entry : entries.functions) {
-    for (const ir::Function* function :
-         entry != nullptr ? ir::reachable_functions(entry) : std::vector<ir::Function*>{}) {
+  const auto note_reads = [&](ir::Function* entry) {
+    for (const ir::Function* function : ir::reachable_functions(entry)) {
       ir::for_each_instruction(*function->body, [&](const ir::Instruction& at) {
         if (at.op == ir::Op::Global) read.insert(at.index);
       });
+    }
+  };
+  for (const Entries& form : forms) {
+    for (ir::Function* entry : form.functions) {
+      if (entry != nullptr) note_reads(entry);
     }
   }
   std::erase_if(prepare.body->body, [&](const ir::Instruction* at) {
@@ -162,38 +224,26 @@ Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagno
   return structure;
 }
 
-Entries make_entries(ir::Module& module, const Type* result, Structure structure, const PassRunner& run) {
-  Entries entries{.obstacles = {}, .structure = std::move(structure), .target_signs = {}};
+std::vector<Entries> make_forms(ir::Module& module, const Type* result, const Structure& structure,
+                                const PassRunner& run) {
+  std::vector<bool> is_prediction;
+  run("find predictions", module.model, [&] { is_prediction = find_predictions(module, module.model); });
   Pipeline model(module, module.model, run);
   model.pass("precompute data", precompute_data);
   model.pass("fuse arrays", fuse_arrays, false);
   model.tidy();
-  entries.target_signs = target_signs(*module.model, result);
-  const auto make = [&](Entry entry, const std::function<void(Pipeline&)>& passes) {
-    ir::Function* function =
-        ir::clone_program(module, module.model, kEntryNames.at(static_cast<size_t>(entry)));
-    Pipeline pipeline(module, function, run);
-    try {
-      passes(pipeline);
-      entries.functions.at(static_cast<size_t>(entry)) = function;
-    } catch (const Obstacle& obstacle) {
-      entries.obstacles.emplace(entry == Entry::Report ? Entry::Gradient : entry, obstacle);
-    }
-  };
-  make(Entry::Run, [&](Pipeline& p) { p.exact(Entry::Run, result); });
-  if (!entries.structure.checkpoints.empty())
-    make(Entry::Resume, [&](Pipeline& p) { p.exact(Entry::Resume, result); });
-  make(Entry::Gradient, [&](Pipeline& p) { p.gradient(Entry::Gradient, result); });
-  if (!entries.obstacles.contains(Entry::Gradient)) make(Entry::Report, [&](Pipeline& p) { p.report(); });
-  if (entries.obstacles.contains(Entry::Gradient))
-    entries.functions[static_cast<size_t>(Entry::Gradient)] = nullptr;
-  if (std::ranges::count(module.sites, ir::Role::Ordinary, &ir::Site::role) < std::ssize(module.sites)) {
-    make(Entry::StochasticGradient, [&](Pipeline& p) { p.gradient(Entry::StochasticGradient, result); });
+
+  std::vector<Entries> forms = {FormMaker(module, module.model, result, run).make(structure)};
+  forms.front().target_signs = target_signs(*module.model, result);
+  if (std::ranges::count(is_prediction, true) > 0) {
+    model.pass("set predictions apart", set_predictions_apart, is_prediction);
+    forms.insert(forms.begin(), FormMaker(module, module.model, nullptr, run).make(structure));
   }
-  entries.functions[static_cast<size_t>(Entry::Prepare)] = module.prepare;
-  drop_unread_globals(entries, *module.prepare);
+
+  for (Entries& form : forms) form.functions[static_cast<size_t>(Entry::Prepare)] = module.prepare;
+  drop_unread_globals(forms, *module.prepare);
   Pipeline(module, module.prepare, run).prepare();
-  return entries;
+  return forms;
 }
 
 }  // namespace ppc

@@ -10,12 +10,30 @@
 
 namespace ppc {
 
-constexpr size_t kEntryCount = static_cast<size_t>(Entry::Report) + 1;
+struct EntryPoint {
+  const char* name;
+  Entry entry;
+  Care care = Care::Fast;
+};
 
+// In the order of PpcModel's fields.
+constexpr std::array kEntryPoints = {
+    EntryPoint{"prepare", Entry::Prepare},
+    EntryPoint{"run", Entry::Run},
+    EntryPoint{"resume", Entry::Resume},
+    EntryPoint{"gradient", Entry::Gradient},
+    EntryPoint{"stochastic_gradient", Entry::StochasticGradient},
+    EntryPoint{"report", Entry::Report},
+    EntryPoint{"careful_gradient", Entry::Gradient, Care::Careful},
+    EntryPoint{"careful_stochastic_gradient", Entry::StochasticGradient, Care::Careful},
+};
+
+// One form of the model.
 struct Entries {
-  std::array<ir::Function*, kEntryCount> functions = {};  // By Entry; null where one does not apply.
+  std::array<ir::Function*, kEntryPoints.size()> functions = {};  // Null where one does not apply.
   std::map<Entry, Obstacle> obstacles;
   Structure structure;
+  std::vector<ir::Site> sites;
   std::vector<std::string> target_signs;
 };
 
@@ -26,6 +44,9 @@ using PassRunner =
 // As far as diagnostics need.
 Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagnostics);
 
-Entries make_entries(ir::Module& module, const Type* result, Structure structure, const PassRunner& run);
+// The model as inference runs it by default. If that is a rewritten form, the model as written follows.
+// The forms share their `prepare`.
+std::vector<Entries> make_forms(ir::Module& module, const Type* result, const Structure& structure,
+                                const PassRunner& run);
 
 }  // namespace ppc

@@ -27,7 +27,7 @@ Value hand_over(Builder& preparing, Value value, Builder& reader) {
 
 bool reads_context(const Instruction& at) {
   const auto is_context = [](Op op) {
-    return op == Op::Input || op == Op::InGradient || op == Op::Coordinate;
+    return op == Op::Input || op == Op::InGradient || op == Op::InCarefulGradient || op == Op::Coordinate;
   };
   bool found = is_context(at.op);
   const auto scan = [&](const Block& block) {

@@ -13,7 +13,7 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 class Specialiser : public Rewriter {
  public:
-  Specialiser(Builder& builder, Entry entry) : Rewriter(builder), entry_(entry) {}
+  Specialiser(Builder& builder, Entry entry, Care care) : Rewriter(builder), entry_(entry), care_(care) {}
 
  private:
   [[nodiscard]] bool is_unconstrained() const { return entry_ >= Entry::Gradient; }
@@ -22,6 +22,8 @@ class Specialiser : public Rewriter {
     switch (at.op) {
       case Op::InGradient:
         return {b.boolean(is_unconstrained())};
+      case Op::InCarefulGradient:
+        return {b.boolean(care_ == Care::Careful)};
       case Op::Checkpoint:
         return entry_ == Entry::Resume ? copy(at) : Values{};
       case Op::Term:
@@ -33,6 +35,8 @@ class Specialiser : public Rewriter {
       case Op::Build:
         return entry_ == Entry::Resume && (effects_.of(at) & kSuspends) != 0 ? grow(at) : copy(at);
       case Op::Draw:
+        if (b.module().sites[at.index].predicted)
+          return is_unconstrained() ? copy(at) : inline_block(at.region(0));
         return is_unconstrained() ? draw(at) : copy(at);
       default:
         return copy(at);
@@ -95,6 +99,7 @@ class Specialiser : public Rewriter {
   }
 
   Entry entry_;
+  Care care_;
   Effects effects_{b.module()};
 };
 
@@ -110,9 +115,9 @@ void drop_weights_in(const Module& module, Block& block, bool keeps_checks) {
 
 }  // namespace
 
-void specialise(Module& module, Function* function, Entry entry) {
+void specialise(Module& module, Function* function, Entry entry, Care care) {
   for (Function* reached : reachable_functions(function))
-    rewrite_function<Specialiser>(module, *reached, entry);
+    rewrite_function<Specialiser>(module, *reached, entry, care);
 }
 
 void store_result(Module& module, Function* function) {

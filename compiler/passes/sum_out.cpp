@@ -6,6 +6,7 @@
 #include "passes/fuse.h"
 #include "passes/loop_state.h"
 #include "passes/merge_readers.h"
+#include "passes/predictions.h"
 #include "passes/simplify.h"
 #include "passes/summer.h"
 #include "passes/unused_draws.h"
@@ -57,6 +58,7 @@ void refuse_unsummable(const Module& module, Function* entry, Entry kind) {
 // A copy of the entry that has only its weights, in the form that is easiest to sum. Gives the draws in it.
 std::set<DrawKey> isolate_weights(Module& module, Function* weighing, Entry kind) {
   for (Function* function : reachable_functions(weighing)) remove_outputs(module, *function->body);
+  remove_predictions(module, weighing);
   std::set<DrawKey> draws = draws_behind(module, weighing, [&](const Instruction& at) {
     if (at.op == Op::Draw)
       return kind == Entry::StochasticGradient && module.sites[at.index].role != Role::Ordinary;

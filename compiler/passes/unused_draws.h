@@ -12,11 +12,13 @@ namespace ppc {
 using DrawKey = std::pair<int64_t, int>;
 inline DrawKey key_of(const ir::Instruction& draw) { return {draw.index, draw.stride}; }
 
-// The draws that can change an instruction that `matters`, directly or through other draws.
-std::set<DrawKey> draws_behind(const ir::Module& module, ir::Function* entry,
-                               const std::function<bool(const ir::Instruction&)>& matters);
+using InstructionTest = std::function<bool(const ir::Instruction&)>;
 
-// Removes all other draws, with the checks and weights that depend on them.
+// The draws that can change an instruction that `matters`, directly or through other draws.
+std::set<DrawKey> draws_behind(const ir::Module& module, ir::Function* entry, const InstructionTest& matters);
+
+// Removes the draws that `is_removed`, with the checks and weights that depend on them.
+void remove_draws(ir::Module& module, ir::Function* entry, const InstructionTest& is_removed);
 void keep_only_draws(ir::Module& module, ir::Function* entry, const std::set<DrawKey>& kept);
 
 }  // namespace ppc

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engines/form.h"
 #include "io/cell.h"
 #include "io/json_reader.h"
 #include "io/json_tree.h"
@@ -29,13 +30,13 @@ const BoundModel& with_gradient(const BoundModel& model) {
 
 }  // namespace
 
-Evaluator::Evaluator(std::shared_ptr<const BoundModel> bound, const Settings& settings)
-    : model(std::move(bound)),
-      execution(with_gradient(*model), {.infinitesimal = settings.infinitesimal}),
+Evaluator::Evaluator(const BoundModel& bound, const Settings& settings)
+    : model(bound.as_written()),
+      execution(with_gradient(model), {.infinitesimal = settings.infinitesimal}),
       space(execution),
       names(space.names()),
       unused_gradient(space.dimension()),
-      view(*model) {
+      view(model) {
   execution.rng = Rng(settings.seed);
 }
 
@@ -55,7 +56,7 @@ const PpcDraw& Evaluator::result_at(const double* position) {
   const double density = log_density(position, nullptr);
   if (density == -INFINITY || !execution.report(at)) throw Error(space.explain_failure(at));
   const PpcDraw* shown = nullptr;
-  DrawWriter writer(model->description.result, 0, 1, [&](DrawBatch&& batch) {
+  DrawWriter writer(model.description.result, 0, 1, [&](DrawBatch&& batch) {
     size_t offset = 0;
     batch.order = execution.order;
     shown = &view.show(batch, batch.read(offset));
@@ -164,7 +165,7 @@ void Session::start(bool lazy) {
   summary_.reset();
   stop_ = false;
   const auto began = std::chrono::steady_clock::now();
-  run_ = std::make_unique<Run>(bound(), settings_, stop_, lazy, began);
+  run_ = std::make_unique<Run>(choose_form(bound(), settings_), settings_, stop_, lazy, began);
 }
 
 Run& Session::run() {

@@ -12,14 +12,14 @@
 
 namespace ppc::api {
 
-// An execution kept for evaluating the density.
+// An execution kept for evaluating the density, which is that of the model as written.
 struct Evaluator {
-  Evaluator(std::shared_ptr<const BoundModel> bound, const Settings& settings);
+  Evaluator(const BoundModel& bound, const Settings& settings);
 
   double log_density(const double* position, double* gradient);
   const PpcDraw& result_at(const double* position);
 
-  std::shared_ptr<const BoundModel> model;
+  BoundModel model;
   Execution execution;
   UnconstrainedSpace space;
   std::vector<std::string> names;
@@ -52,7 +52,7 @@ class Session {
 
   Evaluator& evaluator() {
     if (!evaluator_) [[unlikely]] {
-      evaluator_ = std::make_unique<Evaluator>(bound(), settings_);
+      evaluator_ = std::make_unique<Evaluator>(*bound(), settings_);
     }
     return *evaluator_;
   }

@@ -121,6 +121,9 @@ class Parser {
     app_.add_flag("--concurrent-sources", arguments_.settings.concurrent_sources,
                   "Let threads call an extern dist at once")
         ->group(group);
+    app_.add_flag("--as-written", arguments_.settings.as_written,
+                  "Without the compiler's rewrites: predictions are draws like any other")
+        ->group(group);
   }
 
   void add_output_options() {

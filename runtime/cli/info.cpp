@@ -16,6 +16,7 @@ struct DrawInfo {
   std::string type;
   std::string_view role;
   std::string place;
+  bool is_prediction;
 
   auto operator<=>(const DrawInfo&) const = default;
 };
@@ -27,11 +28,14 @@ std::vector<DrawInfo> distinct_draws(const Description& description) {
                                                        "correlation factor"};
   std::vector<DrawInfo> draws;
   std::set<DrawInfo> seen;
-  for (const Site& site : description.sites) {
-    const std::string_view shape = kShapes[static_cast<size_t>(site.coordinates)];
-    DrawInfo draw{site.name, shape.empty() ? ValueType{site.kind, {}}.to_string() : std::string(shape),
-                  kRoles[static_cast<size_t>(site.role)], description.where(site.place)};
-    if (seen.insert(draw).second) draws.push_back(std::move(draw));
+  for (const std::vector<Site>* sites : {&description.sites, &description.predictions}) {
+    for (const Site& site : *sites) {
+      const std::string_view shape = kShapes[static_cast<size_t>(site.coordinates)];
+      DrawInfo draw{site.name, shape.empty() ? ValueType{site.kind, {}}.to_string() : std::string(shape),
+                    kRoles[static_cast<size_t>(site.role)], description.where(site.place),
+                    sites == &description.predictions};
+      if (seen.insert(draw).second) draws.push_back(std::move(draw));
+    }
   }
   return draws;
 }
@@ -55,7 +59,8 @@ std::string as_json(const BoundModel& model) {
   json.line().key("draws").open('[');
   for (const DrawInfo& draw : distinct_draws(model.description)) {
     json.line().open('{').key("name").string(draw.name).key("type").string(draw.type);
-    json.key("role").string(draw.role).key("place").string(draw.place).close('}');
+    json.key("role").string(draw.role).key("place").string(draw.place);
+    json.key("prediction").boolean(draw.is_prediction).close('}');
   }
   json.close(']').line().key("methods").open('{');
   for (const Method& method : all_methods()) {
@@ -78,10 +83,12 @@ std::string as_text(const BoundModel& model) {
     for (const Field& field : fields) out += fmt::format("  {}: {}\n", field.name, field.type.to_string());
   };
   list("data", model.description.data);
-  out += model.description.sites.empty() ? "\ndraws: none\n" : "\ndraws:\n";
-  for (const DrawInfo& draw : distinct_draws(model.description)) {
+  const std::vector<DrawInfo> draws = distinct_draws(model.description);
+  out += draws.empty() ? "\ndraws: none\n" : "\ndraws:\n";
+  for (const DrawInfo& draw : draws) {
+    const std::string_view role = draw.is_prediction ? "prediction" : draw.role;
     out += fmt::format("  {:<16} {:<6} {}{}\n", draw.name, draw.type, draw.place,
-                       draw.role == "ordinary" ? "" : fmt::format(" ({})", draw.role));
+                       role == "ordinary" ? "" : fmt::format(" ({})", role));
   }
   list("results", results_of(model.description));
   for (const Command command : {Command::kSample, Command::kExpect, Command::kOptimize, Command::kSimulate}) {

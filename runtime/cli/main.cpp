@@ -7,6 +7,7 @@
 
 #include "cli/commands.h"
 #include "cli/network.h"
+#include "engines/form.h"
 #include "io/json_reader.h"
 #include "io/output_file.h"
 #include "model/processor.h"
@@ -66,15 +67,23 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
     write_standard_output(arguments.text);
     return 0;
   }
-  if (arguments.action == Arguments::Action::kInfo) return show_info(model, arguments);
+  if (arguments.action == Arguments::Action::kInfo)
+    return show_info(arguments.settings.as_written ? model.as_written() : model, arguments);
   require_processor_features(model.description);
   const auto began = std::chrono::steady_clock::now();
   load_data(model, arguments, console, cluster);
-  if (arguments.action == Arguments::Action::kLogDensity) return show_log_density(model, arguments, console);
+  if (arguments.action == Arguments::Action::kLogDensity)
+    return show_log_density(model.as_written(), arguments, console);
   if (!arguments.has_seed) {
     arguments.settings.set("seed", from_first_rank(cluster, [] { return std::to_string(fresh_seed()); }));
   }
-  return infer(model, arguments, console, cluster, began);
+  const auto form = choose_form(std::make_shared<const BoundModel>(std::move(model)), arguments.settings);
+  const std::vector<Site>& predictions = form->description.predictions;
+  if (arguments.settings.command == Command::kOptimize && !predictions.empty()) {
+    console.note("no observation depends on '" + predictions.front().name +
+                 "', so it is a random draw given the mode; --as-written makes it part of the mode");
+  }
+  return infer(*form, arguments, console, cluster, began);
 }
 
 int fail(Network* network, const std::string& message, int status) {

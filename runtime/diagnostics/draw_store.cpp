@@ -51,7 +51,9 @@ void Moments::merge(const Moments& other) {
 }
 
 DrawStore::DrawStore(const Description& description, const Method& method, const Settings& settings)
-    : kind_(method.draws),
+    // Exact weights leave a Monte Carlo error where predictions are drawn.
+    : kind_(method.draws == DrawKind::kExact && !description.predictions.empty() ? DrawKind::kWeighted
+                                                                                 : method.draws),
       columns_(description.result),
       chains_(kind_ == DrawKind::kChains ? settings.chains : 1),
       expected_draws_(method.command == Command::kOptimize || kind_ == DrawKind::kExact ? 0

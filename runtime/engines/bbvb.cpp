@@ -7,6 +7,7 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "engines/coordinates.h"
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/traces/trace.h"
@@ -112,6 +113,7 @@ class Approximation {
     self.guide_ = &factor;
     if (self.execution.rng.uniform() < self.share_from_prior_) return false;
     context->value = factor.draw(self.execution.rng, lower, upper);
+    if (site.is_real() && is_at_edge(context->value.real, lower, upper)) self.execution.abandon();
     return true;
   }
 

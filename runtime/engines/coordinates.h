@@ -1,6 +1,7 @@
 // Between a bounded real draw and its unconstrained coordinate, as docs/model-abi.md defines them.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 namespace ppc {
@@ -13,6 +14,17 @@ inline double to_draw(double u, double lower, double upper) {
 inline double to_coordinate(double x, double lower, double upper) {
   if (std::isinf(lower)) return std::isinf(upper) ? x : std::log(upper - x);
   return std::isinf(upper) ? std::log(x - lower) : std::log((x - lower) / (upper - x));
+}
+
+// So near a bound, doubles are too far apart to show a density, and the last one stands for all beyond it.
+// Only draws from the prior get the mass there right.
+inline bool is_at_edge(double x, double lower, double upper) {
+  constexpr double kRelativeGap = 0x1p-42;  // A thousand doubles.
+  constexpr double kLeastGap = 1e-300;
+  const auto is_near = [&](double distance) {
+    return !(distance > std::max(kRelativeGap * std::abs(x), kLeastGap));
+  };
+  return is_near(x - lower) || is_near(upper - x);
 }
 
 // log |dx/du| at the draw x.

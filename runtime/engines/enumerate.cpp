@@ -3,9 +3,12 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cmath>
+
 #include "engines/methods.h"
 #include "engines/obstacles.h"
-#include "engines/traces/trace.h"
+#include "engines/traces/chains.h"
 #include "engines/unconstrained_space.h"
 #include "engines/weight_tally.h"
 
@@ -13,6 +16,10 @@ namespace ppc {
 namespace {
 
 constexpr size_t kMostDraws = 10000;
+
+int64_t most_paths(const Settings& settings) {
+  return settings.options.integer(kMaxPathsOption.name, 10000000, 1, INT64_MAX);
+}
 
 // The path is replayed up to its last changed draw. The draws after that start at their least values.
 struct Path {
@@ -56,17 +63,65 @@ struct Path {
   std::vector<int64_t> last_values;
 };
 
+bool walk_paths(Job& job, Execution& execution, const std::function<void(const Trace&)>& visit) {
+  const int64_t limit = most_paths(job.settings());
+  Path path;
+  execution.engine = &path;
+  execution.choose = Path::choose;
+  execution.record = Path::record;
+  for (int64_t paths = 1; !job.stopping(); ++paths) {
+    const bool has_weight = execution.retry_predictions([&] {
+      execution.replay = path.trace.choices.data();
+      return execution.run();
+    });
+    if (has_weight) visit(path.trace);
+    execution.stop_replaying();
+    if (!path.go_to_next()) return true;
+    if (paths < limit) continue;
+    const Site& site = job.description().sites[path.trace.choices[path.trace.size() - 1].site];
+    throw Error(
+        fmt::format("{}: the model has more than {} paths, too many for enumerate; try --method smc or lmh, "
+                    "or raise --max-paths",
+                    job.description().where(site.place), limit));
+  }
+  return false;
+}
+
+// Yields a path's result once for each of its share of the samples, each time with fresh predictions.
+void put_predictions(Job& job, const WeightTally& evidence, DrawWriter& draws) {
+  Environment silent = job.environment();
+  silent.print = {};
+  Execution walker(job.model(), silent);
+  Execution predictor(job.model(), silent);
+  predictor.rng = Rng(job.settings().seed);
+  walk_paths(job, walker, [&](const Trace& path) {
+    if (walker.order != evidence.order()) return;
+    Trace trace = path;
+    const double log_weight = path.log_density() + walker.log_weight;
+    const double share = std::exp(log_weight - evidence.log_total());
+    const double copies = std::max(1.0, std::round(share * static_cast<double>(job.settings().samples)));
+    for (double copy = 0; copy < copies && !job.stopping(); ++copy) {
+      replay_or_fail(predictor, trace);
+      draws.put_weighted(predictor.result, log_weight - std::log(copies), walker.order);
+    }
+  });
+  job.count_faults(count_of(predictor.incidents()));
+}
+
 void run(Job& job) {
   Execution execution(job.model(), job.environment());
   DrawWriter draws = job.writer();
   WeightTally evidence;
+  const bool has_predictions = !job.description().predictions.empty();
   const bool complete = for_each_path(job, execution, [&](double log_prior) {
-    draws.put_weighted(execution.result, log_prior + execution.log_weight, execution.order);
+    if (!has_predictions)
+      draws.put_weighted(execution.result, log_prior + execution.log_weight, execution.order);
     evidence.add(log_prior + execution.log_weight, execution.order);
   });
+  if (complete && has_predictions) put_predictions(job, evidence, draws);
   job.count_faults(count_of(execution.incidents()));
   // Some of the paths are no sample of all of them.
-  if (!complete) return job.restart();
+  if (!complete || job.stopping()) return job.restart();
   if (evidence.is_zero()) {
     throw Error("every path has weight zero; most often because of " +
                 explain_zero_weights(job.description(), execution.incidents()));
@@ -88,24 +143,36 @@ std::optional<Obstacle> enumeration_obstacle(const BoundModel& model) {
 }
 
 bool for_each_path(Job& job, Execution& execution, const std::function<void(double)>& visit) {
-  const int64_t most_paths = job.options().integer("max-paths", 10000000, 1, INT64_MAX);
-  Path path;
-  execution.engine = &path;
-  execution.choose = Path::choose;
-  execution.record = Path::record;
-  for (int64_t paths = 1; !job.stopping(); ++paths) {
-    execution.replay = path.trace.choices.data();
-    if (execution.run()) visit(path.trace.log_density());
-    execution.stop_replaying();
-    if (!path.go_to_next()) return true;
-    if (paths < most_paths) continue;
-    const Site& site = job.description().sites[path.trace.choices[path.trace.size() - 1].site];
-    throw Error(
-        fmt::format("{}: the model has more than {} paths, too many for enumerate; try --method smc or lmh, "
-                    "or raise --max-paths",
-                    job.description().where(site.place), most_paths));
+  return walk_paths(job, execution, [&](const Trace& path) { visit(path.log_density()); });
+}
+
+// Knuth (1975): along a path of uniform choices, the product of their ranges estimates the number of paths.
+bool has_few_enough_paths(const BoundModel& model, const Settings& settings) {
+  constexpr int kProbes = 200;
+  struct Probe {
+    double limit;
+    double paths = 1;
+  } probe{kProbes * static_cast<double>(most_paths(settings))};
+  Execution execution(model, {.infinitesimal = settings.infinitesimal});
+  execution.engine = &probe;
+  execution.choose = [](PpcContext* context, int64_t /*site*/, double lower, double upper) {
+    Execution& running = Execution::of(context);
+    Probe& path = *static_cast<Probe*>(running.engine);
+    path.paths *= upper - lower + 1;
+    if (path.paths > path.limit) running.abandon();
+    running.value.integer = std::llround(lower + std::floor((upper - lower + 1) * running.rng.uniform()));
+    return true;
+  };
+  execution.record = [](PpcContext* context, int64_t /*site*/, double log_density) {
+    if (!(log_density > kLogZero)) Execution::of(context).abandon();
+  };
+  double total = 0;
+  for (int i = 0; i < kProbes && total <= probe.limit; ++i) {
+    probe.paths = 1;
+    execution.run();
+    total += probe.paths;
   }
-  return false;
+  return total <= probe.limit;
 }
 
 Method enumerate_method() {

@@ -7,6 +7,9 @@
 
 namespace ppc {
 
+// Whether an estimate of the number of paths is within the limit. All draws must be finite.
+bool has_few_enough_paths(const BoundModel& model, const Settings& settings);
+
 std::optional<Obstacle> enumeration_obstacle(const BoundModel& model);
 
 // Runs every path through the model's finite draws, and calls `visit` with the log of the prior

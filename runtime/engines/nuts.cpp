@@ -21,13 +21,9 @@ constexpr double kLeastEnergyFraction = 0.3;
 // After these come the rejections, by place.
 enum Total : uint8_t { kEvaluations, kDraws, kDivergent, kWalled, kUnturned, kEnergyFraction, kTotalCount };
 
-bool is_coordinate(const Site& site) { return site.is_real() && site.role == Site::Role::kOrdinary; }
-
 std::optional<Obstacle> obstacle(const BoundModel& model) {
-  const Description& description = model.description;
-  if (auto missing = missing_gradient(model)) return missing;
-  if (std::ranges::any_of(description.sites, is_coordinate)) return std::nullopt;
-  return Obstacle{description.sites.empty() ? -1 : description.sites[0].place, "it draws no real number"};
+  const std::optional<Obstacle> missing = missing_gradient(model);
+  return missing ? missing : no_real_draw(model);
 }
 
 nuts::Tuning read_tuning(const Job& job) {
@@ -105,6 +101,14 @@ void draw(Job& job, Chain& chain, Work& work) {
   }
 }
 
+// Empty unless some draw has a scale that other draws decide.
+std::string non_centred_advice(const Description& description) {
+  const auto site = std::ranges::find_if(description.sites, &Site::centred);
+  if (site == description.sites.end()) return "";
+  return fmt::format(", or a non-centred form of '{}' at {} (z ~ Normal(0, 1), then mu + sigma * z)",
+                     site->name, description.where(site->place));
+}
+
 std::string remedy_for_divergences(const Description& description, const nuts::Tuning& tuning,
                                    const Totals& sum) {
   const auto rejections = sum.begin() + kTotalCount;
@@ -115,8 +119,9 @@ std::string remedy_for_divergences(const Description& description, const nuts::T
         "(Truncated, Uniform), or try --method rmh.",
         description.where(most - rejections));
   }
-  return fmt::format("Try --target-accept {}, or a non-centred form (z ~ Normal(0, 1), then mu + sigma * z).",
-                     tuning.target_acceptance < 0.95 ? 0.95 : 0.999);
+  const std::string non_centred = non_centred_advice(description);
+  return fmt::format("Try --target-accept {}{}.", tuning.target_acceptance < 0.95 ? 0.95 : 0.999,
+                     non_centred.empty() ? ", or tighter priors" : non_centred);
 }
 
 void conclude(Job& job, const nuts::Tuning& tuning, const std::vector<Totals>& chains) {
@@ -142,10 +147,9 @@ void conclude(Job& job, const nuts::Tuning& tuning, const std::vector<Totals>& c
         sum[kUnturned], sum[kDraws], tuning.max_depth + 2));
   }
   if (least_fraction < kLeastEnergyFraction) {
-    job.warn(
-        fmt::format("A chain's E-BFMI is {:.2f}, so it explores the tails slowly. Try a non-centred form, "
-                    "or priors with lighter tails.",
-                    least_fraction));
+    job.warn(fmt::format(
+        "A chain's E-BFMI is {:.2f}, so it explores the tails slowly. Try priors with lighter tails{}.",
+        least_fraction, non_centred_advice(job.description())));
   }
 }
 
@@ -153,7 +157,7 @@ void run(Job& job) {
   const Settings& settings = job.settings();
   const nuts::Tuning tuning = read_tuning(job);
   for (const Site& site : job.description().sites) {
-    if (!settings.log_likelihoods || is_coordinate(site)) continue;
+    if (!settings.log_likelihoods || site.is_coordinate()) continue;
     throw Error(
         fmt::format("{}: nuts sums out '{}', so observations have no log likelihood of their own; "
                     "write the sum with Mixture, or drop --log-lik",

@@ -1,5 +1,7 @@
 #include "engines/obstacles.h"
 
+#include <algorithm>
+
 namespace ppc {
 
 std::optional<Obstacle> improper_draw(const BoundModel& model) {
@@ -22,6 +24,15 @@ std::optional<Obstacle> nondet_draw(const BoundModel& model) {
 std::optional<Obstacle> unweighable_draw(const BoundModel& model) {
   const std::optional<Obstacle> nondet = nondet_draw(model);
   return nondet ? nondet : improper_draw(model);
+}
+
+std::optional<Obstacle> no_real_draw(const BoundModel& model) {
+  const Description& description = model.description;
+  if (std::ranges::any_of(description.sites, &Site::is_coordinate) ||
+      std::ranges::any_of(description.predictions, &Site::is_real)) {
+    return std::nullopt;
+  }
+  return Obstacle{description.sites.empty() ? -1 : description.sites[0].place, "it draws no real number"};
 }
 
 std::optional<Obstacle> missing_gradient(const BoundModel& model) {

@@ -11,6 +11,8 @@ std::optional<Obstacle> improper_draw(const BoundModel& model);
 std::optional<Obstacle> nondet_draw(const BoundModel& model);
 // Either of those: for a method that draws from the prior and weighs.
 std::optional<Obstacle> unweighable_draw(const BoundModel& model);
+// With only real predictions a gradient method has nothing to move, and its draws are independent.
+std::optional<Obstacle> no_real_draw(const BoundModel& model);
 std::optional<Obstacle> missing_gradient(const BoundModel& model);
 // The exact gradient serves a model without nuisance or nondet draws.
 std::optional<Obstacle> missing_stochastic_gradient(const BoundModel& model);

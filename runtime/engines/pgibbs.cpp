@@ -17,14 +17,14 @@ void run_particle_gibbs(Job& job, bool sample_ancestors) {
     if (sweep.run() && sweep.evidence().order() == order) retained = sweep.chosen_trace();
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
       if (draw == 0) work.end_warmup();
-      if (!sweep.run_with(retained, sample_ancestors))
+      if (!execution.retry_predictions([&] { return sweep.run_with(retained, sample_ancestors); }))
         throw Error("the retained particle died; is an extern fn impure?");
       retained = sweep.chosen_trace();
       if (retained.score.order < order) return retained;
       job.advance(1);
       if (draw < 0) continue;
       hold_draw(job, work.draws, execution, retained, sweep.chosen_result());
-      work.draws.repeat();
+      keep_draw(job, work.draws, execution, retained);
     }
     return std::nullopt;
   };

@@ -16,17 +16,19 @@ void run(Job& job) {
   const auto body = [&](Work& work, Execution& execution, const Trace& start) -> std::optional<Trace> {
     Sweep sweep(execution, particles);
     WeightTally evidence;
+    Trace chosen = start;
     double log_current = kLogZero;
     const auto consider = [&] {
       const double log_proposed = sweep.evidence().log_mean();
       if (sweep.evidence().order() != start.score.order || !passes(log_proposed - log_current, execution.rng))
         return;
       log_current = log_proposed;
-      Trace chosen = sweep.chosen_trace();
+      chosen = sweep.chosen_trace();
       hold_draw(job, work.draws, execution, chosen, sweep.chosen_result());
     };
     // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
-    if (!sweep.run_with(start, false)) throw Error("the retained particle died; is an extern fn impure?");
+    if (!execution.retry_predictions([&] { return sweep.run_with(start, false); }))
+      throw Error("the retained particle died; is an extern fn impure?");
     if (sweep.evidence().order() < start.score.order) return sweep.chosen_trace();
     consider();
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
@@ -36,7 +38,7 @@ void run(Job& job) {
         consider();
       }
       evidence.add(sweep.evidence().log_mean(), sweep.evidence().order());
-      if (draw >= 0) work.draws.repeat();
+      if (draw >= 0) keep_draw(job, work.draws, execution, chosen);
       job.advance(1);
     }
     work.totals = evidence.pack();

@@ -85,6 +85,8 @@ void Settings::set(const std::string& name, const std::string& value) {
     infinitesimal = given.word(name, {"infinitesimal", "density"}) == "infinitesimal";
   } else if (name == "log-lik") {
     log_likelihoods = truth();
+  } else if (name == "as-written") {
+    as_written = truth();
   } else if (name == "concurrent-sources") {
     concurrent_sources = truth();
   } else {

@@ -4,11 +4,14 @@
 #include <functional>
 #include <initializer_list>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 
 namespace ppc {
+
+class InitialValues;
 
 enum class Command : uint8_t { kSample, kExpect, kOptimize, kSimulate };
 
@@ -43,6 +46,8 @@ struct Settings {
   bool infinitesimal = true;
   bool log_likelihoods = false;
   bool concurrent_sources = false;  // Black boxes may be called from several threads at once.
+  bool as_written = false;          // Without the compiler's rewrites.
+  std::shared_ptr<const InitialValues> initial_values;
   MethodOptions options;
 
   // By the command line's name without the dashes; any other goes to `options`. Throws UsageError.

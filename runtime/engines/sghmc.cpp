@@ -40,12 +40,7 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
                         "average it out, draw it with nuisance"};
   }
   if (auto missing = missing_stochastic_gradient(model)) return missing;
-  const auto is_coordinate = [](const Site& site) {
-    return site.is_real() && site.role == Site::Role::kOrdinary;
-  };
-  if (std::ranges::any_of(description.sites, is_coordinate)) return std::nullopt;
-  return Obstacle{description.sites.empty() ? -1 : description.sites[0].place,
-                  "it draws no ordinary real number"};
+  return no_real_draw(model);
 }
 
 Langevin::Overrides read_overrides(const MethodOptions& options, const Sources& sources) {

@@ -52,8 +52,8 @@ Execution::~Execution() {
 [[gnu::noinline]] void Execution::abandon() { __builtin_longjmp(jump_buffer_, 1); }
 
 [[gnu::always_inline]] inline bool Execution::enter(PpcEntry entry) {
-  const bool returned = attempt([this, entry] { stack_ ? stack_->call(entry, this) : entry(this); });
-  if (returned && log_weight > -kInfinity) return true;
+  returned_ = attempt([this, entry] { stack_ ? stack_->call(entry, this) : entry(this); });
+  if (returned_ && log_weight > -kInfinity) return true;
   log_weight = -kInfinity;
   printed_line_.clear();
   if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
@@ -104,17 +104,34 @@ bool Execution::differentiate(PpcEntry entry, std::span<const double> at, std::s
   return enter(entry);
 }
 
-bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {
-  return differentiate(model_.code->gradient, at, derivative) && std::isfinite(log_density());
+// Whether a gradient ran to its end, and left a number that is not finite.
+bool Execution::is_spoilt(std::span<const double> derivative) const {
+  double zero = 0 * log_density();
+  const double* slopes = derivative.data();
+#pragma omp simd reduction(+ : zero)
+  for (size_t i = 0; i < derivative.size(); ++i) zero += 0 * slopes[i];
+  return returned_ && zero != 0;
 }
 
-bool Execution::evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative) {
-  return differentiate(model_.code->stochastic_gradient, at, derivative) && std::isfinite(log_density());
+bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {
+  const bool has_weight = differentiate(model_.code->gradient, at, derivative);
+  if (!is_spoilt(derivative)) return has_weight;
+  return differentiate(model_.code->careful_gradient, at, derivative) && std::isfinite(log_density());
+}
+
+bool Execution::evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative,
+                                             const std::function<void()>& begin) {
+  begin();
+  const bool has_weight = differentiate(model_.code->stochastic_gradient, at, derivative);
+  if (!is_spoilt(derivative)) return has_weight;
+  begin();
+  return differentiate(model_.code->careful_stochastic_gradient, at, derivative) &&
+         std::isfinite(log_density());
 }
 
 bool Execution::report(std::span<const double> at) {
   unused_gradient_.resize(at.size());
-  return differentiate(model_.code->report, at, unused_gradient_);
+  return retry_predictions([&] { return differentiate(model_.code->report, at, unused_gradient_); });
 }
 
 double Execution::log_density() const {

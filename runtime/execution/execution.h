@@ -78,13 +78,20 @@ class alignas(64) Execution : public PpcContext {
   void stop_replaying() { replay = &no_choice_; }
 
   // Clears `derivative`, then fills it. False if the point failed or its density is not finite;
-  // only a fatal fault is thrown, and `run` can tell the cause of the others.
+  // only a fatal fault is thrown, and `run` can tell the cause of the others. Where the fast entry gives a
+  // number that is not finite, the careful one has the last word.
   bool evaluate_gradient(std::span<const double> at, std::span<double> derivative);
-  bool evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative);
+  // `begin` is called before each of the two entries, to set up the hooks.
+  bool evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative,
+                                    const std::function<void()>& begin);
   // The function that the last gradient differentiated.
   double log_density() const;
-  // Fills `result`, which is valid until the next call of any entry point.
+  // Fills `result`, which is valid until the next call of any entry point. Predictions are made afresh.
   bool report(std::span<const double> at);
+
+  // Calls `try_once` again while it fails through an invalid argument, which other predictions may avoid.
+  template <class Try>
+  bool retry_predictions(Try try_once);
 
   // Reclaims all arrays. Executions that exchange particles start together, and say so.
   void start_particles(bool crossing_threads);
@@ -158,6 +165,7 @@ class alignas(64) Execution : public PpcContext {
   friend void prepare_model(BoundModel& model, const Environment& environment);
 
   bool differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative);
+  bool is_spoilt(std::span<const double> derivative) const;
   void clear_sums();
   bool enter(PpcEntry entry);
   static void resume_frames(PpcContext* context);
@@ -172,6 +180,7 @@ class alignas(64) Execution : public PpcContext {
   Mode mode_ = Mode::kRun;
   bool crossing_threads_ = false;
   bool preparing_ = false;
+  bool returned_ = false;  // The last entry ran to its end.
   void** jump_buffer_ = nullptr;
   std::exception_ptr error_;
 
@@ -205,6 +214,17 @@ template <class Body>
   body();
   jump_buffer_ = outer;
   return true;
+}
+
+template <class Try>
+bool Execution::retry_predictions(Try try_once) {
+  constexpr int kMostTries = 200;
+  for (int tries = 1;; ++tries) {
+    const int64_t invalid_before = incidents_.invalid_executions;
+    if (try_once()) return true;
+    const bool was_invalid = incidents_.invalid_executions > invalid_before;
+    if (!was_invalid || model_.description.predictions.empty() || tries == kMostTries) return false;
+  }
 }
 
 [[gnu::always_inline]] inline PpcArray* Execution::allocate(int64_t length, int64_t capacity, int64_t stride,

@@ -20,4 +20,13 @@ BoundModel::BoundModel(const PpcModel& model)
       globals(description.global_words, PpcWord{.integer = 0}),
       strings(description.strings) {}
 
+BoundModel BoundModel::as_written() const {
+  BoundModel model = *this;
+  if (code->as_written != nullptr) {
+    model.code = code->as_written;
+    model.description = parse_description(model.code->description);
+  }
+  return model;
+}
+
 }  // namespace ppc

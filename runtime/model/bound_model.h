@@ -13,6 +13,9 @@ namespace ppc {
 struct BoundModel {
   explicit BoundModel(const PpcModel& model);
 
+  // The same model and data without the compiler's rewrites.
+  [[nodiscard]] BoundModel as_written() const;
+
   const PpcModel* code;
   Description description;
   std::vector<PpcWord> globals;

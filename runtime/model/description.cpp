@@ -92,7 +92,8 @@ Site read_site(const Json& json) {
           .black_box = flag(json, "black_box"),
           .dependent = flag(json, "dependent"),
           .conditional = flag(json, "conditional"),
-          .local = flag(json, "local")};
+          .local = flag(json, "local"),
+          .centred = flag(json, "centred")};
 }
 
 std::optional<Obstacle> read_obstacle(const Json& object, const char* name) {
@@ -163,6 +164,7 @@ Description parse_description(std::string_view json) {
     return Fault{integer(item, "place"), flag(item, "fatal"), text(item, "text")};
   });
   model.sites = list(root, "sites", read_site);
+  model.predictions = list(root, "predictions", read_site);
   model.checkpoints = list(root, "checkpoints", [](const Json& item) {
     return Checkpoint{integer(item, "place"), flag(item, "always")};
   });

@@ -59,8 +59,11 @@ struct Site {
   bool dependent = false;
   bool conditional = false;
   bool local = false;
+  bool centred = false;
 
   [[nodiscard]] bool is_real() const { return kind == ValueType::Kind::kReal; }
+  // In the unconstrained space.
+  [[nodiscard]] bool is_coordinate() const { return is_real() && role == Role::kOrdinary; }
 };
 
 struct Checkpoint {
@@ -88,6 +91,7 @@ struct Description {
   std::vector<Place> places;
   std::vector<Fault> faults;
   std::vector<Site> sites;
+  std::vector<Site> predictions;  // Draws that the entries make afresh, unseen by the hooks.
   std::vector<Checkpoint> checkpoints;
   bool order_may_vary = false;
   std::optional<int64_t> hard_constraint;

@@ -23,7 +23,8 @@ constexpr const char* kDescription = R"({"result": {"kind": "real"}, "data": [
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size) {
-  static const ppc::BoundModel unbound(PpcModel{PPC_MODEL_ABI_VERSION, kDescription, {}, {}, {}, {}, {}, {}});
+  static const ppc::BoundModel unbound(
+      PpcModel{PPC_MODEL_ABI_VERSION, kDescription, {}, {}, {}, {}, {}, {}, {}, {}, {}});
   for (const bool drop_missing : {false, true}) {
     try {
       ppc::BoundModel model = unbound;

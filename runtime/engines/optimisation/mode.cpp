@@ -49,9 +49,11 @@ void judge_summits(Job& job, const std::vector<Summit>& summits, double toleranc
   job.findings.order = best.order;
   job.findings.figures.emplace_back("converged", best.verdict == Verdict::kConverged ? 1 : 0);
   if (best.verdict == Verdict::kUnbounded) {
-    job.warn(
+    const bool is_centred = std::ranges::any_of(job.description().sites, &Site::centred);
+    job.warn(fmt::format(
         "The mode is unbounded or not unique: the density does not fall as some draws go to an end of their "
-        "range, so these values are no mode. Use proper or tighter priors, a non-centred form, or `sample`.");
+        "range, so these values are no mode. Use proper or tighter priors, {}or `sample`.",
+        is_centred ? "a non-centred form, " : ""));
   } else if (best.verdict == Verdict::kUnfinished) {
     job.warn(
         "The optimiser did not converge, so these values may be far from the mode. Try more --samples (its "

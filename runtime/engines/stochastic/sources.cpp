@@ -193,10 +193,10 @@ void Sources::require_fixed_supports(std::span<const double> position) {
 }
 
 bool Sources::gradient(std::span<const double> position, std::span<double> derivative) {
-  begin(current_, position);
   ++evaluations_;
   const bool finite = is_deterministic() ? execution_.evaluate_gradient(position, derivative)
-                                         : execution_.evaluate_stochastic_gradient(position, derivative);
+                                         : execution_.evaluate_stochastic_gradient(
+                                               position, derivative, [&] { begin(current_, position); });
   if (!finite || !std::ranges::all_of(derivative, [](double x) { return std::isfinite(x); })) return false;
   last_finite_ = {execution_.log_density(), execution_.order};
   return true;
@@ -209,7 +209,7 @@ const PpcWord* Sources::result(std::span<const double> position) {
     return execution_.report(position) ? execution_.result : nullptr;
   }
   position_ = position;
-  return run(current_) ? execution_.result : nullptr;
+  return execution_.retry_predictions([&] { return run(current_); }) ? execution_.result : nullptr;
 }
 
 }  // namespace ppc

@@ -94,6 +94,14 @@ void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& t
   draws.hold(execution.result, {.log_density = trace.log_density(), .log_likelihoods = terms});
 }
 
+void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
+  if (!job.description().predictions.empty()) {
+    replay_or_fail(execution, trace);
+    hold_draw(job, draws, execution, trace, execution.result);
+  }
+  draws.repeat();
+}
+
 void replay_or_fail(Execution& execution, Trace& trace) {
   if (!replay_trace(execution, trace))
     throw Error("the same draws gave two different executions; is an extern fn impure?");

@@ -28,6 +28,10 @@ void replay_or_fail(Execution& execution, Trace& trace);
 // replays the trace, which clears the execution's hooks and its arrays.
 void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result);
 
+// Yields the draw that was held for a trace. Where the model has predictions, that replays the trace too,
+// so that each kept draw has its own.
+void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace);
+
 // Voids the draws so far. Throws Error when the order never stops falling.
 void start_over(Job& job, int64_t round);
 

@@ -115,7 +115,7 @@ PpcWord Proposer::walk(const Site& site, double lower, double upper) {
   const PpcWord old = current_->choices[index_].value;
   if (site.is_real()) {
     const double x = to_draw(to_coordinate(old.real, lower, upper) + step_ * rng.normal(), lower, upper);
-    if (!(x > lower && x < upper)) execution_.abandon();
+    if (is_at_edge(x, lower, upper) || is_at_edge(old.real, lower, upper)) execution_.abandon();
     change_correction_ = log_stretch(x, lower, upper) - log_stretch(old.real, lower, upper);
     return {.real = x};
   }

@@ -103,7 +103,7 @@ void run_single_site(Job& job, int64_t default_steps) {
         hold_draw(job, work.draws, execution, chain.trace(), execution.result);
         moves += draw >= 0 ? 1 : 0;
       }
-      if (draw >= 0) work.draws.repeat();
+      if (draw >= 0) keep_draw(job, work.draws, execution, chain.trace());
       if ((draw + warmup + 1) % kDrawsBetweenReports == 0) job.advance(kDrawsBetweenReports);
     }
     work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps)};

@@ -26,8 +26,10 @@ void Trace::pack(std::vector<double>& packed) const {
 bool replay_trace(Execution& execution, Trace& trace) {
   execution.choose = nullptr;
   execution.record = nullptr;
-  execution.replay = trace.choices.data();
-  const bool alive = execution.run();
+  const bool alive = execution.retry_predictions([&] {
+    execution.replay = trace.choices.data();
+    return execution.run();
+  });
   execution.stop_replaying();
   trace.score = Score::of(execution);
   return alive;

@@ -116,7 +116,7 @@ double Factor::log_density(PpcWord value, double lower, double upper, std::vecto
     const double log_scale = parameters_[kLogScale].value;
     const double z =
         (to_coordinate(value.real, lower, upper) - parameters_[kLocation].value) / std::exp(log_scale);
-    if (!std::isfinite(z)) return kLogZero;
+    if (!std::isfinite(z) || is_at_edge(value.real, lower, upper)) return kLogZero;
     scores.push_back({this, kLocation, z});
     scores.push_back({this, kLogScale, z * z - 1});
     return -0.5 * (z * z + std::log(2 * std::numbers::pi)) - log_scale -

@@ -10,7 +10,7 @@
 extern "C" {
 #endif
 
-#define PPC_MODEL_ABI_VERSION 1
+#define PPC_MODEL_ABI_VERSION 2
 
 struct PpcArray;
 struct PpcContext;
@@ -105,6 +105,9 @@ struct PpcModel {
   PpcEntry gradient;
   PpcEntry stochastic_gradient;
   PpcEntry report;
+  PpcEntry careful_gradient;
+  PpcEntry careful_stochastic_gradient;
+  const struct PpcModel* as_written; /* Null unless this is a rewritten form. They share their globals. */
 };
 
 /* What the runtime provides. Functions named in the prelude's `extern fn` come on top. */
