@@ -100,6 +100,7 @@ std::string describe_model(const ModelFacts& facts) {
   for (const auto& [place, always] : structure.checkpoints)
     json["checkpoints"].push_back({{"place", place}, {"always", always}});
   json["order_may_vary"] = structure.order_may_vary;
+  json["avoidable_observations"] = structure.avoidable_observations;
   json["hard_constraint"] = structure.hard_constraint ? Json(*structure.hard_constraint) : Json(nullptr);
   json["no_gradient"] = obstacle_json(facts.entries, Entry::Gradient);
   json["no_stochastic_gradient"] = obstacle_json(facts.entries, Entry::StochasticGradient);

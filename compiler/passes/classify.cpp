@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "passes/alignment.h"
+#include "passes/avoidable_observations.h"
 #include "passes/dependence.h"
 #include "passes/unit_warnings.h"
 
@@ -95,6 +97,8 @@ Structure classify(Module& module, Diagnostics& diagnostics) {
   check_nondet_sources(module, diagnostics);
   warn_about_units(module, drawn, diagnostics);
   Structure structure;
+  structure.checkpoints = find_aligned_observations(module, drawn);
+  structure.avoidable_observations = find_avoidable_observations(module, drawn);
   for_all(module.model, [&](Instruction& at) {
     if (at.op == Op::Check || at.op == Op::Score) settle_fault(module, at, drawn(at.operands[0]));
     if (at.op == Op::Score) {
@@ -104,10 +108,7 @@ Structure classify(Module& module, Diagnostics& diagnostics) {
         (continuous(at.operands[0]) || continuous.controls(at))) {
       structure.hard_constraint = at.place;
     }
-    if (at.op == Op::Checkpoint) {
-      structure.checkpoints.try_emplace(at.place, true).first->second &= !drawn.controls(at);
-      at.operands.clear();
-    }
+    if (at.op == Op::Checkpoint) at.operands.clear();
   });
   for_all(module.prepare, [&](Instruction& at) {
     if (at.op == Op::Check) settle_fault(module, at, false);

@@ -3,6 +3,7 @@
 
 #include <map>
 #include <optional>
+#include <vector>
 
 #include "ir/ir.h"
 #include "syntax/diagnostics.h"
@@ -10,7 +11,8 @@
 namespace ppc {
 
 struct Structure {
-  std::map<int, bool> checkpoints;  // By place: whether every execution reaches it.
+  std::map<int, bool> checkpoints;  // By place: whether it is aligned.
+  std::vector<int> avoidable_observations;
   bool order_may_vary = false;
   std::optional<int> hard_constraint;
 };

@@ -14,19 +14,22 @@ constexpr size_t kWordsPerEvent = 16;
 Run::Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop,
          bool lazy, std::chrono::steady_clock::time_point began)
     : model_(std::move(model)),
-      settings_(settings),
       stop_(&stop),
       lazy_(lazy),
-      choice_(choose_method(*model_, settings, stop)),
-      store_(model_->description, *choice_.method, settings),
-      view_(*model_),
-      thread_([this, began] { work(began); }) {}
+      attempts_(*model_, settings, stop, nullptr, began),
+      view_(*model_) {
+  start_attempt();
+}
 
-void Run::work(std::chrono::steady_clock::time_point began) {
+void Run::start_attempt() {
+  store_.emplace(model_->description, *attempts_.choice().method, attempts_.settings());
+  finished_ = false;
+  thread_ = std::thread([this] { work(); });
+}
+
+void Run::work() {
   try {
-    Job job(*model_, settings_, *this, *stop_);
-    job.findings.prepare_seconds = seconds_since(began);
-    findings_ = job.run(*choice_.method);
+    findings_ = attempts_.run(*this);
   } catch (...) {
     failure_ = std::current_exception();
   }
@@ -71,6 +74,34 @@ void Run::halt() {
   ended_ = true;
 }
 
+void Run::record() {
+  if (std::exchange(recorded_, true)) return;
+  try {
+    if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+    on_trial_ &=
+        attempts_.record(summarise(*model_, attempts_.settings(), attempts_.choice(), findings_, *store_));
+  } catch (const Error& failure) {
+    on_trial_ = false;
+    attempts_.record(failure);
+  }
+}
+
+bool Run::end_attempt(bool pulling) {
+  if (!attempts_.is_automatic() || recorded_) return false;
+  try {
+    record();
+  } catch (...) {
+    failure_ = std::current_exception();
+    return false;
+  }
+  const bool must_show = std::exchange(on_trial_, false) && pulling;
+  recorded_ = !attempts_.advance();
+  if (recorded_ && !must_show) return false;
+  on_trial_ = !recorded_ && attempts_.has_answer();
+  start_attempt();
+  return true;
+}
+
 PpcStatus Run::next(const PpcDraw** draw, const Callbacks& callbacks) {
   while (!ended_) {
     if (draw != nullptr && *stop_) {
@@ -84,13 +115,14 @@ PpcStatus Run::next(const PpcDraw** draw, const Callbacks& callbacks) {
     Event event = pop();
     switch (event.kind) {
       case Event::Kind::kDraws:
-        store_.add(event.batch);
+        store_->add(event.batch);
+        if (on_trial_) break;
         current_ = std::move(event.batch);
         offset_ = 0;
         break;
       case Event::Kind::kRestart:
-        store_.clear();
-        if (draw != nullptr) return PPC_RESET;
+        store_->clear();
+        if (draw != nullptr && !on_trial_) return PPC_RESET;
         break;
       case Event::Kind::kProgress:
         if (callbacks.progress != nullptr)
@@ -100,8 +132,16 @@ PpcStatus Run::next(const PpcDraw** draw, const Callbacks& callbacks) {
         if (callbacks.print != nullptr) callbacks.print(callbacks.print_user, event.text.c_str());
         break;
       case Event::Kind::kEnd:
-        ended_ = true;
         thread_.join();
+        if (end_attempt(draw != nullptr)) {
+          // Draws that were shown are void, unless the new method is only on trial.
+          const bool has_shown = !current_.words.empty();
+          if (draw != nullptr && has_shown && !on_trial_) return PPC_RESET;
+          break;
+        }
+        ended_ = true;
+        if (!failure_ && recorded_ && !attempts_.has_answer())
+          failure_ = std::make_exception_ptr(attempts_.failure());
         if (callbacks.progress != nullptr && !failure_ && !findings_.partial) {
           callbacks.progress(callbacks.progress_user, "done", 1);
         }
@@ -115,7 +155,8 @@ PpcStatus Run::next(const PpcDraw** draw, const Callbacks& callbacks) {
 Summary Run::summary() {
   halt();
   if (failure_) std::rethrow_exception(failure_);
-  return summarise(*model_, settings_, choice_, findings_, store_);
+  record();
+  return attempts_.conclude();
 }
 
 }  // namespace ppc::api

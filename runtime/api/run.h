@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "api/c_values.h"
-#include "diagnostics/summary.h"
+#include "diagnostics/attempts.h"
 
 namespace ppc::api {
 
@@ -51,17 +51,23 @@ class Run : private Listener {
   void print(std::string_view line) override { push({Event::Kind::kPrint, {}, std::string(line)}); }
   [[nodiscard]] size_t batch_words() const override { return lazy_ ? 1 : Listener::batch_words(); }
 
-  void work(std::chrono::steady_clock::time_point began);
+  void start_attempt();
+  void work();
+  // True if another attempt has started.
+  bool end_attempt(bool pulling);
+  void record();
   void push(Event event);
   Event pop();
   void halt();
 
   std::shared_ptr<const BoundModel> model_;
-  Settings settings_;
   std::atomic<bool>* stop_;
   bool lazy_;
-  Choice choice_;
-  DrawStore store_;
+  Attempts attempts_;
+  std::optional<DrawStore> store_;
+  // The draws of a method that stands in for another are shown only once it has passed, by running it again.
+  bool on_trial_ = false;
+  bool recorded_ = false;
   DrawView view_;
 
   std::mutex mutex_;

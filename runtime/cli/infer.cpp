@@ -1,9 +1,11 @@
 // sample, expect, optimize and simulate: one job, with its draws going to the summary and to files.
 #include <fmt/core.h>
 
+#include <filesystem>
 #include <utility>
 
 #include "cli/commands.h"
+#include "diagnostics/attempts.h"
 #include "io/draw_files.h"
 #include "io/output_file.h"
 #include "io/report.h"
@@ -76,55 +78,79 @@ void check_spreads(const Method& method) {
                           method.name, others));
 }
 
+// The draws of one attempt.
+struct Draws {
+  std::unique_ptr<DrawFiles> files;
+  DrawStore store;
+};
+
+std::unique_ptr<DrawFiles> open_draw_files(const Arguments& arguments, const DrawSource& source) {
+  const auto open = arguments.output.ends_with(".csv") ? open_stan_csv : open_json_lines;
+  return open(arguments.output, source, arguments.data_files);
+}
+
+// What has gone down a pipe cannot make way for another method's draws.
+bool is_stream(const std::string& path) {
+  std::error_code ignored;
+  return std::filesystem::is_other(path, ignored);
+}
+
 }  // namespace
 
 int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster,
           std::chrono::steady_clock::time_point began) {
-  const Settings& settings = arguments.settings;
-  const Choice choice = choose_method(model, settings, std::atomic<bool>(false));
-  const Method& method = *choice.method;
-  if (cluster != nullptr) check_spreads(method);
-  if (method.draws == DrawKind::kNone && !arguments.output.empty()) {
-    throw UsageError(
-        fmt::format("{} gives estimates and no draws, so there is nothing for --output", method.name));
+  Attempts attempts(model, arguments.settings, stop_on_signals(), cluster, began);
+  if (cluster != nullptr) check_spreads(*attempts.choice().method);
+  if (attempts.choice().method->draws == DrawKind::kNone && !arguments.output.empty()) {
+    throw UsageError(fmt::format("{} gives estimates and no draws, so there is nothing for --output",
+                                 attempts.choice().method->name));
   }
-  if (!choice.reason.empty()) console.status(fmt::format("method {}: {}", method.name, choice.reason));
-  if (!arguments.has_seed) console.line(fmt::format("seed {}", settings.seed));
+  if (!arguments.has_seed) console.line(fmt::format("seed {}", arguments.settings.seed));
 
-  const std::atomic<bool>& stop = stop_on_signals();
   const bool writes = cluster == nullptr || cluster->rank() == 0;
-  std::unique_ptr<DrawFiles> files;
   std::optional<OutputFile> report;
-  if (writes && !arguments.output.empty()) {
-    const auto open = arguments.output.ends_with(".csv") ? open_stan_csv : open_json_lines;
-    files = open(arguments.output, {model, settings, method}, arguments.data_files);
-  }
   if (writes && !arguments.report.empty()) report.emplace(arguments.report, arguments.data_files);
 
-  DrawStore store(model.description, method, settings);
-  Recorder recorder(store, files.get(), console);
-  Job job(model, settings, recorder, stop, cluster);
-  job.findings.prepare_seconds = seconds_since(began);
-  Findings findings = job.run(method);
-  recorder.record_waiting();
-  console.clear_bar();
+  std::optional<Draws> kept;
+  do {
+    const Choice& choice = attempts.choice();
+    const Settings& settings = attempts.settings();
+    if (!choice.reason.empty())
+      console.status(fmt::format("method {}: {}", choice.method->name, choice.reason));
+    Draws draws{nullptr, DrawStore(model.description, *choice.method, settings)};
+    if (writes && !arguments.output.empty())
+      draws.files = open_draw_files(arguments, {model, settings, *choice.method});
+    Recorder recorder(draws.store, draws.files.get(), console);
+    try {
+      Findings findings = attempts.run(recorder);
+      recorder.record_waiting();
+      Summary summary = summarise(model, settings, choice, std::move(findings), draws.store);
+      if (is_stream(arguments.output)) summary.findings.unreliable = false;
+      if (attempts.record(std::move(summary))) kept = std::move(draws);
+    } catch (const Error& failure) {
+      attempts.record(failure);
+    }
+    console.clear_bar();
+  } while (attempts.advance());
+
+  const Summary summary = attempts.conclude();
+  const Findings& findings = summary.findings;
   const int status = findings.partial ? kExitInterrupted : 0;
-  if (!writes) return status;
+  if (!writes || !kept) return status;
 
   // A run that was stopped before its first draw has nothing to put in the place of earlier results.
-  const bool has_results = !findings.partial || store.draws() > 0 || !findings.estimates.empty();
-  if (files && has_results) {
-    for (const std::string& note : files->commit(findings)) console.note(note);
+  const bool has_results = !findings.partial || kept->store.draws() > 0 || !findings.estimates.empty();
+  if (kept->files && has_results) {
+    for (const std::string& note : kept->files->commit(findings)) console.note(note);
   }
-  const Summary summary = summarise(model, settings, choice, std::move(findings), store);
   if (report && has_results) {
-    report->write(html_report(summary, store));
+    report->write(html_report(summary, kept->store));
     report->commit();
   }
   TableStyle style = table_style();
   style.fold_arrays = !arguments.show_all;
   write_standard_output(arguments.json ? summary_json(summary) : summary_table(summary, style));
-  for (const std::string& warning : summary.findings.warnings) console.warning(warning);
+  for (const std::string& warning : findings.warnings) console.warning(warning);
   return status;
 }
 

@@ -7,6 +7,7 @@
 #include <boost/sort/pdqsort/pdqsort.hpp>
 
 #include "diagnostics/convergence.h"
+#include "diagnostics/pareto.h"
 #include "execution/thread_pool.h"
 
 namespace ppc {
@@ -14,6 +15,10 @@ namespace {
 
 constexpr double kLargestRhat = 1.01;
 constexpr double kLeastEssPerChain = 100;
+// Beyond these, chains have not just fallen short: they have failed.
+constexpr double kFailedRhat = 1.05;
+constexpr double kFailedEss = 100;
+constexpr int64_t kFewestSamplesToFail = 1000;
 
 void count_strings(const BoundModel& model, const DrawStore& store, VariableSummary& variable) {
   std::map<std::string, double> weights;
@@ -129,6 +134,29 @@ std::optional<std::pair<const VariableSummary*, std::string>> offenders(const Su
   return std::pair(&worst, count == 1 ? worst.name : fmt::format("{} and {} more", worst.name, count - 1));
 }
 
+// Bounded weights can have a large k too, but then no one of them dominates the estimate of the error.
+void check_weight_tail(const DrawStore& store, Findings& findings) {
+  constexpr double kLargestK = 0.7;
+  constexpr double kLargestShare = 0.05;
+  const WeightTail tail = fit_weight_tail(store.chains()[0].log_weights);
+  findings.figures.emplace_back("pareto_k", tail.k);
+  if (!(tail.k > kLargestK) || tail.largest_share < kLargestShare) return;
+  findings.unreliable = true;
+  findings.warnings.push_back(fmt::format(
+      "The weights have a heavy tail (Pareto k is {:.2f}, above {}), so the estimates and their errors are "
+      "unreliable. Try more --samples, or --method nuts or rmh.",
+      tail.k, kLargestK));
+}
+
+bool has_failed_to_mix(const Summary& summary) {
+  return summary.samples >= kFewestSamplesToFail &&
+         std::ranges::any_of(summary.variables, [&](const VariableSummary& v) {
+           // An element that few draws have has a small ESS for that reason alone.
+           return v.draws == summary.samples &&
+                  (v.rhat.value_or(1) > kFailedRhat || v.ess.value_or(INFINITY) < kFailedEss);
+         });
+}
+
 void add_warnings(const Description& description, const DrawStore& store, Summary& summary) {
   std::vector<std::string>& warnings = summary.findings.warnings;
   const auto is_nan = [](const VariableSummary& v) { return std::isnan(v.mean) ? 1.0 : 0.0; };
@@ -138,7 +166,9 @@ void add_warnings(const Description& description, const DrawStore& store, Summar
                     "root of a negative number in the result.",
                     found->second));
   }
+  if (store.kind() == DrawKind::kWeighted && store.draws() > 0) check_weight_tail(store, summary.findings);
   if (store.kind() != DrawKind::kChains) return;
+  summary.findings.unreliable |= has_failed_to_mix(summary);
   if (const auto found = offenders(summary, kLargestRhat, [](const auto& v) { return v.rhat.value_or(1); })) {
     warnings.push_back(fmt::format(
         "R-hat is above {} for {} (at worst {:.3f}): the chains disagree, so the estimates may be wrong. Try "

@@ -136,8 +136,8 @@ void run(Job& job) {
   const WeightTally& tally = annealed.tally;
   if (tally.is_zero()) {
     if (job.stopping()) return;
-    throw Error("annealing found no execution with weight; most often because of " +
-                explain_zero_weights(job.description(), annealed.pilot_incidents));
+    throw NoAnswer("annealing found no execution with weight; most often because of " +
+                   explain_zero_weights(job.description(), annealed.pilot_incidents));
   }
   job.findings.log_evidence = tally.log_mean();
   job.findings.figures = {{"log_evidence_se", tally.relative_error()},
@@ -145,7 +145,7 @@ void run(Job& job) {
                           {"temperatures", annealed.temperatures},
                           {"density_evaluations", annealed.evaluations}};
   if (tally.effective_size() < std::min(100.0, static_cast<double>(tally.samples()) / 4)) {
-    job.warn(fmt::format(
+    job.warn_of_failure(fmt::format(
         "A few weights dominate: {} samples are worth about {:.0f}, so the estimates and their errors are "
         "unreliable. Try --temperatures {}, or more --moves.",
         tally.samples(), tally.effective_size(), 4 * annealed.temperatures));
@@ -181,7 +181,8 @@ Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t st
     if (!request.order) return outcome;
     if (yields_draws) job.restart();
   }
-  throw Error("executions of the lowest order are too rare under the prior to anneal from; try --method rmh");
+  throw NoAnswer(
+      "executions of the lowest order are too rare under the prior to anneal from; try --method rmh");
 }
 
 std::vector<OptionHelp> annealing_options() {

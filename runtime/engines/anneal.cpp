@@ -28,8 +28,8 @@ Trace first_trace(const Job& job, Execution& execution, Proposer& proposer) {
     if (job.stopping()) throw Interrupted();
     if (proposer.propose_whole() == Proposer::Outcome::kProposed) return proposer.proposal();
   }
-  throw Error("anneal found no execution whose weight is not zero: " +
-              explain_zero_weights(job.description(), execution.incidents()));
+  throw NoAnswer("anneal found no execution whose weight is not zero: " +
+                 explain_zero_weights(job.description(), execution.incidents()));
 }
 
 Summit climb(const Job& job, Execution& execution) {

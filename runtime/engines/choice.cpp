@@ -3,14 +3,19 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cmath>
 
 namespace ppc {
 namespace {
 
-constexpr int kPilotRuns = 400;
-constexpr double kMostEnumeratedPaths = 1e6;
 constexpr double kLeastImportanceEfficiency = 0.03;
+constexpr double kFewestTriesOfRareValue = 100;
+// Methods that stand in for another get about as much work as its chains had, within these limits.
+constexpr double kMostPathsAsLastResort = 1e7;
+constexpr int64_t kStandInSamples = 100000;
+constexpr double kMostStandInDraws = 2e7;
+constexpr double kLeastStandInEss = 100;
+constexpr int64_t kMostAnnealedSamples = 1000;
+constexpr double kMostAnnealedDraws = 48;
 
 bool serves(const Method& method, Command command) {
   return method.command == command || (command == Command::kExpect && method.command == Command::kSample);
@@ -37,81 +42,91 @@ Error refusal(const Method& method, const BoundModel& model, Command command, co
                                           : "Use --method with one of: " + others)};
 }
 
-// What a few runs from the prior show.
-struct Pilot {
-  Pilot(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop) {
-    Interruption interruption(stop);
-    Execution execution(model, {&interruption, {}, settings.infinitesimal, settings.concurrent_sources});
-    double paths = 1;
-    execution.engine = &paths;
-    execution.choose = [](PpcContext* context, int64_t /*site*/, double lower, double upper) {
-      *static_cast<double*>(Execution::of(context).engine) *= upper - lower + 1;
-      return false;
-    };
-    std::vector<std::pair<int64_t, double>> weights;  // Order and negated log, so that the least counts most.
-    for (int i = 0; i < kPilotRuns && !stop; ++i) {
-      paths = 1;
-      if (execution.run()) weights.emplace_back(execution.order, -execution.log_weight);
-      most_paths = std::max(most_paths, paths);
-    }
-    if (weights.empty()) return;
-    const auto [order, least] = std::ranges::min(weights);
-    has_one_order = weights.size() >= kPilotRuns / 4 && std::ranges::max(weights).first == order;
-    double sum = 0;
-    double squares = 0;
-    for (const auto& weight : weights) {
-      const double share = weight.first == order ? std::exp(least - weight.second) : 0;
-      sum += share;
-      squares += share * share;
-    }
-    efficiency = sum * sum / squares / kPilotRuns;
+bool is_safe_for_nuts(const BoundModel& model) {
+  return fitting("nuts", model) != nullptr && !model.description.order_may_vary &&
+         !model.description.hard_constraint;
+}
+
+// The samplers that suit a model whose prior can be drawn from and weighed, the best first.
+class Ranking {
+ public:
+  Ranking(const BoundModel& model, const Settings& settings, const Pilot& pilot)
+      : model_(model), sites_(model.description.sites), settings_(settings), pilot_(pilot) {}
+
+  // Those that the pilot has seen to work, and that need not mix.
+  void add_direct_methods() {
+    if (pilot_.paths == PathCount::kFew) add("enumerate", "all draws are finite, and their paths are few");
+    if (pilot_.efficiency >= kLeastImportanceEfficiency && !pilot_.rare_executions_matter)
+      add("importance", "draws from the prior fit the observations well");
+    if (pilot_.wide_efficiency >= kLeastImportanceEfficiency)
+      add("defensive", pilot_.rare_executions_matter
+                           ? "executions that are rare under the prior matter to the answer"
+                           : "draws from a widened prior fit the observations well");
   }
 
-  double most_paths = 1;
-  double efficiency = 0;
-  bool has_one_order = false;
+  void add_general_methods() {
+    // The compiler could not show it, but NUTS checks the order at every step.
+    if (!model_.description.hard_constraint && pilot_.has_one_order)
+      add("nuts", "the model has a gradient, and its weight had one order in all trial runs");
+    if (suits_particles()) {
+      add(std::ranges::any_of(sites_, &Site::is_real) ? "ipmcmc" : "smc",
+          "many discrete draws depend on one another, and the prior alone rarely fits the data");
+    }
+    add("rmh", "nuts is not safe for this model, and the prior alone rarely fits the observations");
+    if (pilot_.paths == PathCount::kMany && pilot_.most_paths <= kMostPathsAsLastResort)
+      add("enumerate", "all draws are finite");
+    const int64_t many = std::max(
+        settings_.samples, std::min<int64_t>(kStandInSamples, kMostStandInDraws / (pilot_.mean_draws + 1)));
+    if (pilot_.rare_executions_matter &&
+        pilot_.wide_efficiency * static_cast<double>(many) >= kLeastStandInEss)
+      add("defensive", "executions that are rare under the prior matter to the answer", many);
+    if (tries_rare_values(many))
+      add("smc", "particles weigh modes by their mass, and need not move between them", many);
+    if (pilot_.mean_draws <= kMostAnnealedDraws)
+      add("ais", "annealing weighs modes by their mass", std::min(settings_.samples, kMostAnnealedSamples));
+  }
+
+  std::vector<Choice> choices;
+
+ private:
+  // Particles never renew a real draw that comes before all observations, and seldom try a rare value. A
+  // random walk does both.
+  [[nodiscard]] bool suits_particles() const {
+    const auto is_linked = [](const Site& site) { return site.dependent && !site.is_real(); };
+    const auto is_global_real = [](const Site& site) { return site.is_real() && !site.conditional; };
+    return model_.code->resume != nullptr && pilot_.most_paths > kMostEnumeratedPaths &&
+           std::ranges::any_of(sites_, is_linked) && std::ranges::none_of(sites_, is_global_real) &&
+           tries_rare_values(settings_.samples);
+  }
+
+  void add(std::string_view name, std::string reason, std::optional<int64_t> samples = {}) {
+    const Method* method = fitting(name, model_);
+    if (method == nullptr) return;
+    choices.push_back({method, std::move(reason), samples, pilot_.least_evidence});
+  }
+
+  [[nodiscard]] bool tries_rare_values(int64_t particles) const {
+    return static_cast<double>(particles) * pilot_.rarest_value_frequency >= kFewestTriesOfRareValue;
+  }
+
+  const BoundModel& model_;
+  const std::vector<Site>& sites_;
+  const Settings& settings_;
+  Pilot pilot_;
 };
 
-Choice choose_sampler(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop) {
-  const Description& description = model.description;
-  const Method* nuts = fitting("nuts", model);
-  if (nuts != nullptr && !description.order_may_vary && !description.hard_constraint) {
-    return {nuts, "the model has a gradient over a fixed set of real draws"};
+Choice choose_sampler(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
+                      Cluster* cluster) {
+  if (is_safe_for_nuts(model))
+    return {fitting("nuts", model), "the model has a gradient over a fixed set of real draws"};
+  if (fitting("importance", model) != nullptr) {
+    Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
+    ranking.add_direct_methods();
+    ranking.add_general_methods();
+    return ranking.choices.front();
   }
-  if (const Method* importance = fitting("importance", model)) {
-    const Pilot pilot(model, settings, stop);
-    const Method* enumerate = fitting("enumerate", model);
-    const bool bounded =
-        !description.recursive && pilot.most_paths <= kMostEnumeratedPaths &&
-        (std::ranges::none_of(description.sites, &Site::conditional) || pilot.most_paths <= 64);
-    if (enumerate != nullptr && bounded) return {enumerate, "all draws are finite, and their paths are few"};
-    if (pilot.efficiency >= kLeastImportanceEfficiency) {
-      return {importance,
-              "nuts is not safe for this model, and draws from the prior fit the observations well"};
-    }
-    // The compiler could not show it, but NUTS checks the order at every step.
-    if (nuts != nullptr && !description.hard_constraint && pilot.has_one_order) {
-      return {nuts, "the model has a gradient, and its weight had one order in all trial runs"};
-    }
-    const bool sequential = model.code->resume != nullptr && pilot.most_paths > kMostEnumeratedPaths &&
-                            std::ranges::any_of(description.sites, [](const Site& site) {
-                              return site.dependent && !site.is_real();
-                            });
-    // Particles never renew a real draw that comes before all observations, and a random walk does.
-    const bool has_global_real = std::ranges::any_of(
-        description.sites, [](const Site& site) { return site.is_real() && !site.conditional; });
-    const Method* particles =
-        fitting(std::ranges::any_of(description.sites, &Site::is_real) ? "ipmcmc" : "smc", model);
-    if (particles != nullptr && sequential && !has_global_real) {
-      return {particles,
-              "many discrete draws depend on one another, and the prior alone rarely fits the data"};
-    }
-  }
-  if (const Method* rmh = fitting("rmh", model)) {
-    return {rmh, "nuts is not safe for this model, and the prior alone rarely fits the observations"};
-  }
-  for (const std::string_view name : {"nuts", "sghmc", "importance"}) {
-    if (const Method* method = fitting(name, model)) return {method, "the more general methods do not fit"};
+  for (const std::string_view name : {"rmh", "nuts", "sghmc"}) {
+    if (const Method* method = fitting(name, model)) return {method, "the other methods do not fit"};
   }
   return {nullptr, ""};
 }
@@ -130,15 +145,15 @@ Choice choose_optimiser(const BoundModel& model) {
   return {anneal, "the model has no gradient"};
 }
 
-Choice choose_automatically(const BoundModel& model, const Settings& settings,
-                            const std::atomic<bool>& stop) {
+Choice choose_automatically(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
+                            Cluster* cluster) {
   Choice choice{nullptr, ""};
   if (settings.command == Command::kOptimize) choice = choose_optimiser(model);
   if (settings.command == Command::kSimulate) choice.method = fitting("forward", model);
   if (settings.command == Command::kExpect) choice.method = fitting("tabi", model);
   if (choice.method == nullptr &&
       (settings.command == Command::kSample || settings.command == Command::kExpect)) {
-    choice = choose_sampler(model, settings, stop);
+    choice = choose_sampler(model, settings, stop, cluster);
   }
   const Method* importance = fitting("importance", model);
   if (settings.log_likelihoods && settings.command == Command::kSample && importance != nullptr &&
@@ -156,18 +171,20 @@ Choice choose_automatically(const BoundModel& model, const Settings& settings,
   throw Error("no method suits this model:" + causes);
 }
 
-void check_settings(const Method& method, const Settings& settings) {
+// What is wrong with the settings for a method, if anything.
+std::optional<std::string> settings_fault(const Method& method, const Settings& settings) {
   for (const auto& [name, value] : settings.options.all()) {
     if (std::ranges::find(method.options, name, &OptionHelp::name) != method.options.end()) continue;
-    throw UsageError(fmt::format("--{} is not an option of the method {}", name, method.name));
+    return fmt::format("--{} is not an option of the method {}", name, method.name);
   }
   if (settings.log_likelihoods && !method.gives_log_likelihoods) {
     std::string others;
     for (const Method& other : all_methods()) {
       if (other.gives_log_likelihoods) (others += others.empty() ? "" : ", ") += other.name;
     }
-    throw UsageError(fmt::format("{} does not give --log-lik; these do: {}", method.name, others));
+    return fmt::format("{} does not give --log-lik; these do: {}", method.name, others);
   }
+  return std::nullopt;
 }
 
 }  // namespace
@@ -187,15 +204,45 @@ std::optional<std::string> misfit(const Method& method, const BoundModel& model)
   return model.description.where(obstacle->place) + ": " + obstacle->text;
 }
 
-Choice choose_method(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop) {
+Choice choose_method(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
+                     Cluster* cluster) {
   Choice choice{find_method(settings), ""};
   if (choice.method == nullptr) {
-    choice = choose_automatically(model, settings, stop);
+    choice = choose_automatically(model, settings, stop, cluster);
   } else if (const std::optional<std::string> cause = misfit(*choice.method, model)) {
     throw refusal(*choice.method, model, settings.command, *cause);
   }
-  check_settings(*choice.method, settings);
+  if (const std::optional<std::string> fault = settings_fault(*choice.method, settings))
+    throw UsageError(*fault);
   return choice;
+}
+
+std::vector<Choice> later_choices(const BoundModel& model, const Settings& settings,
+                                  const std::atomic<bool>& stop, Cluster* cluster, const Method& first,
+                                  Setback setback) {
+  std::vector<Choice> ranked;
+  if (first.command == Command::kOptimize) {
+    if (const Method* anneal = fitting("anneal", model))
+      ranked.push_back({anneal, "annealing needs no gradient"});
+  } else if (first.command == Command::kSample && fitting("importance", model) != nullptr) {
+    Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
+    ranking.add_direct_methods();
+    // Where gradients did not mix, a random walk would not either, and might not show it.
+    if (first.name != "nuts" || setback == Setback::kNoAnswer) ranking.add_general_methods();
+    ranked = std::move(ranking.choices);
+  }
+  std::vector<Choice> later;
+  for (Choice& choice : ranked) {
+    const Method& method = *choice.method;
+    const bool is_new =
+        &method != &first && std::ranges::find(later, &method, &Choice::method) == later.end();
+    // Many samples may do what a few could not.
+    const bool has_more_samples = choice.samples.value_or(0) > settings.samples;
+    if ((is_new || has_more_samples) && !settings_fault(method, settings) &&
+        (cluster == nullptr || method.spreads_over_ranks))
+      later.push_back(std::move(choice));
+  }
+  return later;
 }
 
 }  // namespace ppc

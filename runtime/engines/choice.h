@@ -3,14 +3,18 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "engines/engine.h"
+#include "engines/pilot.h"
 
 namespace ppc {
 
 struct Choice {
   const Method* method;
-  std::string reason;  // Empty unless the choice was automatic.
+  std::string reason;                   // Empty unless the choice was automatic.
+  std::optional<int64_t> samples = {};  // In place of the settings', for a method that stands in for another.
+  std::optional<Evidence> least_evidence = {};  // A run that finds less has missed something.
 };
 
 // Throws UsageError for a name that the command does not have; null for "auto".
@@ -20,7 +24,15 @@ const Method* find_method(const Settings& settings);
 std::optional<std::string> misfit(const Method& method, const BoundModel& model);
 
 // Checks the settings too. A refusal names the source line, and the methods that do fit. `auto` may run the
-// model a few hundred times, on a stream that does not depend on the seed.
-Choice choose_method(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop);
+// model a few thousand times. `cluster` is null for one process.
+Choice choose_method(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
+                     Cluster* cluster);
+
+enum class Setback : uint8_t { kNoAnswer, kFailedDiagnostics };
+
+// What `auto` tries after its first choice, in order. Each accepts the settings.
+std::vector<Choice> later_choices(const BoundModel& model, const Settings& settings,
+                                  const std::atomic<bool>& stop, Cluster* cluster, const Method& first,
+                                  Setback setback);
 
 }  // namespace ppc

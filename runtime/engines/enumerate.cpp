@@ -23,16 +23,29 @@ int64_t most_paths(const Settings& settings) {
 
 // The path is replayed up to its last changed draw. The draws after that start at their least values.
 struct Path {
+  Path(Execution& execution, size_t longest) : most_draws(longest) {
+    execution.engine = this;
+    execution.choose = choose;
+    execution.record = record;
+  }
+
+  bool run(Execution& execution) {
+    execution.replay = trace.choices.data();
+    const bool alive = execution.run();
+    execution.stop_replaying();
+    return alive;
+  }
+
   static bool choose(PpcContext* context, int64_t site_index, double lower, double upper) {
     Execution& execution = Execution::of(context);
     Path& path = *static_cast<Path*>(execution.engine);
     const Description& description = execution.model().description;
     const Site& site = description.sites[site_index];
-    if (path.last_values.size() == kMostDraws) {
+    if (path.last_values.size() == path.most_draws) {
       execution.abandon_with([&] {
-        return Error(fmt::format(
+        return NoAnswer(fmt::format(
             "{}: a path has more than {} draws, so enumerate would never finish; try --method smc or lmh",
-            description.where(site.place), kMostDraws));
+            description.where(site.place), path.most_draws));
       });
     }
     const bool is_bool = site.kind == ValueType::Kind::kBool;
@@ -59,27 +72,20 @@ struct Path {
     return false;
   }
 
+  size_t most_draws;
   Trace trace;
   std::vector<int64_t> last_values;
 };
 
 bool walk_paths(Job& job, Execution& execution, const std::function<void(const Trace&)>& visit) {
   const int64_t limit = most_paths(job.settings());
-  Path path;
-  execution.engine = &path;
-  execution.choose = Path::choose;
-  execution.record = Path::record;
+  Path path(execution, kMostDraws);
   for (int64_t paths = 1; !job.stopping(); ++paths) {
-    const bool has_weight = execution.retry_predictions([&] {
-      execution.replay = path.trace.choices.data();
-      return execution.run();
-    });
-    if (has_weight) visit(path.trace);
-    execution.stop_replaying();
+    if (execution.retry_predictions([&] { return path.run(execution); })) visit(path.trace);
     if (!path.go_to_next()) return true;
     if (paths < limit) continue;
     const Site& site = job.description().sites[path.trace.choices[path.trace.size() - 1].site];
-    throw Error(
+    throw NoAnswer(
         fmt::format("{}: the model has more than {} paths, too many for enumerate; try --method smc or lmh, "
                     "or raise --max-paths",
                     job.description().where(site.place), limit));
@@ -173,6 +179,21 @@ bool has_few_enough_paths(const BoundModel& model, const Settings& settings) {
     total += probe.paths;
   }
   return total <= probe.limit;
+}
+
+PathCount count_paths(Execution& execution) {
+  constexpr size_t kLongestPath = 200;
+  constexpr int kMostPaths = 10000;
+  Path path(execution, kLongestPath);
+  try {
+    for (int paths = 0; paths < kMostPaths; ++paths) {
+      path.run(execution);
+      if (!path.go_to_next()) return PathCount::kFew;
+    }
+  } catch (const NoAnswer&) {
+    return PathCount::kEndless;
+  }
+  return PathCount::kMany;
 }
 
 Method enumerate_method() {

@@ -17,6 +17,11 @@ std::optional<Obstacle> enumeration_obstacle(const BoundModel& model);
 // Throws Error if there are too many.
 bool for_each_path(Job& job, Execution& execution, const std::function<void(double log_prior)>& visit);
 
+enum class PathCount : uint8_t { kFew, kMany, kEndless };
+
+// Walks the paths for a moment, to see whether they run out. One that is very long is taken to be endless.
+PathCount count_paths(Execution& execution);
+
 constexpr OptionHelp kMaxPathsOption = {"max-paths",
                                         "enumeration gives up beyond this many paths (10000000)"};
 

@@ -13,7 +13,7 @@ bool enumerates_predictions(const BoundModel& written, const Settings& settings)
   if (settings.method != "auto" && settings.method != enumerate) return false;
   if (enumeration_obstacle(written) || !has_few_enough_paths(written, settings)) return false;
   return settings.method == enumerate ||
-         choose_method(written, settings, std::atomic<bool>(false)).method->name == enumerate;
+         choose_method(written, settings, std::atomic<bool>(false), nullptr).method->name == enumerate;
 }
 
 // A target-aware estimate steers the predictions towards large values of the result.

@@ -1,18 +1,22 @@
-// Importance sampling with the prior as the proposal, and simulation, which is the same without weights.
+// Importance sampling with the prior or the wide prior as the proposal, and simulation, which has no weights.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 
 #include "engines/methods.h"
 #include "engines/obstacles.h"
+#include "engines/traces/wide_prior.h"
 #include "engines/unconstrained_space.h"
 #include "engines/weight_tally.h"
 #include "model/result_layout.h"
 
 namespace ppc {
 namespace {
+
+enum class Sampling : uint8_t { kUnweighted, kFromPrior, kFromWidePrior };
 
 struct Outcome {
   WeightTally weights;
@@ -22,9 +26,13 @@ struct Outcome {
 
 // A worker's execution, and the log likelihoods of its latest run.
 struct Runner {
-  Runner(const Job& job, Environment environment, bool observing)
+  Runner(const Job& job, Environment environment, Sampling sampling)
       : execution(job.model(), std::move(environment)) {
-    execution.ignore_observations = observing ? 0 : 1;
+    execution.ignore_observations = sampling == Sampling::kUnweighted ? 1 : 0;
+    if (sampling == Sampling::kFromWidePrior) {
+      wide_prior.emplace(execution);
+      execution.take_incidents();
+    }
     if (!job.settings().log_likelihoods) return;
     execution.engine = &log_likelihoods;
     execution.observed = [](PpcContext* context, int64_t /*place*/, double log_probability) {
@@ -32,19 +40,28 @@ struct Runner {
     };
   }
 
+  bool run() {
+    log_likelihoods.clear();
+    if (!wide_prior) return execution.run();
+    if (!wide_prior->run()) return false;
+    execution.log_weight += wide_prior->log_ratio();
+    return true;
+  }
+
   Execution execution;
+  std::optional<WidePrior> wide_prior;
   std::vector<double> log_likelihoods;
 };
 
 // Totals: the weights, the executions, then the rejections by place.
-void run_block(const Job& job, Runner& runner, bool observing, Work& work) {
+void run_block(const Job& job, Runner& runner, Work& work) {
   Execution& execution = runner.execution;
+  const bool observing = execution.ignore_observations == 0;
   execution.rng = Rng(job.settings().seed, work.index);
   WeightTally weights;
   int64_t done = 0;
   for (; done < work.count && !job.stopping(); ++done) {
-    runner.log_likelihoods.clear();
-    if (!execution.run()) continue;
+    if (!runner.run()) continue;
     const double log_weight = observing ? execution.log_weight : 0;
     if (log_weight == INFINITY)
       throw Error("an execution has infinite weight: check the arguments of factor");
@@ -64,18 +81,17 @@ void run_block(const Job& job, Runner& runner, bool observing, Work& work) {
 }
 
 // A block's draws wait in memory, and a stop waits for them to be written, so wide results get short blocks.
-int64_t block_size(Job& job, bool observing) {
+int64_t block_size(Job& job, Sampling sampling) {
   constexpr int64_t kMostNumbers = 1 << 15;
   const int64_t longest = std::clamp<int64_t>(job.settings().samples / 64, 1, 2048);
   if (longest == 1 || !(job.description().result.has_arrays || job.settings().log_likelihoods))
     return longest;
   Environment silent = job.environment();
   silent.print = {};
-  Runner pilot(job, silent, observing);
+  Runner pilot(job, silent, sampling);
   pilot.execution.rng = Rng(job.settings().seed, 0);
   for (int64_t attempt = 0; attempt < longest; ++attempt) {
-    pilot.log_likelihoods.clear();
-    if (!pilot.execution.run()) continue;
+    if (!pilot.run()) continue;
     const int64_t width = std::ssize(result_numbers(job.description().result, pilot.execution.result)) +
                           std::ssize(pilot.log_likelihoods);
     return std::clamp<int64_t>(kMostNumbers / (width + 1), 1, longest);
@@ -83,17 +99,17 @@ int64_t block_size(Job& job, bool observing) {
   return longest;
 }
 
-Outcome run_forward(Job& job, bool observing) {
+Outcome run_forward(Job& job, Sampling sampling) {
   const int64_t samples = job.settings().samples;
   std::vector<std::unique_ptr<Runner>> runners(job.settings().threads);
   Outcome outcome;
   job.begin_phase("sampling", samples);
   job.run_blocks(
-      samples, block_size(job, observing),
+      samples, block_size(job, sampling),
       [&](Work& work) {
         if (!runners[work.worker])
-          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), observing);
-        run_block(job, *runners[work.worker], observing, work);
+          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), sampling);
+        run_block(job, *runners[work.worker], work);
       },
       [&](const Totals& totals) {
         if (totals.empty()) return;
@@ -104,24 +120,25 @@ Outcome run_forward(Job& job, bool observing) {
   if (outcome.weights.is_zero() && !job.stopping()) {
     outcome.incidents.invalid_executions = job.faults().count;
     outcome.incidents.first_fault = job.faults().first;
-    throw Error(fmt::format("all {} executions had weight zero; the usual cause: {}{}", samples,
-                            explain_zero_weights(job.description(), outcome.incidents),
-                            observing ? ". If the observations are possible but rare, try more --samples, or "
-                                        "--method smc or rmh"
-                                      : ""));
+    throw NoAnswer(fmt::format("all {} executions had weight zero; the usual cause: {}{}", samples,
+                               explain_zero_weights(job.description(), outcome.incidents),
+                               sampling != Sampling::kUnweighted
+                                   ? ". If the observations are possible but rare, try more --samples, or "
+                                     "--method smc or rmh"
+                                   : ""));
   }
   return outcome;
 }
 
-void run_importance(Job& job) {
-  const Outcome outcome = run_forward(job, true);
+void run_importance(Job& job, Sampling sampling) {
+  const Outcome outcome = run_forward(job, sampling);
   if (outcome.weights.is_zero()) return;
   job.findings.log_evidence = outcome.weights.log_total() - std::log(outcome.executions);
   const double effective = outcome.weights.effective_size();
   job.findings.figures.emplace_back("weight_ess", effective);
   // The bar rises with the samples, since weights with a heavy tail pass any fixed one in the end.
   if (effective < std::min(outcome.executions / 2, std::max(100.0, std::sqrt(outcome.executions) / 2))) {
-    job.warn(
+    job.warn_of_failure(
         fmt::format("A few weights dominate: {} samples are worth about {:.0f} (their ESS), so the estimates "
                     "and their errors are unreliable. Try more --samples, or --method nuts, smc or rmh.",
                     outcome.executions, effective));
@@ -137,7 +154,16 @@ Method importance_method() {
           .spreads_over_ranks = true,
           .gives_log_likelihoods = true,
           .obstacle = unweighable_draw,
-          .run = run_importance};
+          .run = [](Job& job) { run_importance(job, Sampling::kFromPrior); }};
+}
+
+Method defensive_method() {
+  return {.name = "defensive",
+          .summary = "importance sampling that also tries the values which the prior seldom gives",
+          .draws = DrawKind::kWeighted,
+          .spreads_over_ranks = true,
+          .obstacle = unweighable_draw,
+          .run = [](Job& job) { run_importance(job, Sampling::kFromWidePrior); }};
 }
 
 Method simulate_method() {
@@ -147,7 +173,7 @@ Method simulate_method() {
           .draws = DrawKind::kIndependent,
           .spreads_over_ranks = true,
           .obstacle = improper_draw,
-          .run = [](Job& job) { run_forward(job, false); }};
+          .run = [](Job& job) { run_forward(job, Sampling::kUnweighted); }};
 }
 
 }  // namespace ppc

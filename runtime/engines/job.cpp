@@ -5,6 +5,7 @@
 
 #include "engines/engine.h"
 #include "engines/message.h"
+#include "engines/traces/lowest_order.h"
 
 namespace ppc {
 namespace {
@@ -113,6 +114,12 @@ Environment Job::environment() {
 Findings Job::run(const Method& method) {
   weighted_ = method.draws == DrawKind::kWeighted || method.draws == DrawKind::kExact;
   start_ = Clock::now();
+  std::optional<OrderSearch> orders;
+  if (description().order_may_vary && settings_.infinitesimal && method.draws != DrawKind::kExact &&
+      method.command != Command::kSimulate) {
+    orders = search_orders(*this);
+    end_preparation();
+  }
   try {
     method.run(*this);
   } catch (const Interrupted&) {
@@ -121,6 +128,7 @@ Findings Job::run(const Method& method) {
   findings.sampling_seconds = seconds_since(start_) - findings.warmup_seconds;
   findings.partial |= stop_->load() || stopped_everywhere_;
   if (!findings.order) findings.order = lowest_order_;
+  if (orders && !findings.partial) warn_of_lower_orders(*this, *orders);
   if (faults_.count > 0) {
     warn(fmt::format(
         "{} executions had an invalid argument and got weight zero. The first: {}. If that is not "

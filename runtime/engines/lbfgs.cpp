@@ -29,7 +29,7 @@ class Climber {
   Summit climb() {
     std::vector<double> start(best_.size());
     if (!find_start(execution_.rng, start, [&] { return std::isfinite(visit(start)); })) {
-      throw Error("lbfgs found no start with non-zero density: " + space_.explain_failure(start));
+      throw NoAnswer("lbfgs found no start with non-zero density: " + space_.explain_failure(start));
     }
     // The search ends at a kink or a wall too. Starting afresh, and probing each axis, gets it further.
     bool settled = best_.empty();
@@ -66,7 +66,8 @@ class Climber {
       return -INFINITY;
     }
     if (best_density_ > -INFINITY && execution_.order != order_) {
-      throw Error("the order of the weight varies, and gradient methods need one order; use --method anneal");
+      throw NoAnswer(
+          "the order of the weight varies, and gradient methods need one order; use --method anneal");
     }
     order_ = execution_.order;
     if (execution_.log_density() > best_density_) {

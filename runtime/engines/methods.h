@@ -7,6 +7,7 @@ namespace ppc {
 
 Method nuts_method();
 Method importance_method();
+Method defensive_method();
 Method enumerate_method();
 Method lmh_method();
 Method rmh_method();

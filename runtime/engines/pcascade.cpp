@@ -1,7 +1,7 @@
 // The particle cascade (Paige, Wood, Doucet and Teh 2014): SMC with no barrier. A particle that reaches
 // an observation compares its weight with the mean of those that came before, and branches or dies at once.
 // Any order of turns is valid. Here the particles that lag go first, in random order: if a few ran ahead,
-// each better one that came later would multiply at every stage.
+// each better one that came later would multiply at every stage. Only peers are compared (see stages.h).
 // Independent cascades run on the threads, so a seed gives the same draws on any number of them.
 #include <fmt/core.h>
 
@@ -39,8 +39,8 @@ class Cascade {
     const size_t wave = std::max<size_t>(most_waiting_ / 2, 1);
     while (launched_ < roots_.size() && !job_.stopping()) {
       for (size_t i = 0; i < wave && launched_ < roots_.size(); ++i) arrive({.root = launched_++});
-      while (!ahead_.empty() && !job_.stopping()) {
-        waiting_.swap(ahead_);
+      while (!(on_the_way_.empty() && met_.empty()) && !job_.stopping()) {
+        waiting_.swap(on_the_way_.empty() ? met_ : on_the_way_);
         while (!waiting_.empty()) arrive(take_child(execution_.rng.below(waiting_.size())));
       }
     }
@@ -53,26 +53,32 @@ class Cascade {
   struct Member {
     Particle particle = {};
     size_t root = 0;
-    size_t stage = 0;
+    size_t meetings = 0;      // That it has passed.
+    size_t stages = 0;        // Since the last of those.
     double multiplicity = 1;  // The particles that it stands for, where there was no room for them.
     double children = 1;      // Still to be launched.
   };
-  // The arrivals at a stage with one order of weight, which are compared only with each other.
   struct Peers {
-    int32_t order;
+    PeerKey key;
     double count = 0;
     double log_total = kLogZero;
+    double children = 0;
   };
   struct Stage {
     double arrivals = 0;
     double living = 0;
-    double children = 0;
     std::vector<Peers> peers;
+  };
+  // From one meeting to the next.
+  struct Leg {
+    std::vector<Stage> stages;
+    std::vector<Peers> at_meeting;
+    double children = 0;  // Of that meeting.
   };
 
   Member take_child(size_t index) {
     Member& parent = waiting_[index];
-    if (parent.children > 1 && waiting_.size() + ahead_.size() < most_waiting_) {
+    if (parent.children > 1 && waiting_.size() + on_the_way_.size() + met_.size() < most_waiting_) {
       parent.children -= 1;
       Member child = parent;
       child.particle = execution_.copy(parent.particle);
@@ -87,39 +93,53 @@ class Cascade {
   void arrive(Member member) {
     Particle& particle = member.particle;
     stages_.advance(execution_, particle);
-    if (member.stage == history_.size()) history_.emplace_back();
-    Stage& stage = history_[member.stage++];
-    if (particle.alive() && particle.finished) return finish(member);
-    const double earlier = std::exchange(stage.arrivals, stage.arrivals + member.multiplicity);
+    if (member.meetings == legs_.size()) legs_.emplace_back();
+    Leg& leg = legs_[member.meetings];
+    if (member.stages == leg.stages.size()) leg.stages.emplace_back();
+    Stage& stage = leg.stages[member.stages++];
+    stage.arrivals += member.multiplicity;
     if (!particle.alive()) return;
-    const double log_mean = join_peers(stage, member);
-    const double ratio = std::exp(particle.log_weight - log_mean);
-    if (ratio < 1) {
-      if (execution_.rng.uniform() >= ratio) return execution_.discard(particle);
-      member.children = 1;
-      particle.log_weight = log_mean;
-    } else {
-      // Rounding steers the population towards the number of roots.
-      const auto roots = static_cast<double>(launched_);
-      const double coming = member.stage > 1 ? history_[member.stage - 2].children : roots;
-      const bool crowded = stage.children > roots * earlier / coming;
-      member.children = crowded ? std::floor(ratio) : std::ceil(ratio);
-      particle.log_weight -= std::log(member.children);
-    }
-    stage.children += member.children * member.multiplicity;
-    ahead_.push_back(member);
+    stage.living += member.multiplicity;
+    if (particle.finished) return finish(member);
+
+    // The dead count as zeros among the peers of the living. Rounding steers the population: at a meeting
+    // towards the number of roots, and elsewhere towards the number that came, which falls as others end.
+    const bool meets = !Stages::is_on_the_way(particle.station);
+    Peers& peers = join(meets ? leg.at_meeting : stage.peers, member);
+    const double count = peers.count * stage.arrivals / stage.living;
+    const auto roots = static_cast<double>(launched_);
+    const double growth = meets && member.meetings > 0 ? roots / legs_[member.meetings - 1].children : 1;
+    const bool crowded = peers.children > growth * (count - member.multiplicity);
+    if (!branch(member, peers.log_total - std::log(count), crowded)) return execution_.discard(particle);
+    peers.children += member.children * member.multiplicity;
+    if (!meets) return on_the_way_.push_back(member);
+    leg.children += member.children * member.multiplicity;
+    ++member.meetings;
+    member.stages = 0;
+    met_.push_back(member);
   }
 
-  // The log of the mean weight so far, in which the dead count as zeros.
-  static double join_peers(Stage& stage, const Member& member) {
+  static Peers& join(std::vector<Peers>& all, const Member& member) {
     if (std::isinf(member.particle.log_weight))
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
-    auto peers = std::ranges::find(stage.peers, member.particle.order, &Peers::order);
-    if (peers == stage.peers.end()) peers = stage.peers.insert(peers, {member.particle.order});
-    stage.living += member.multiplicity;
+    auto peers = std::ranges::find(all, PeerKey::of(member.particle), &Peers::key);
+    if (peers == all.end()) peers = all.insert(peers, {PeerKey::of(member.particle)});
     peers->count += member.multiplicity;
     peers->log_total = log_add(peers->log_total, member.particle.log_weight + std::log(member.multiplicity));
-    return peers->log_total + std::log(stage.living / (stage.arrivals * peers->count));
+    return *peers;
+  }
+
+  // Shares the particle's weight among children of about the mean weight. False if it has none.
+  bool branch(Member& member, double log_mean, bool crowded) {
+    const double ratio = std::exp(member.particle.log_weight - log_mean);
+    if (ratio < 1) {
+      member.children = 1;
+      member.particle.log_weight = log_mean;
+      return execution_.rng.uniform() < ratio;
+    }
+    member.children = crowded ? std::floor(ratio) : std::ceil(ratio);
+    member.particle.log_weight -= std::log(member.children);
+    return true;
   }
 
   void finish(Member& member) {
@@ -137,8 +157,9 @@ class Cascade {
   std::vector<WeightTally> roots_;
   size_t launched_ = 0;
   std::vector<Member> waiting_;
-  std::vector<Member> ahead_;  // One stage further than those.
-  std::vector<Stage> history_;
+  std::vector<Member> on_the_way_;  // One stage further than those.
+  std::vector<Member> met_;         // At the next meeting, until no other is on the way to it.
+  std::vector<Leg> legs_;
 };
 
 void run(Job& job) {
@@ -168,8 +189,8 @@ void run(Job& job) {
   if (evidence.is_zero()) {
     if (job.stopping()) return;
     incidents.add({job.faults().count, job.faults().first, {}});
-    throw Error(fmt::format("all {} particles had weight zero; most often because of {}", settings.samples,
-                            explain_zero_weights(job.description(), incidents)));
+    throw NoAnswer(fmt::format("all {} particles had weight zero; most often because of {}", settings.samples,
+                               explain_zero_weights(job.description(), incidents)));
   }
   // The particles that a stop leaves waiting are missing from the sum.
   if (!job.stopping()) job.findings.log_evidence = evidence.log_mean();

@@ -13,11 +13,12 @@ namespace {
 void run(Job& job) {
   const size_t particles = sweep_particles(job.settings());
   const int64_t warmup = warmup_sweeps(job.settings());
-  const auto body = [&](Work& work, Execution& execution, const Trace& start) -> std::optional<Trace> {
+  const auto body = [&](Work& work, Execution& execution, const Trace& start) -> ChainEnd {
     Sweep sweep(execution, particles);
     WeightTally evidence;
     Trace chosen = start;
     double log_current = kLogZero;
+    Trace after_warmup;
     const auto consider = [&] {
       const double log_proposed = sweep.evidence().log_mean();
       if (sweep.evidence().order() != start.score.order || !passes(log_proposed - log_current, execution.rng))
@@ -29,12 +30,15 @@ void run(Job& job) {
     // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
     if (!execution.retry_predictions([&] { return sweep.run_with(start, false); }))
       throw Error("the retained particle died; is an extern fn impure?");
-    if (sweep.evidence().order() < start.score.order) return sweep.chosen_trace();
+    if (sweep.evidence().order() < start.score.order) return {sweep.chosen_trace()};
     consider();
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
-      if (draw == 0) work.end_warmup();
+      if (draw == 0) {
+        work.end_warmup();
+        after_warmup = chosen;
+      }
       if (sweep.run()) {
-        if (sweep.evidence().order() < start.score.order) return sweep.chosen_trace();
+        if (sweep.evidence().order() < start.score.order) return {sweep.chosen_trace()};
         consider();
       }
       evidence.add(sweep.evidence().log_mean(), sweep.evidence().order());
@@ -42,10 +46,10 @@ void run(Job& job) {
       job.advance(1);
     }
     work.totals = evidence.pack();
-    return std::nullopt;
+    return {.stuck_site = unmoved_real(job.description(), after_warmup, chosen)};
   };
   WeightTally evidence;
-  for (const Totals& totals : run_trace_chains(job, warmup, body)) evidence.merge(totals);
+  for (const Totals& totals : run_trace_chains(job, find_starts(job), warmup, body)) evidence.merge(totals);
   if (!evidence.is_zero() && evidence.order() == job.findings.order)
     job.findings.log_evidence = evidence.log_mean();
 }

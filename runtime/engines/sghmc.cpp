@@ -59,7 +59,7 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
   Sources sources(execution);
   Langevin dynamics(execution, sources, space.dimension(), read_overrides(job.options(), sources));
   if (!dynamics.start())
-    throw Error("sghmc found no start with a gradient: " + space.explain_failure(dynamics.position()));
+    throw NoAnswer("sghmc found no start with a gradient: " + space.explain_failure(dynamics.position()));
   for (int64_t left = warmup, window = kFirstWindow; left > 0 && !job.stopping();
        left -= window, window += window / 2) {
     if (left < 2 * window) window = left;

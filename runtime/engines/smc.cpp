@@ -45,7 +45,7 @@ void run(Job& job) {
   job.count_faults(count_of(filter.incidents()));
   const WeightTally evidence = filter.evidence();
   if (evidence.is_zero()) {
-    throw Error(
+    throw NoAnswer(
         fmt::format("all {} particles had weight zero; most often because of {}. If the observations are "
                     "possible but rare, try more --samples",
                     count, explain_zero_weights(job.description(), filter.incidents())));

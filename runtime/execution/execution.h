@@ -50,6 +50,7 @@ struct Particle {
   PpcArray* memory = nullptr;
   double log_weight = 0;
   int32_t order = 0;
+  uint16_t station = 0;  // Which observation it stands at: see engines/particles/stages.h.
   bool finished = false;
 
   bool alive() const { return log_weight > -std::numeric_limits<double>::infinity(); }

@@ -5,7 +5,8 @@
 
 namespace ppc {
 
-Interruption::Interruption(const std::atomic<bool>& stop) : watcher_([this, &stop] { keep_watch(stop); }) {}
+Interruption::Interruption(const std::atomic<bool>& stop, Clock::time_point deadline)
+    : watcher_([this, &stop, deadline] { keep_watch(stop, deadline); }) {}
 
 Interruption::~Interruption() {
   {
@@ -16,10 +17,11 @@ Interruption::~Interruption() {
   watcher_.join();
 }
 
-void Interruption::keep_watch(const std::atomic<bool>& stop) {
+void Interruption::keep_watch(const std::atomic<bool>& stop, Clock::time_point deadline) {
   constexpr std::chrono::milliseconds kGrace(100);
   std::unique_lock lock(mutex_);
-  for (bool overdue = false; !closing_.wait_for(lock, kGrace, [this] { return closed_; }); overdue = stop) {
+  for (bool overdue = false; !closing_.wait_for(lock, kGrace, [this] { return closed_; });
+       overdue = stop || Clock::now() > deadline) {
     if (!overdue) continue;
     for (PpcContext* context : watched_) std::atomic_ref(context->stack_limit).store(UINTPTR_MAX);
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
 #include <thread>
@@ -22,14 +23,17 @@ class Interrupted : public Error {
 // so that its next poll throws Interrupted.
 class Interruption {
  public:
-  explicit Interruption(const std::atomic<bool>& stop);
+  using Clock = std::chrono::steady_clock;
+
+  // Passing the deadline counts as a request to stop.
+  explicit Interruption(const std::atomic<bool>& stop, Clock::time_point deadline = Clock::time_point::max());
   ~Interruption();
 
   void watch(PpcContext* context);
   void forget(PpcContext* context);
 
  private:
-  void keep_watch(const std::atomic<bool>& stop);
+  void keep_watch(const std::atomic<bool>& stop, Clock::time_point deadline);
 
   std::mutex mutex_;
   std::condition_variable closing_;

@@ -11,7 +11,7 @@ namespace ppc {
 
 struct DrawSource {
   const BoundModel& model;
-  const Settings& settings;
+  Settings settings;
   const Method& method;
 
   [[nodiscard]] bool weighted() const {

@@ -169,6 +169,8 @@ Description parse_description(std::string_view json) {
     return Checkpoint{integer(item, "place"), flag(item, "always")};
   });
   model.order_may_vary = flag(root, "order_may_vary");
+  model.avoidable_observations =
+      list(root, "avoidable_observations", [](const Json& item) { return item.get<int64_t>(); });
   if (const Json* place = member(root, "hard_constraint")) model.hard_constraint = place->get<int64_t>();
   model.no_gradient = read_obstacle(root, "no_gradient");
   model.no_stochastic_gradient = read_obstacle(root, "no_stochastic_gradient");

@@ -94,6 +94,7 @@ struct Description {
   std::vector<Site> predictions;  // Draws that the entries make afresh, unseen by the hooks.
   std::vector<Checkpoint> checkpoints;
   bool order_may_vary = false;
+  std::vector<int64_t> avoidable_observations;
   std::optional<int64_t> hard_constraint;
   std::optional<Obstacle> no_gradient;
   std::optional<Obstacle> no_stochastic_gradient;

@@ -62,6 +62,21 @@ class Plain(_Applications):
         command_line = self.summary(PPC, "run", HERE / "level.ppl", "--cpu", "", "--data", "-", input=data.decode())
         self.assertEqual(json.loads(text.value or b"")["variables"], command_line["variables"])
 
+    def test_auto_voids_the_draws_of_a_method_that_failed(self) -> None:
+        self.call(PPC, "--emit", "shared", ROOT / "tests/programs/auto/all_heads.ppl", "-o", "coins.so")
+        library = ctypes.CDLL(str(self.folder / "coins.so"))
+        model = ctypes.c_char.in_dll(library, "ppc_model_coins")
+        session, draw, text = ctypes.c_void_p(), ctypes.c_void_p(), ctypes.c_char_p()
+        self.assertEqual(library.ppc_session_create(ctypes.byref(model), ctypes.byref(session)), 0)
+        self.addCleanup(library.ppc_session_destroy, session)
+        self.assertEqual(library.ppc_session_start(session), 0)
+        done, reset = 1, 2
+        statuses = list(iter(lambda: library.ppc_session_next(session, ctypes.byref(draw)), done))
+        self.assertEqual(library.ppc_session_summary(session, ctypes.byref(text)), 0)
+        summary = json.loads(text.value or b"")
+        self.assertRegex(summary["method_reason"], "^rmh failed its diagnostics")
+        self.assertEqual(statuses, [0] * 4000 + [reset] + [0] * summary["samples"])
+
 
 class Sanitized(_Applications):
     def check_under(self, preset: str, sanitizers: str) -> None:

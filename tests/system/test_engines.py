@@ -10,13 +10,13 @@ from support import Case
 MODELS = Path(__file__).with_name("known_posteriors.ppl")
 SWEEPS = ["--samples", 6000, "--particles", 12]
 BUDGETS: dict[str, list[object]] = {
-    **{method: ["--samples", 40000] for method in ("importance", "smc", "pcascade")},
+    **{method: ["--samples", 40000] for method in ("importance", "defensive", "smc", "pcascade")},
     **{method: ["--samples", 20000, "--steps", 10] for method in ("lmh", "rmh", "almh")},
     **{method: SWEEPS for method in ("pimh", "pgibbs", "pgas", "ipmcmc")},
     "bbvb": ["--samples", 40000, "--warmup", 400],
     "ais": ["--samples", 3000],
 }
-GIVE_EVIDENCE = {"importance", "smc", "pcascade", "pimh", "bbvb", "ais"}
+GIVE_EVIDENCE = {"importance", "defensive", "smc", "pcascade", "pimh", "bbvb", "ais"}
 
 
 @dataclass

@@ -46,6 +46,11 @@ class Results(Case):
         seconds = json.loads(self.call(model, "--set", "n=5000000", "--samples", 40, "--json").stdout)["seconds"]
         self.assertGreater(seconds["prepare"], seconds["warmup"] + seconds["sampling"])
 
+    def test_only_the_method_that_auto_reports_leaves_files(self) -> None:
+        summary = self.summary(self.model(ROOT / "tests/programs/auto/all_heads.ppl"), "--output", "draws.jsonl")
+        self.assertEqual((summary["method"], self.files()), ("defensive", ["draws.jsonl"]))
+        self.assertEqual(len((self.folder / "draws.jsonl").read_text().splitlines()), summary["samples"])
+
     def test_stan_csv_columns(self) -> None:
         summary = self.summary(self.model(SHAPES), "--output", "d.csv", "--samples", 400)
         self.assertEqual(self.files(), [f"d_{i}.csv" for i in range(1, 5)])

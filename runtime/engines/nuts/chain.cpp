@@ -89,8 +89,8 @@ void Chain::start() {
   }
   if (found > 0) return;
   for (double& coordinate : point) coordinate = tuning_.start_radius * (2 * execution_.rng.uniform() - 1);
-  throw Error(fmt::format("nuts found no start with non-zero density in {} tries: {}", 4 * kStartAttempts,
-                          space_.explain_failure(point)));
+  throw NoAnswer(fmt::format("nuts found no start with non-zero density in {} tries: {}", 4 * kStartAttempts,
+                             space_.explain_failure(point)));
 }
 
 // Doubles or halves the step until one leapfrog crosses the target acceptance.

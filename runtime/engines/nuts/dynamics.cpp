@@ -40,7 +40,7 @@ bool all_finite(std::span<const double> numbers) {
 }  // namespace
 
 void refuse_varying_order(int64_t one, int64_t other) {
-  throw Error(fmt::format(
+  throw NoAnswer(fmt::format(
       "the weight has order {} in eps at one point and {} at another, and gradient methods need one order "
       "throughout; use --method importance, smc or rmh",
       one, other));

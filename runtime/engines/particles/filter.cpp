@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
 
 namespace ppc {
@@ -32,11 +33,11 @@ void Filter::set_target(int64_t index, double sign) {
   }
 }
 
-inline Filter::Group& Filter::group_of(std::vector<Group>& groups, int32_t order) {
+inline Filter::Group& Filter::group_of(std::vector<Group>& groups, PeerKey key) {
   for (Group& group : groups) {
-    if (group.order == order) return group;
+    if (group.key == key) return group;
   }
-  return groups.emplace_back(Group{.order = order});
+  return groups.emplace_back(Group{.key = key});
 }
 
 void Filter::start_block(size_t index, uint64_t stream) {
@@ -56,7 +57,7 @@ void Filter::advance_block(size_t index, Execution& execution) {
     Particle& particle = particles_[i];
     prefetch_frame_ahead(std::span(particles_).first(end), i);
     if (particle.finished) continue;
-    stages_.advance(execution, particle);
+    if (!waits(particle.station)) stages_.advance(execution, particle);
     running |= !particle.finished;
     if (particle.finished && particle.alive() && execution.target_index >= 0) {
       particle.log_weight += execution.target_hit != 0 ? execution.log_target : kLogZero;
@@ -77,7 +78,7 @@ void Filter::weigh_block(size_t index) {
       std::span(particles_).subspan(begin, std::min(kBlockSize, particles_.size() - begin));
   for (const Particle& particle : block) {
     if (!particle.alive()) continue;
-    double& largest = group_of(groups, particle.order).log_largest;
+    double& largest = group_of(groups, PeerKey::of(particle)).log_largest;
     largest = std::max(largest, particle.log_weight);
   }
   for (Group& group : groups) {
@@ -85,7 +86,7 @@ void Filter::weigh_block(size_t index) {
     if (std::isinf(sums.log_largest))
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
     for (size_t i = 0; i < block.size(); ++i) {
-      if (block[i].order != sums.order || !block[i].alive()) continue;
+      if (PeerKey::of(block[i]) != sums.key || !block[i].alive()) continue;
       const double weight = weights_[begin + i] = std::exp(block[i].log_weight - sums.log_largest);
       sums.sum += weight;
       sums.squares += weight * weight;
@@ -99,42 +100,76 @@ std::vector<Filter::Group> Filter::all_groups() {
   std::vector<Group> groups;
   for (const Block& block : blocks_) {
     for (const Group& part : block.groups) {
-      Group& whole = group_of(groups, part.order);
+      Group& whole = group_of(groups, part.key);
       whole.log_largest = std::max(whole.log_largest, part.log_largest);
     }
   }
   for (const Block& block : blocks_) {
     for (const Group& part : block.groups) {
-      Group& whole = group_of(groups, part.order);
+      Group& whole = group_of(groups, part.key);
       const double scale = std::exp(part.log_largest - whole.log_largest);
       whole.count += part.count;
       whole.sum += scale * part.sum;
       whole.squares += scale * scale * part.squares;
     }
   }
-  std::ranges::sort(groups, {}, &Group::order);
+  std::ranges::sort(groups, {}, &Group::key);
   return groups;
 }
 
-// Each order keeps its number of slots, and the lowest gains those of the dead. Then each block learns
-// which of the slots its own particles fill.
-void Filter::plan_resampling(std::vector<Group>& groups, Rng& rng) {
+// The particles that wait are left out of the count, and the dead are not.
+bool Filter::needs_resampling(const std::vector<Group>& groups, double threshold) const {
+  double effective = 0;
+  size_t slots = particles_.size();
+  for (const Group& group : groups) {
+    if (waits(group.key.station)) {
+      slots -= group.count;
+    } else {
+      effective += group.effective_size();
+    }
+  }
+  return effective < threshold * static_cast<double>(slots);
+}
+
+// Each group keeps its number of particles. The slots of the dead go to the lowest order, and there to the
+// smallest groups, so that an arm with hard constraints does not die out beside one that has none.
+void Filter::allot_slots(std::vector<Group>& groups) const {
   size_t spare = particles_.size();
-  for (const Group& group : groups) spare -= group.count;
-  size_t slot = 0;
+  std::vector<Group*> heirs;
   for (Group& group : groups) {
-    const size_t slots = group.count + std::exchange(spare, 0);
-    group.next_slot = slot;
-    group.end_slot = slot + slots;
-    group.position = static_cast<double>(slot) + rng.uniform();
-    group.slots_per_weight = static_cast<double>(slots) / group.sum;
+    group.end_slot = group.count;
+    spare -= group.count;
+    if (!waits(group.key.station) && (heirs.empty() || heirs[0]->key.order == group.key.order))
+      heirs.push_back(&group);
+  }
+  std::ranges::stable_sort(heirs, std::greater(), &Group::count);
+  size_t slots = spare;
+  for (const Group* heir : heirs) slots += heir->count;
+  size_t left = heirs.size();
+  for (Group* heir : heirs) {
+    heir->end_slot = std::max(heir->count, slots / left--);
+    slots -= heir->end_slot;
+  }
+}
+
+// Each block learns how many offspring its particles of each group have, and where they go.
+void Filter::plan_resampling(std::vector<Group>& groups, Rng& rng) {
+  allot_slots(groups);
+  for (Group& group : groups) {
+    group.position = rng.uniform();
+    group.slots_per_weight = static_cast<double>(group.end_slot) / group.sum;
     group.log_offspring_weight = group.log_largest - std::log(group.slots_per_weight);
     group.left = group.count;
-    slot += slots;
   }
+  size_t slot = 0;
   for (Block& block : blocks_) {
+    block.first_slot = slot;
     for (Group& part : block.groups) {
-      Group& whole = group_of(groups, part.order);
+      if (waits(part.key.station)) {
+        slot += part.count;
+        continue;
+      }
+      Group& whole = group_of(groups, part.key);
       part.slots_per_weight = whole.slots_per_weight * std::exp(part.log_largest - whole.log_largest);
       part.log_offspring_weight = whole.log_offspring_weight;
       part.position = whole.position;
@@ -145,31 +180,32 @@ void Filter::plan_resampling(std::vector<Group>& groups, Rng& rng) {
       whole.next_slot =
           whole.left == 0 ? whole.end_slot : std::min(static_cast<size_t>(whole.position), whole.end_slot);
       part.end_slot = whole.next_slot;
+      slot += part.end_slot - part.next_slot;
     }
   }
 }
 
 void Filter::resample_block(size_t index, Execution& execution) {
   const size_t block_end = std::min((index + 1) * kBlockSize, particles_.size());
+  size_t slot = blocks_[index].first_slot;
   for (size_t i = index * kBlockSize; i < block_end; ++i) {
     Particle& particle = particles_[i];
     prefetch_frame_ahead(std::span(particles_).first(block_end), i);
-    size_t first = 0;
-    size_t end = 0;
-    if (particle.alive()) {
-      Group& group = group_of(blocks_[index].groups, particle.order);
+    size_t children = particle.alive() ? 1 : 0;
+    if (particle.alive() && !waits(particle.station)) {
+      Group& group = group_of(blocks_[index].groups, PeerKey::of(particle));
       group.position += weights_[i] * group.slots_per_weight;
-      first = group.next_slot;
       // The last particle takes up any rounding.
-      end = --group.left == 0
-                ? group.end_slot
-                : std::min(static_cast<size_t>(static_cast<int64_t>(group.position)), group.end_slot);
-      group.next_slot = end;
+      const size_t end =
+          --group.left == 0
+              ? group.end_slot
+              : std::min(static_cast<size_t>(static_cast<int64_t>(group.position)), group.end_slot);
+      children = end - std::exchange(group.next_slot, end);
       particle.log_weight = group.log_offspring_weight;
     }
-    if (first == end) execution.discard(particle);
-    for (size_t slot = first; slot < end; ++slot) {
-      offspring_[slot] = slot == first ? particle : execution.copy(particle);
+    if (children == 0) execution.discard(particle);
+    for (size_t child = 0; child < children; ++child, ++slot) {
+      offspring_[slot] = child == 0 ? particle : execution.copy(particle);
       offspring_roots_[slot] = roots_[i];
     }
   }
@@ -179,14 +215,15 @@ bool Filter::run(uint64_t stream, double threshold) {
   for (const auto& execution : executions_) execution->start_particles(pool_.size() > 1);
   pool_.parallel_for(blocks_.size(), [&](size_t index, size_t /*worker*/) { start_block(index, stream); });
   Rng rng(job_.settings().seed, 0, stream);
+  gathering_ = false;
   while (!job_.stopping()) {
     pool_.parallel_for(blocks_.size(),
                        [&](size_t index, size_t worker) { advance_block(index, *executions_[worker]); });
     if (std::ranges::none_of(blocks_, &Block::running)) return true;
     std::vector<Group> groups = all_groups();
-    double effective = 0;
-    for (const Group& group : groups) effective += group.sum * group.sum / group.squares;
-    if (effective >= threshold * static_cast<double>(particles_.size())) continue;
+    gathering_ = std::ranges::any_of(
+        groups, [](const Group& group) { return Stages::is_on_the_way(group.key.station); });
+    if (!needs_resampling(groups, threshold)) continue;
     plan_resampling(groups, rng);
     pool_.parallel_for(blocks_.size(),
                        [&](size_t index, size_t worker) { resample_block(index, *executions_[worker]); });
@@ -202,8 +239,7 @@ WeightTally Filter::evidence() const {
   tally.add_all(std::ssize(particles_), 0, kLogZero, 0);
   for (const Block& block : blocks_) {
     for (const Group& group : block.groups) {
-      tally.add_all(0, group.order, group.log_largest + std::log(group.sum),
-                    group.sum * group.sum / group.squares);
+      tally.add_all(0, group.key.order, group.log_largest + std::log(group.sum), group.effective_size());
     }
   }
   return tally;

@@ -20,8 +20,8 @@ inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t ind
   __builtin_prefetch(stored_words(particles[index + kTurns].frame) + 2);
 }
 
-// Sequential Monte Carlo with systematic resampling. A particle of higher order may yet catch up, so each
-// order is resampled apart and keeps its total weight.
+// Sequential Monte Carlo with systematic resampling. Each set of peers (see stages.h) is resampled apart.
+// Offspring stay in the order of their parents, so the descendants of a particle stand side by side.
 //
 // Particles are handled in fixed blocks, each with a random stream of its own, so the outcome does not
 // depend on the number of threads.
@@ -51,14 +51,16 @@ class Filter {
   template <class T>
   using ByParticle = std::vector<T, Unwritten<T>>;
 
-  // The living particles of one order, in a block or in all of them. Weights are multiples of the largest.
+  // Living peers, in a block or in all of them. Weights are multiples of the largest.
   struct Group {
-    int32_t order = 0;
+    [[nodiscard]] double effective_size() const { return sum * sum / squares; }
+
+    PeerKey key;
     size_t count = 0;
     double log_largest = kLogZero;
     double sum = 0;
     double squares = 0;
-    // For resampling: the slots that the offspring fill, and the running position among them.
+    // For resampling: the group's own numbering of its offspring, and the running position among them.
     size_t next_slot = 0;
     size_t end_slot = 0;
     double position = 0;
@@ -70,14 +72,19 @@ class Filter {
     Rng rng;
     std::vector<Group> groups;
     bool running = true;
+    size_t first_slot = 0;  // Of its particles' offspring.
     Incidents incidents;
   };
 
-  static Group& group_of(std::vector<Group>& groups, int32_t order);
+  static Group& group_of(std::vector<Group>& groups, PeerKey key);
   void start_block(size_t index, uint64_t stream);
   void advance_block(size_t index, Execution& execution);
   void weigh_block(size_t index);
   std::vector<Group> all_groups();
+  // While some particles are on their way to a meeting, the others are left as they are.
+  [[nodiscard]] bool waits(uint16_t station) const { return gathering_ && !Stages::is_on_the_way(station); }
+  [[nodiscard]] bool needs_resampling(const std::vector<Group>& groups, double threshold) const;
+  void allot_slots(std::vector<Group>& groups) const;
   void plan_resampling(std::vector<Group>& groups, Rng& rng);
   void resample_block(size_t index, Execution& execution);
 
@@ -91,6 +98,7 @@ class Filter {
   ByParticle<uint32_t> roots_;
   ByParticle<uint32_t> offspring_roots_;
   ByParticle<double> weights_;
+  bool gathering_ = false;
   int64_t resamplings_ = 0;
 };
 

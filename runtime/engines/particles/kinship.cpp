@@ -92,7 +92,7 @@ double Kinship::size_beside(const Kinship& other, double share) const {
 void warn_of_few_particles(Job& job, double effective_size, bool contradicted) {
   const int64_t samples = job.settings().samples;
   if (!contradicted && effective_size >= std::min(100.0, static_cast<double>(samples) / 2)) return;
-  job.warn(fmt::format(
+  job.warn_of_failure(fmt::format(
       "The particles descend from few ancestors: for part of the result, {} are worth about {:.0f}. Try more "
       "--samples; for parameters drawn before many observations, try --method nuts, rmh or ais.",
       samples, effective_size));

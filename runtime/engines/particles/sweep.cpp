@@ -37,34 +37,34 @@ void Sweep::advance(Member& member, bool retained) {
   member.log_likelihood += member.particle.log_weight - before;
 }
 
-Sweep::Order& Sweep::order_of(const Particle& particle) {
-  for (Order& order : orders_) {
-    if (order.order == particle.order) return order;
+Sweep::Peers& Sweep::peers_of(const Particle& particle) {
+  for (Peers& peers : peers_) {
+    if (peers.key == PeerKey::of(particle)) return peers;
   }
-  return orders_.emplace_back(Order{particle.order, 0, kLogZero, 0, 0});
+  return peers_.emplace_back(Peers{PeerKey::of(particle), 0, kLogZero, 0, 0});
 }
 
-// Leaves each weight, as a multiple of its order's largest, in `cumulative_`. The effective size.
+// Leaves each weight, as a multiple of the largest of its peers, in `cumulative_`. The effective size.
 double Sweep::weigh() {
-  orders_.clear();
+  peers_.clear();
   for (const Member& member : members_) {
     if (!member.particle.alive()) continue;
-    Order& order = order_of(member.particle);
-    order.count += 1;
-    order.log_largest = std::max(order.log_largest, member.particle.log_weight);
+    Peers& peers = peers_of(member.particle);
+    peers.count += 1;
+    peers.log_largest = std::max(peers.log_largest, member.particle.log_weight);
   }
   for (size_t i = 0; i < members_.size(); ++i) {
     cumulative_[i] = 0;
     if (!members_[i].particle.alive()) continue;
-    Order& order = order_of(members_[i].particle);
-    if (std::isinf(order.log_largest))
+    Peers& peers = peers_of(members_[i].particle);
+    if (std::isinf(peers.log_largest))
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
-    cumulative_[i] = std::exp(members_[i].particle.log_weight - order.log_largest);
-    order.sum += cumulative_[i];
-    order.squares += cumulative_[i] * cumulative_[i];
+    cumulative_[i] = std::exp(members_[i].particle.log_weight - peers.log_largest);
+    peers.sum += cumulative_[i];
+    peers.squares += cumulative_[i] * cumulative_[i];
   }
   double effective = 0;
-  for (const Order& order : orders_) effective += order.sum * order.sum / order.squares;
+  for (const Peers& peers : peers_) effective += peers.sum * peers.sum / peers.squares;
   return effective;
 }
 
@@ -108,18 +108,18 @@ size_t Sweep::draw_ancestor() {
   return best;
 }
 
-// Each order expects offspring in proportion to its members, and their weights make up for that.
+// Each set of peers expects offspring in proportion to its members, and their weights make up for that.
 void Sweep::resample(bool conditional, bool sample_ancestors) {
   double total = 0;
   for (size_t i = 0; i < members_.size(); ++i) {
     if (members_[i].particle.alive()) {
-      const Order& order = order_of(members_[i].particle);
-      total += cumulative_[i] * (order.count / order.sum);
+      const Peers& peers = peers_of(members_[i].particle);
+      total += cumulative_[i] * (peers.count / peers.sum);
     }
     cumulative_[i] = total;
   }
-  for (Order& order : orders_) {
-    order.log_largest += std::log(order.sum / order.count * total / static_cast<double>(members_.size()));
+  for (Peers& peers : peers_) {
+    peers.log_largest += std::log(peers.sum / peers.count * total / static_cast<double>(members_.size()));
   }
   for (size_t i = 0; i < members_.size(); ++i) {
     const bool retained = conditional && i == 0;
@@ -127,21 +127,21 @@ void Sweep::resample(bool conditional, bool sample_ancestors) {
                                              : sample_ancestors ? draw_ancestor()
                                                                 : 0];
     child.particle = execution_.copy(child.particle);
-    if (child.particle.alive()) child.particle.log_weight = order_of(child.particle).log_largest;
+    if (child.particle.alive()) child.particle.log_weight = peers_of(child.particle).log_largest;
   }
   for (Member& member : members_) execution_.discard(member.particle);
   members_.swap(offspring_);
 }
 
 void Sweep::choose() {
-  const Order lowest = *std::ranges::min_element(orders_, {}, &Order::order);
+  const Peers lowest = *std::ranges::min_element(peers_, {}, &Peers::key);
   double total = 0;
   for (size_t i = 0; i < members_.size(); ++i) {
-    if (members_[i].particle.order == lowest.order) total += cumulative_[i];
+    if (members_[i].particle.order == lowest.key.order) total += cumulative_[i];
     cumulative_[i] = total;
   }
   chosen_ = members_[draw_member()];
-  evidence_.add_all(std::ssize(members_), lowest.order, lowest.log_largest + std::log(lowest.sum),
+  evidence_.add_all(std::ssize(members_), lowest.key.order, lowest.log_largest + std::log(lowest.sum),
                     lowest.sum * lowest.sum / lowest.squares);
 }
 
@@ -164,13 +164,17 @@ bool Sweep::sweep(bool conditional, bool sample_ancestors) {
   evidence_ = {};
   for (;;) {
     execution_.check_interruption();
+    const auto is_on_the_way = [](const Member& member) {
+      return Stages::is_on_the_way(member.particle.station);
+    };
+    const bool gathering = std::ranges::any_of(members_, is_on_the_way);
     bool running = false;
     for (size_t i = 0; i < members_.size(); ++i) {
-      advance(members_[i], conditional && i == 0);
+      if (!gathering || is_on_the_way(members_[i])) advance(members_[i], conditional && i == 0);
       running |= !members_[i].particle.finished;
     }
     const double effective = weigh();
-    if (orders_.empty()) return false;
+    if (peers_.empty()) return false;
     if (!running) break;
     if (effective < threshold) resample(conditional, sample_ancestors);
   }

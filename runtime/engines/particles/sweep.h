@@ -38,8 +38,8 @@ class Sweep {
     int64_t last_node = -1;
     double log_likelihood = 0;  // Its own, which resampling leaves alone.
   };
-  struct Order {
-    int32_t order;
+  struct Peers {
+    PeerKey key;
     double count;
     double log_largest;
     double sum;
@@ -49,7 +49,7 @@ class Sweep {
   bool sweep(bool conditional, bool sample_ancestors);
   void advance(Member& member, bool retained);
   double weigh();
-  Order& order_of(const Particle& particle);
+  Peers& peers_of(const Particle& particle);
   size_t draw_member();
   size_t draw_ancestor();
   void resample(bool conditional, bool sample_ancestors);
@@ -63,7 +63,7 @@ class Sweep {
   int64_t growing_node_ = -1;
   std::vector<PpcChoice> retained_;
   PpcChoice* future_ = nullptr;  // The retained draws still to come.
-  std::vector<Order> orders_;
+  std::vector<Peers> peers_;
   std::vector<double> cumulative_;
   WeightTally evidence_;
   Member chosen_;

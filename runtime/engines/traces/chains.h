@@ -6,20 +6,25 @@
 #include <vector>
 
 #include "engines/engine.h"
+#include "engines/traces/starts.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {
 
-// A trace with non-zero weight for each chain, all of the lowest order that the search met. Empty if
-// the job was stopped. Throws Error, naming what rejected most, if there is none in a bounded search.
-std::vector<Trace> find_starts(Job& job);
+struct ChainEnd {
+  std::optional<Trace> lower = {};  // A trace of lower order, at which the chain stopped at once.
+  int64_t stuck_site = -1;          // Of a draw that should have changed after warm-up, and never did.
+};
+
+// The site of a real draw that has the same value in both traces, or -1.
+int64_t unmoved_real(const Description& description, const Trace& first, const Trace& last);
 
 // Runs one chain from a trace that the execution has just replayed, and adds what it likes to the totals.
-// On reaching a lower order it returns that trace at once.
-using ChainBody = std::function<std::optional<Trace>(Work&, Execution&, Trace start)>;
+using ChainBody = std::function<ChainEnd(Work&, Execution&, Trace start)>;
 
 // Starts all chains over whenever one reaches a lower order. Gives the totals of the last round.
-std::vector<Totals> run_trace_chains(Job& job, int64_t warmup, const ChainBody& body);
+std::vector<Totals> run_trace_chains(Job& job, std::vector<Trace> starts, int64_t warmup,
+                                     const ChainBody& body);
 
 // For a trace that has had weight before. Throws Error if it has none now.
 void replay_or_fail(Execution& execution, Trace& trace);
@@ -32,7 +37,7 @@ void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& t
 // so that each kept draw has its own.
 void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace);
 
-// Voids the draws so far. Throws Error when the order never stops falling.
+// Voids the draws so far. Throws NoAnswer when the order never stops falling.
 void start_over(Job& job, int64_t round);
 
 }  // namespace ppc

@@ -6,6 +6,7 @@
 
 #include "engines/obstacles.h"
 #include "engines/traces/chains.h"
+#include "engines/traces/dispersal.h"
 #include "engines/traces/proposer.h"
 
 namespace ppc {
@@ -86,20 +87,25 @@ class SingleSiteChain {
 template <class Policy>
 void run_single_site(Job& job, int64_t default_steps) {
   constexpr int64_t kDrawsBetweenReports = 4096;
+  constexpr double kMostDispersalSteps = 1e9;
   const Settings& settings = job.settings();
   const int64_t steps = job.options().integer("steps", default_steps, 1, 1000000000);
   const int64_t warmup =
       settings.warmup.value_or(std::max<int64_t>(1000, settings.samples / settings.chains / 10));
-  const auto body = [&](Work& work, Execution& execution, Trace start) -> std::optional<Trace> {
+  const auto body = [&](Work& work, Execution& execution, Trace start) -> ChainEnd {
     const int64_t order = start.score.order;
     hold_draw(job, work.draws, execution, start, execution.result);
     SingleSiteChain<Policy> chain(execution, std::move(start));
     int64_t moves = 0;
+    Trace after_warmup;
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
-      if (draw == 0) work.end_warmup();
+      if (draw == 0) {
+        work.end_warmup();
+        after_warmup = chain.trace();
+      }
       for (int64_t i = 0; i < steps && !job.stopping(); ++i) {
         if (!chain.step(draw < 0)) continue;
-        if (chain.trace().score.order < order) return chain.trace();
+        if (chain.trace().score.order < order) return {chain.trace()};
         hold_draw(job, work.draws, execution, chain.trace(), execution.result);
         moves += draw >= 0 ? 1 : 0;
       }
@@ -107,11 +113,16 @@ void run_single_site(Job& job, int64_t default_steps) {
       if ((draw + warmup + 1) % kDrawsBetweenReports == 0) job.advance(kDrawsBetweenReports);
     }
     work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps)};
-    return std::nullopt;
+    // Several chains that all stand still either agree, and are right, or show it in R-hat.
+    if (moves == 0 && settings.chains == 1) return {.stuck_site = after_warmup.choices[0].site};
+    return {.stuck_site = unmoved_real(job.description(), after_warmup, chain.trace())};
   };
+  std::vector<Trace> starts = find_starts(job);
+  const double warmup_steps = static_cast<double>(settings.chains * warmup) * static_cast<double>(steps);
+  disperse_starts(job, static_cast<int64_t>(std::min(warmup_steps / 4, kMostDispersalSteps)), starts);
   double moves = 0;
   double tries = 0;
-  for (const Totals& totals : run_trace_chains(job, warmup, body)) {
+  for (const Totals& totals : run_trace_chains(job, std::move(starts), warmup, body)) {
     if (totals.empty()) continue;
     moves += totals[0];
     tries += totals[1];

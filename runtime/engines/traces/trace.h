@@ -31,6 +31,7 @@ struct Trace {
   void pack(std::vector<double>& packed) const;
 
   [[nodiscard]] size_t size() const { return choices.size() - 1; }
+  [[nodiscard]] int64_t order() const { return score.order; }
   [[nodiscard]] double log_density() const {
     double total = score.log_weight;
     for (const PpcChoice& choice : choices) total += choice.log_density;

@@ -24,7 +24,7 @@ typedef struct PpcSession PpcSession;
 typedef enum PpcStatus {
   PPC_OK = 0,
   PPC_DONE = 1,      /* There are no more draws. */
-  PPC_RESET = 2,     /* A lower order was found: the draws so far are void, and new ones follow. */
+  PPC_RESET = 2,     /* A lower order or better method was found: the draws so far are void. */
   PPC_CANCELLED = 3, /* The run ended early. The draws so far stand. */
   PPC_ERROR = -1,    /* A fault in the model, the data or the run. */
   PPC_MISUSE = -2    /* A bad argument or option, or a call out of turn. */

@@ -1,0 +1,43 @@
+// What trial runs show about a model, for `auto` to choose by. They use a stream that does not depend on the
+// seed, so neither does the choice.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <optional>
+
+#include "engines/engine.h"
+#include "engines/enumerate.h"
+
+namespace ppc {
+
+struct Evidence {
+  double log_coefficient;
+  int64_t order;
+};
+
+// Plain data, so that it can travel between ranks.
+struct Pilot {
+  double most_paths = 1;  // The largest product of the ranges of one execution's draws.
+  PathCount paths = PathCount::kEndless;
+  double mean_draws = 0;
+  bool has_one_order = false;
+  // The effective share of draws from the prior, and from the wide prior.
+  double efficiency = 0;
+  double wide_efficiency = 0;
+  // Executions that the prior would seldom give move the answer by more than its standard error.
+  bool rare_executions_matter = false;
+  // How often an execution from the prior has the rarest of the values that are far rarer than their draw's
+  // others.
+  double rarest_value_frequency = 1;
+  std::optional<Evidence> least_evidence;  // A bound that holds but for bad luck.
+};
+
+// For a model whose prior can be drawn from and weighed. All ranks get the same outcome.
+Pilot run_pilot(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
+                Cluster* cluster);
+
+// The most paths that `auto` enumerates as its first choice.
+constexpr double kMostEnumeratedPaths = 1e6;
+
+}  // namespace ppc
