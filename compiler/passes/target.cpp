@@ -257,8 +257,8 @@ class Splitter {
                                                                    : plain(b.div(b.real(1), x[1])));
       case Op::Max: {
         // A shortfall: until it is positive, its size says nothing, and the margin leads the way.
-        const Value excess = x[ir::is_real(x[0], 0) ? 1 : 0];
         if (!ir::is_real(x[0], 0) && !ir::is_real(x[1], 0)) return plain(number);
+        const Value excess = b.to_real(x[ir::is_real(x[0], 0) ? 1 : 0]);
         const Value is_positive = b.less(b.real(0), excess);
         return gate(plain(b.select(is_positive, excess, b.real(1))), is_positive);
       }
