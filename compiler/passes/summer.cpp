@@ -210,6 +210,23 @@ Weight Summer::weigh(const Code& code) {
   return weigh([&] { process(code, [] { return Values{}; }); });
 }
 
+// A value of probability zero never comes about, so the code after it may not stop the run. Code that
+// cannot is spared the branch.
+Weight Summer::weigh_if_possible(Weight chance, const Code& code) {
+  Block* then = b.open();
+  const Weight gained = weigh(code);
+  then->yields = gained.words();
+  b.close();
+  bool may_stop_run = false;
+  for_each_instruction(*then, [&](const Instruction& at) {
+    may_stop_run |= at.op == Op::CheckIndex || at.op == Op::Check || at.op == Op::Call;
+  });
+  Block* otherwise = b.module().block();
+  otherwise->yields = {b.real(0), gained.order->is_constant ? gained.order : b.integer(0)};
+  const Value runs = may_stop_run ? b.known(is_positive(b, chance)) : b.boolean(true);
+  return Weight::from(b.finish_if(runs, then, otherwise));
+}
+
 Values Summer::threaded_branch(Value condition, const Rest& then, const Rest& otherwise) {
   if (!weight_) return b.branch(condition, then, otherwise);
   const auto arm = [&](const Rest& code) {
@@ -366,9 +383,12 @@ void Summer::sum_draw(const Instruction& draw, const Code& rest) {
     bind(draw.result(), value_at(i));
     Value prior = nullptr;
     const Weight own = weigh([&] { prior = inline_block(draw.region(1), {value_at(i)})[0]; });
-    if (site.role != Role::Nondet) return times(b, times(b, own, {prior, b.integer(0)}), weigh(rest));
+    if (site.role != Role::Nondet) {
+      const Weight chance = times(b, own, {prior, b.integer(0)});
+      return times(b, chance, weigh_if_possible(chance, rest));
+    }
     if (record_ && !weight_) return Weight{prior, b.integer(0)};
-    const Weight given = weigh(rest);
+    const Weight given = weigh_if_possible({prior, b.integer(0)}, rest);
     const Value probability = b.apply(Op::Exp, {prior});
     return Weight{b.select(b.less(b.real(0), probability), b.mul(probability, given.log), b.real(0)),
                   given.order};

@@ -72,6 +72,7 @@ class Summer : public ir::Rewriter {
   void add(Weight factor);
   Weight weigh(const std::function<void()>& code);
   Weight weigh(const Code& code);
+  Weight weigh_if_possible(Weight chance, const Code& code);
   ir::Values threaded_branch(ir::Value condition, const Rest& then, const Rest& otherwise);
   ir::Values while_alive(const Rest& rest);
   ir::Values threaded_loop(ir::Value count, const ir::Values& initial, bool may_stop,
