@@ -3,6 +3,7 @@ if(PPC_SANITIZE MATCHES fuzzer)
   return()
 endif()
 add_subdirectory(unit)
+add_subdirectory(grid)
 
 find_package(Python3 3.11 COMPONENTS Interpreter)
 if(NOT Python3_FOUND)

@@ -4,6 +4,7 @@
 
 #include "ir/rewriter.h"
 #include "ir/walk.h"
+#include "passes/assume_plain.h"
 #include "passes/assume_support.h"
 #include "passes/chunk_loops.h"
 #include "passes/dead_code.h"
@@ -75,6 +76,7 @@ class Pipeline {
     if (care == Care::Fast) {
       pass("drop implied checks", drop_implied_checks);
       loop_pass("tabulate data", tabulate_data);
+      loop_pass("assume plain", assume_plain);
       loop_pass("split loops", split_loops);
     }
     pass("remove dead code", remove_dead_code, Checks::Keep);

@@ -5,12 +5,16 @@
 #include <cmath>
 
 #include "builtins/values.h"
+#include "math/singularity.h"
 
 namespace ppc {
 namespace {
 
 using Matrix = Eigen::Map<Eigen::MatrixXd>;
 using InPlaceLu = Eigen::PartialPivLU<Eigen::Ref<Eigen::MatrixXd>>;
+
+// As a correlation.
+constexpr double kMostAsymmetry = 1e-8;
 
 int64_t columns_of(const PpcArray* matrix) { return matrix->length == 0 ? 0 : row_at(matrix, 0)->length; }
 
@@ -98,7 +102,8 @@ bool is_symmetric(const Matrix& m) {
   for (int64_t i = 0; i < m.rows(); ++i) {
     for (int64_t j = 0; j < i; ++j) {
       const double difference = m(i, j) - m(j, i);
-      if (!(difference * difference <= 1e-16 * m(i, i) * m(j, j))) return false;
+      if (difference == 0) continue;
+      if (!(std::abs(difference) <= kMostAsymmetry * std::sqrt(m(i, i)) * std::sqrt(m(j, j)))) return false;
     }
   }
   return true;
@@ -111,14 +116,15 @@ bool factorise(PpcContext* context, const PpcArray* array, PpcArray* result) {
   if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(m).info() != Eigen::Success || !m.allFinite()) return false;
   m.triangularView<Eigen::StrictlyUpper>().setZero();
   store(m, result);
-  return true;
+  return !is_singular_cholesky(m);
 }
 
 bool solve(PpcContext* context, const PpcArray* a, const PpcArray* b, PpcArray* result) {
   const ScratchScope scope(context);
-  const Matrix x = solution(context, values_of(context, a), values_of(context, b));
+  Matrix factors = values_of(context, a);
+  const Matrix x = solution(context, factors, values_of(context, b));
   store(x, result);
-  return x.allFinite();
+  return x.size() == 0 || (x.allFinite() && !is_singular_lu(factors));
 }
 
 }  // namespace
@@ -181,7 +187,8 @@ PpcArray* ppc_log_determinant(PpcContext* context, PpcArray* m) {
   const ScratchScope scope(context);
   Matrix factors = values_of(context, m);
   if (m->length > 0) const InPlaceLu in_place(factors);
-  stored_words(result)->real = factors.diagonal().array().abs().log().sum();
+  stored_words(result)->real =
+      is_singular_lu(factors) ? -INFINITY : factors.diagonal().array().abs().log().sum();
   return result;
 }
 

@@ -16,7 +16,11 @@ double ppc_random_normal(PpcContext* context) { return rng(context).normal(); }
 
 double ppc_random_exponential(PpcContext* context) { return rng(context).exponential(); }
 
-double ppc_random_gamma(PpcContext* context, double shape) { return ppc::draw_gamma(rng(context), shape); }
+double ppc_random_gamma(PpcContext* context, double shape, double rate) {
+  return ppc::draw_gamma(rng(context), shape, rate);
+}
+
+double ppc_random_student(PpcContext* context, double df) { return ppc::draw_student(rng(context), df); }
 
 double ppc_random_log_gamma(PpcContext* context, double shape) {
   return ppc::draw_log_gamma(rng(context), shape);

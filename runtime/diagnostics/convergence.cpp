@@ -171,6 +171,8 @@ Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>
   const auto by_value = [](const auto& a, const auto& b) { return a.first < b.first; };
   boost::sort::pdqsort_branchless(ranked.begin(), ranked.end(), by_value);
 
+  const double largest = std::max(-ranked.front().first, ranked.back().first);
+
   Convergence result;
   Halves bulk(normal_scores(ranked), length);
   result.rhat = bulk.rhat();
@@ -194,6 +196,9 @@ Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>
     tails[side] = Halves(std::move(below), length).effective_size();
   }
   result.ess_tail = std::min(tails[0], tails[1]);  // Unknown if either is.
+  // In units of a power of two near the largest value, the squares neither overflow nor underflow.
+  const double unit = std::ldexp(1, std::ilogb(std::max(largest, std::numeric_limits<double>::min())));
+  for (double& value : values) value *= 1 / unit;
   result.ess_mean = Halves(std::move(values), length).effective_size();
   return result;
 }

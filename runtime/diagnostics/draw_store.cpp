@@ -41,13 +41,15 @@ void renumber_rows(Series& series, const std::vector<uint32_t>& new_rows) {
 }  // namespace
 
 void Moments::merge(const Moments& other) {
+  non_finite += other.non_finite;
+  has_nan |= other.has_nan;
+  has_finite |= other.has_finite;
   if (other.weight == 0) return;
   const double deviation = other.mean - mean;
   const double share = other.weight / (weight + other.weight);
-  squares += other.squares + weight * share * deviation * deviation;
+  squares += other.squares + static_cast<long double>(weight * share) * deviation * deviation;
   mean += deviation * share;
   weight += other.weight;
-  non_finite += other.non_finite;
 }
 
 DrawStore::DrawStore(const Description& description, const Method& method, const Settings& settings)
@@ -96,8 +98,7 @@ double DrawStore::relative_weight(StoredChain& chain, double log_weight) {
       for (auto& entry : series.frequencies) entry.second *= factor;
     }
   }
-  // The floor keeps the square from underflowing to a zero that would be divided by.
-  return std::exp(std::max(log_weight - log_unit_, -350.0));
+  return std::exp(log_weight - log_unit_);
 }
 
 bool DrawStore::survives(double& log_weight) {

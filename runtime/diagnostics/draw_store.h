@@ -19,19 +19,25 @@ struct Moments {
     weight += with_weight;
     if (!std::isfinite(value)) [[unlikely]] {
       non_finite += value;
+      has_nan |= std::isnan(value);
       return;
     }
+    has_finite = true;
+    if (with_weight == 0) return;
     const double deviation = value - mean;
-    const double shift = deviation * (with_weight / weight);
-    mean += shift;
-    squares += earlier * shift * deviation;
+    const double share = with_weight / weight;
+    // The mean moves from the heavier side, so that a huge value of slight weight costs no digits.
+    mean = share > 0.5 ? value - deviation * (earlier / weight) : mean + deviation * share;
+    squares += static_cast<long double>(earlier * share) * deviation * deviation;
   }
   void merge(const Moments& other);
 
+  long double squares = 0;  // Wide enough for the square of any double.
   double weight = 0;
   double mean = 0;
-  double squares = 0;
   double non_finite = 0;  // The sum of the infinities and NaNs.
+  bool has_nan = false;
+  bool has_finite = false;
 };
 
 // One column in one chain.

@@ -64,15 +64,18 @@ std::array<double, 3> summarise_weighted(const DrawStore& store, const Findings&
   const Moments& plain = series.moments;
   const Moments& squared = series.by_squared_weight;
   if (plain.non_finite == 0 && plain.weight > 0) {
-    variable.sd = std::sqrt(plain.squares / plain.weight);
+    variable.sd = static_cast<double>(std::sqrt(plain.squares / plain.weight));
     variable.mcse = 0;
   }
-  if (store.kind() == DrawKind::kWeighted) {
+  // The weights of an element that only negligible draws have may underflow.
+  if (plain.weight == 0) variable.mean = NAN;
+  if (store.kind() == DrawKind::kWeighted && squared.weight > 0) {
     const double limit = findings.ess_limit.value_or(INFINITY);
     variable.ess = std::min(plain.weight * plain.weight / squared.weight, limit);
-    const double spread = squared.squares + squared.weight * std::pow(squared.mean - plain.mean, 2);
-    if (variable.sd)
-      variable.mcse = std::max(std::sqrt(spread) / plain.weight, *variable.sd / std::sqrt(limit));
+    const long double offset = squared.mean - plain.mean;
+    const auto error =
+        static_cast<double>(std::sqrt(squared.squares + squared.weight * offset * offset) / plain.weight);
+    if (variable.sd) variable.mcse = std::max(error, *variable.sd / std::sqrt(limit));
   }
   return weighted_quantiles(chain, series);
 }
@@ -80,7 +83,7 @@ std::array<double, 3> summarise_weighted(const DrawStore& store, const Findings&
 std::array<double, 3> summarise_unweighted(const DrawStore& store, const Moments& moments,
                                            ConvergenceChecker& checker, VariableSummary& variable) {
   if (moments.non_finite == 0 && moments.weight > 1)
-    variable.sd = std::sqrt(moments.squares / (moments.weight - 1));
+    variable.sd = static_cast<double>(std::sqrt(moments.squares / (moments.weight - 1)));
   std::vector<double> all;
   std::vector<std::span<const double>> chains;
   size_t longest = 0;
@@ -115,6 +118,9 @@ void summarise_number(const DrawStore& store, const Findings& findings, Converge
   Moments moments;
   for (const StoredChain& chain : store.chains()) moments.merge(chain.series[variable.column].moments);
   variable.mean = moments.non_finite == 0 ? moments.mean : moments.non_finite;
+  variable.has_nan = moments.has_nan;
+  variable.is_sometimes_infinite =
+      !moments.has_nan && moments.non_finite != 0 && (moments.has_finite || std::isnan(moments.non_finite));
   const std::array<double, 3> quantiles = store.weighted()
                                               ? summarise_weighted(store, findings, variable)
                                               : summarise_unweighted(store, moments, checker, variable);
@@ -159,12 +165,19 @@ bool has_failed_to_mix(const Summary& summary) {
 
 void add_warnings(const Description& description, const DrawStore& store, Summary& summary) {
   std::vector<std::string>& warnings = summary.findings.warnings;
-  const auto is_nan = [](const VariableSummary& v) { return std::isnan(v.mean) ? 1.0 : 0.0; };
+  const auto is_nan = [](const VariableSummary& v) { return v.has_nan ? 1.0 : 0.0; };
   if (const auto found = offenders(summary, 0, is_nan)) {
     warnings.push_back(
         fmt::format("Some draws of {} are not a number. Look for 0 / 0, inf - inf, or the log or "
                     "root of a negative number in the result.",
                     found->second));
+  }
+  const auto is_infinite = [](const VariableSummary& v) { return v.is_sometimes_infinite ? 1.0 : 0.0; };
+  if (const auto found = offenders(summary, 0, is_infinite)) {
+    warnings.push_back(fmt::format(
+        "Some draws of {} are infinite, so only the quantiles describe them. Look for the log of 0, a "
+        "division by 0 or an overflow in the result.",
+        found->second));
   }
   if (store.kind() == DrawKind::kWeighted && store.draws() > 0) check_weight_tail(store, summary.findings);
   if (store.kind() != DrawKind::kChains) return;

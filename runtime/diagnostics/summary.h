@@ -24,6 +24,8 @@ struct VariableSummary {
   std::optional<double> ess;
   std::optional<double> ess_tail;
   std::optional<double> rhat;
+  bool has_nan = false;
+  bool is_sometimes_infinite = false;                       // And not always the same infinity.
   std::vector<std::pair<std::string, double>> frequencies;  // Only of a string; the most frequent first.
 };
 

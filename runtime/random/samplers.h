@@ -6,9 +6,11 @@
 
 namespace ppc {
 
+// Never 0 or infinite: a draw beyond the doubles becomes the nearest one.
+double draw_gamma(Rng& rng, double shape, double rate = 1);
 // With rate 1. The log of a draw stays exact for shapes so small that the draw itself underflows.
-double draw_gamma(Rng& rng, double shape);
 double draw_log_gamma(Rng& rng, double shape);
+double draw_student(Rng& rng, double df);
 double draw_beta(Rng& rng, double a, double b);
 int64_t draw_poisson(Rng& rng, double rate);
 int64_t draw_binomial(Rng& rng, int64_t trials, double p);

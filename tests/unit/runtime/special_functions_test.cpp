@@ -6,11 +6,19 @@
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
+#include "math/tail_methods.h"
+
 namespace {
 
 // A long double reaches 1e-4951, far past where the functions under test switch to logs.
 void check_log(double actual, long double probability) {
   CHECK(actual == doctest::Approx(static_cast<double>(std::log(probability))).epsilon(1e-11));
+}
+
+double logit(double x) { return std::log(x / (1 - x)); }
+double gamma_tail(double a, double x, bool upper) { return ppc_log_gamma_tail(a, x, std::log(x), upper); }
+double beta_tail(double a, double b, double x, bool upper) {
+  return ppc_log_beta_tail(a, b, x, 1 - x, logit(x), upper);
 }
 
 template <class Function>
@@ -39,13 +47,13 @@ TEST_CASE("the incomplete gamma function holds where a double underflows") {
   for (const auto& pair : {std::pair(0.2, 0.01), {3.0, 2.0}, {2.5, 2000.0}, {900.0, 30.0}, {400.0, 410.0}}) {
     const double a = pair.first;
     const double x = pair.second;
-    check_log(ppc_log_gamma_tail(a, x, false), boost::math::gamma_p<long double, long double>(a, x));
-    check_log(ppc_log_gamma_tail(a, x, true), boost::math::gamma_q<long double, long double>(a, x));
+    check_log(gamma_tail(a, x, false), boost::math::gamma_p<long double, long double>(a, x));
+    check_log(gamma_tail(a, x, true), boost::math::gamma_q<long double, long double>(a, x));
     for (const bool upper : {false, true}) {
-      check_derivative(ppc_log_gamma_tail_d1(a, x, upper), a,
-                       [&](double t) { return ppc_log_gamma_tail(t, x, upper); });
-      check_derivative(ppc_log_gamma_tail_d2(a, x, upper), x,
-                       [&](double t) { return ppc_log_gamma_tail(a, t, upper); });
+      check_derivative(ppc_log_gamma_tail_d1(a, x, std::log(x), upper), a,
+                       [&](double t) { return gamma_tail(t, x, upper); });
+      check_derivative(ppc_log_gamma_tail_d3(a, x, std::log(x), upper) / x, x,
+                       [&](double t) { return gamma_tail(a, t, upper); });
     }
   }
 }
@@ -56,19 +64,25 @@ TEST_CASE("the incomplete beta function holds where a double underflows") {
     const double a = point[0];
     const double b = point[1];
     const double x = point[2];
-    check_log(ppc_log_beta_tail(a, b, x, 1 - x, false),
-              boost::math::ibeta<long double, long double, long double>(a, b, x));
-    check_log(ppc_log_beta_tail(a, b, x, 1 - x, true),
-              boost::math::ibetac<long double, long double, long double>(a, b, x));
+    check_log(beta_tail(a, b, x, false), boost::math::ibeta<long double, long double, long double>(a, b, x));
+    check_log(beta_tail(a, b, x, true), boost::math::ibetac<long double, long double, long double>(a, b, x));
     for (const bool up : {false, true}) {
-      check_derivative(ppc_log_beta_tail_d1(a, b, x, 1 - x, up), a,
-                       [&](double t) { return ppc_log_beta_tail(t, b, x, 1 - x, up); });
-      check_derivative(ppc_log_beta_tail_d2(a, b, x, 1 - x, up), b,
-                       [&](double t) { return ppc_log_beta_tail(a, t, x, 1 - x, up); });
-      check_derivative(ppc_log_beta_tail_d3(a, b, x, 1 - x, up), x,
-                       [&](double t) { return ppc_log_beta_tail(a, b, t, 1 - t, up); });
+      check_derivative(ppc_log_beta_tail_d1(a, b, x, 1 - x, logit(x), up), a,
+                       [&](double t) { return beta_tail(t, b, x, up); });
+      check_derivative(ppc_log_beta_tail_d2(a, b, x, 1 - x, logit(x), up), b,
+                       [&](double t) { return beta_tail(a, t, x, up); });
+      check_derivative(ppc_log_beta_tail_d5(a, b, x, 1 - x, logit(x), up) / (x * (1 - x)), x,
+                       [&](double t) { return beta_tail(a, b, t, up); });
     }
   }
+}
+
+TEST_CASE("a value that Boost could not converge to is not used") {
+  const auto unconverged = [](bool) {
+    return boost::math::policies::raise_evaluation_error("tail", "no convergence", 0.25, ppc::kBoostPolicy);
+  };
+  CHECK(!ppc::dual::log_tail_by_boost(false, unconverged));
+  CHECK(ppc::dual::log_tail_by_boost(false, [](bool) { return 0.25; }) == std::log(0.25));
 }
 
 TEST_CASE("the rising factorial does not cancel") {
