@@ -9,7 +9,7 @@ _ppc() {
     --cpu) words="native x86-64 x86-64-v2 x86-64-v3 x86-64-v4" ;;
     --weights) words="infinitesimal density" ;;
     --method)
-      words="auto nuts importance defensive enumerate lmh rmh almh smc pimh pgibbs pgas ipmcmc pcascade bbvb ais sghmc
+      words="auto nuts importance defensive enumerate summed penalty lmh rmh almh smc pimh pgibbs pgas ipmcmc pcascade bbvb ais sghmc
              tabi lbfgs adam anneal"
       ;;
     *)

@@ -44,6 +44,7 @@ Json site_json(const ir::Site& site) {
           {"finite", site.finite},
           {"improper", site.improper},
           {"black_box", site.black_box},
+          {"serial", site.serial},
           {"dependent", site.dependent},
           {"conditional", site.conditional},
           {"local", site.local},

@@ -97,14 +97,7 @@ Typed Elaborator::call_clause(const Typed& object, const std::string& name, cons
     need_clause(form.type, name);
     const Node* clause = find_clause(form.type, name, arguments.size());
     if (clause == nullptr) clause = find_clause(form.type, name);
-    if (clause->kind == Kind::ExternDist) {
-      Arguments given;
-      for (size_t k = 0; k < form.type->parts.size(); ++k) given.push_back(part(form, k));
-      const double infinity = std::numeric_limits<double>::infinity();
-      return draw(
-          {.name = "", .black_box = true}, scalar(b().real(-infinity)), scalar(b().real(infinity)),
-          [&] { return call_extern(*clause, given); }, [&](const Typed&) { return scalar(b().real(0)); });
-    }
+    if (clause->kind == Kind::ExternDist) return draw_from_black_box(*clause, form);
     Context inside = context_;
     const bool may_draw = name == "draw" || form.type->node->kind == Kind::Process;
     if (!clause->span.in_prelude()) {

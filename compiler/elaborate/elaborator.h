@@ -211,6 +211,7 @@ class Elaborator {
   void outline(const CallKey& key, Instance& instance);
 
   // externs.cpp
+  Typed draw_from_black_box(const Node& declaration, const Typed& source);
   Typed call_extern(const Node& declaration, const Arguments& arguments);
   ir::Values callback(const Typed& function, const Node& annotation);
   void print(const Typed& value);

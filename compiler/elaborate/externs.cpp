@@ -42,6 +42,30 @@ Typed Elaborator::call_extern(const Node& declaration, const Arguments& argument
   return {result, b().call_extern(function, words, result->words)};
 }
 
+// Unless the source is declared independent, an execution first throws away as many of its draws as the
+// runtime asks, so that it does not depend on the execution before.
+Typed Elaborator::draw_from_black_box(const Node& declaration, const Typed& source) {
+  Arguments arguments;
+  for (size_t k = 0; k < source.type->parts.size(); ++k) arguments.push_back(part(source, k));
+  const bool is_serial = declaration.integer == 0;
+  const auto sampler = [&] {
+    if (is_serial) {
+      const ir::Value number = b().integer(module_->places.intern(declaration.span));
+      const ir::Values gap =
+          b().call_extern({.symbol = "ppc_claim_source", .takes_context = true, .has_effect = true}, {number},
+                          {ir::Type::Int});
+      b().loop(gap[0], {}, [&](ir::Value /*round*/, const ir::Values& /*carried*/) {
+        call_extern(declaration, arguments);
+        return ir::Values{};
+      });
+    }
+    return call_extern(declaration, arguments);
+  };
+  const double infinity = std::numeric_limits<double>::infinity();
+  return draw({.name = "", .black_box = true, .serial = is_serial}, scalar(b().real(-infinity)),
+              scalar(b().real(infinity)), sampler, [&](const Typed&) { return scalar(b().real(0)); });
+}
+
 // The code and environment through which C calls a function of the language. No gradient flows here.
 ir::Values Elaborator::callback(const Typed& function, const Node& annotation) {
   ir::Function* code = module_->function("callback");

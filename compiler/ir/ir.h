@@ -148,6 +148,7 @@ struct Site {
   bool finite = false;
   bool improper = false;
   bool black_box = false;
+  bool serial = false;  // A black box whose draws may depend on one another.
   bool dependent = false;
   bool conditional = false;
   bool local = false;

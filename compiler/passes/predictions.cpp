@@ -12,7 +12,10 @@ using namespace ir;
 
 using Statement = std::pair<int, std::string>;  // A place and a name.
 
-Statement statement_of(const Site& site) { return {site.place, site.name}; }
+// The draws of serial sources may all depend on one another, so they count as one statement.
+Statement statement_of(const Site& site) {
+  return site.serial ? Statement{-1, ""} : Statement{site.place, site.name};
+}
 
 void for_each_draw(Function* entry, const std::function<void(Instruction&)>& visit) {
   for (const Function* function : reachable_functions(entry)) {
@@ -24,7 +27,8 @@ void for_each_draw(Function* entry, const std::function<void(Instruction&)>& vis
 
 // The scalars of a simplex, a matrix or an ordered vector have the right density only all together.
 bool is_part_of_a_whole(const Module& module, const Instruction& draw) {
-  return module.sites[draw.index].coordinates != "own" || contains(draw.region(1), Op::InGradient);
+  const Site& site = module.sites[draw.index];
+  return site.serial || site.coordinates != "own" || contains(draw.region(1), Op::InGradient);
 }
 
 }  // namespace

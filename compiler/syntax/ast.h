@@ -50,7 +50,7 @@ enum class Kind : uint8_t {
   Model,           // as Function
   MemFunction,     // as Function
   ExternFunction,  // text: List of Entry, result type?
-  ExternDist,      // as ExternFunction
+  ExternDist,      // as ExternFunction; integer: 1 if it is declared independent
   Dist,            // text: List of Entry, a Function for each clause...; the body is the clause "draw"
   Process,         // as Dist
   Import,          // text

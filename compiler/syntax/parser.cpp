@@ -166,11 +166,14 @@ class Parser {
       return make(Kind::Import, start, take().text);
     }
     if (accept("extern")) {
-      const Kind kind = is("dist") ? Kind::ExternDist : Kind::ExternFunction;
-      if (!accept("dist")) expect("fn");
+      const bool is_independent = accept("independent");
+      const Kind kind = is_independent || is("dist") ? Kind::ExternDist : Kind::ExternFunction;
+      expect(kind == Kind::ExternDist ? "dist" : "fn");
       std::string symbol = name();
       const Node* inputs = parameters();
-      return make(kind, start, std::move(symbol), {inputs, accept("->") ? type() : nullptr});
+      Node* made = make(kind, start, std::move(symbol), {inputs, accept("->") ? type() : nullptr});
+      made->integer = is_independent ? 1 : 0;
+      return made;
     }
     expected("a declaration", "statements belong inside `model name() { … }`");
   }

@@ -17,8 +17,10 @@ constexpr size_t kLongestHistory = 1024;
 
 class AdaptivePolicy : public PriorPolicy {
  public:
-  explicit AdaptivePolicy(const Description& description)
-      : PriorPolicy(description), result_type_(description.result), addresser_(description.sites.size()) {}
+  explicit AdaptivePolicy(Job& job)
+      : PriorPolicy(job),
+        result_type_(job.description().result),
+        addresser_(job.description().sites.size()) {}
 
   size_t pick_draw(const Trace& /*trace*/, Rng& rng) {
     total_ = weigh(arms_, weights_);

@@ -1,9 +1,11 @@
 // The joint mode of any program's draws, by simulated annealing with single-site moves.
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "engines/methods.h"
 #include "engines/optimisation/mode.h"
+#include "engines/stochastic/scenarios.h"
 #include "engines/traces/proposer.h"
 #include "engines/unconstrained_space.h"
 
@@ -14,6 +16,38 @@ constexpr int kStartAttempts = 100000;
 constexpr int64_t kStepsPerSample = 25;
 constexpr int64_t kStages = 100;
 constexpr int64_t kExploringStages = 60;
+
+// With nondet draws each step costs this many executions, so there are fewer steps.
+constexpr size_t kScenarios = 1000;
+constexpr int64_t kFewerSteps = 50;
+
+// The log density of a trace. With nondet draws, its mean over scenarios that are the same for every start.
+class Objective {
+ public:
+  explicit Objective(Job& job) {
+    if (!has_nondet(job.description())) return;
+    Rng rng(job.settings().seed, job.settings().chains);
+    scenarios_.emplace(job).renew(rng);
+  }
+
+  [[nodiscard]] bool is_averaged() const { return scenarios_.has_value(); }
+
+  double operator()(const Trace& trace) {
+    if (!scenarios_) return trace.log_density();
+    double total = 0;
+    for (size_t k = 0; k < kScenarios && total > -INFINITY; ++k) total += scenarios_->log_density(trace, k);
+    return total / kScenarios;
+  }
+
+ private:
+  std::optional<Scenarios> scenarios_;
+};
+
+int64_t count_reals(const Description& description, const Trace& trace) {
+  return std::ranges::count_if(trace.choices, [&](const PpcChoice& choice) {
+    return choice.site != Trace::kEnd.site && description.sites[choice.site].is_coordinate();
+  });
+}
 
 // Most of the time goes where modes are chosen, and the rest polishes the one that was.
 double temperature(int64_t stage) {
@@ -32,18 +66,24 @@ Trace first_trace(const Job& job, Execution& execution, Proposer& proposer) {
                  explain_zero_weights(job.description(), execution.incidents()));
 }
 
-Summit climb(const Job& job, Execution& execution) {
+// Sets `dimension_varies` on meeting a rival with another number of real draws.
+Summit climb(Job& job, Execution& execution, std::atomic<bool>& dimension_varies) {
   constexpr uint64_t kWholeTraceEvery = 32;
   Proposer proposer(execution);
   StepSizes steps(job.description());
   Rng& rng = execution.rng;
   Trace current = first_trace(job, execution, proposer);
   Trace best = current;
-  double density = current.log_density();
+  Objective objective(job);
+  const bool may_vary = std::ranges::any_of(
+      job.description().sites, [](const Site& site) { return site.is_coordinate() && site.conditional; });
+  double density = objective(current);
   double best_density = density;
   double density_before_the_end = density;
   const int64_t moves = std::max(kStepsPerSample * job.settings().samples / kStages,
-                                 std::ssize(current.choices) * job.settings().samples / 200);
+                                 std::ssize(current.choices) * job.settings().samples / 200) /
+                            (objective.is_averaged() ? kFewerSteps : 1) +
+                        1;
   for (int64_t stage = 1; stage <= kStages && current.size() > 0; ++stage) {
     if (stage == kExploringStages) std::tie(current, density) = std::pair(best, best_density);
     if (stage == kStages - 10) density_before_the_end = best_density;
@@ -57,20 +97,24 @@ Summit climb(const Job& job, Execution& execution) {
       const Proposer::Outcome outcome =
           whole ? proposer.propose_whole() : proposer.propose_at(current, index, step);
       const Trace& proposal = proposer.proposal();
-      const bool accepted = outcome == Proposer::Outcome::kProposed &&
-                            (proposal.score.order != current.score.order
-                                 ? proposal.score.order < current.score.order
-                                 : passes((proposal.log_density() - density) / heat, rng));
+      const bool is_possible = outcome == Proposer::Outcome::kProposed;
+      const bool is_rival = is_possible && proposal.order() == current.order();
+      if (may_vary && is_rival &&
+          count_reals(job.description(), proposal) != count_reals(job.description(), current))
+        dimension_varies = true;
+      const double proposed = is_possible ? objective(proposal) : 0;
+      const bool accepted = is_rival ? passes((proposed - density) / heat, rng)
+                                     : is_possible && proposal.order() < current.order();
       if (step != 0) steps.learn(current, index, accepted);
       if (!accepted) continue;
       current = proposal;
-      density = current.log_density();
+      density = proposed;
       if (current.score.order < best.score.order || density > best_density)
         std::tie(best, best_density) = std::pair(current, density);
     }
   }
   const auto is_extreme = [&](const PpcChoice& choice) {
-    if (choice.site < 0 || !job.description().sites[choice.site].is_real()) return false;
+    if (choice.site < 0 || !job.description().sites[choice.site].is_coordinate()) return false;
     return std::abs(choice.value.real) > 1e15 || choice.log_density > 25;
   };
   const bool still_rising = best.size() > 0 && best_density - density_before_the_end > 1e-3;
@@ -86,10 +130,24 @@ Summit climb(const Job& job, Execution& execution) {
 }
 
 void run(Job& job) {
+  std::atomic<bool> dimension_varies = false;
   const std::vector<Summit> summits =
-      climb_from_starts(job, [&](Execution& execution) { return climb(job, execution); });
+      climb_from_starts(job, [&](Execution& execution) { return climb(job, execution, dimension_varies); });
   if (summits.empty()) return;
   judge_summits(job, summits, 0.01);
+  for (const Summit& summit : summits) {
+    const auto reals = [&](const Summit& end) {
+      return count_reals(job.description(), Trace::unpack(end.point));
+    };
+    if (summit.order == summits[0].order && reals(summit) != reals(summits[0])) dimension_varies = true;
+  }
+  if (dimension_varies) {
+    job.warn(
+        "Executions differ in their number of real draws, and densities over different numbers of draws "
+        "cannot be "
+        "compared without a unit: in other units, the mode may be another one. Use `sample` for the "
+        "probability of each case.");
+  }
   job.findings.figures.emplace_back("log_density", summits[0].log_density);
   Execution execution(job.model(), job.environment());
   Trace best = Trace::unpack(summits[0].point);
@@ -99,10 +157,9 @@ void run(Job& job) {
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
-    if (site.role != Site::Role::kOrdinary) {
-      return Obstacle{site.place,
-                      "a nuisance or nondet draw must be averaged, and annealing would maximise it"};
-    }
+    if (site.role == Site::Role::kNondet) continue;
+    if (site.role == Site::Role::kNuisance)
+      return Obstacle{site.place, "a nuisance draw must be averaged, and annealing would maximise it"};
     if (site.black_box) return Obstacle{site.place, "the density of this draw is unknown"};
     if (site.coordinates != Site::Coordinates::kOwn) {
       return Obstacle{site.place, "a trace holds this draw in other coordinates, which would move the mode"};

@@ -68,6 +68,7 @@ class Ranking {
     // The compiler could not show it, but NUTS checks the order at every step.
     if (!model_.description.hard_constraint && pilot_.has_one_order)
       add("nuts", "the model has a gradient, and its weight had one order in all trial runs");
+    add("summed", "the compiler has summed out every draw");
     if (suits_particles()) {
       add(std::ranges::any_of(sites_, &Site::is_real) ? "ipmcmc" : "smc",
           "many discrete draws depend on one another, and the prior alone rarely fits the data");
@@ -125,7 +126,7 @@ Choice choose_sampler(const BoundModel& model, const Settings& settings, const s
     ranking.add_general_methods();
     return ranking.choices.front();
   }
-  for (const std::string_view name : {"rmh", "nuts", "sghmc"}) {
+  for (const std::string_view name : {"rmh", "nuts", "summed", "sghmc", "penalty"}) {
     if (const Method* method = fitting(name, model)) return {method, "the other methods do not fit"};
   }
   return {nullptr, ""};

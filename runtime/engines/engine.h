@@ -221,6 +221,7 @@ class Job {
   using Clock = std::chrono::steady_clock;
   struct Parcel;
 
+  void study_sources();
   void deliver(DrawBatch&& batch);
   void run_wave(std::span<Parcel> parcels, bool chains, const Body& body, std::span<Parcel> undelivered);
   void run_parcel(Parcel& parcel, int worker, bool chain, const Body& body);
@@ -235,6 +236,8 @@ class Job {
   std::atomic<bool> failed_ = false;
   bool stopped_everywhere_ = false;
   bool weighted_ = false;
+  int64_t source_gap_ = 0;
+  std::optional<BoundModel> with_independent_sources_;  // Stands in for the model, where tests allow it.
   Interruption interruption_;
   std::optional<ThreadPool> pool_;
   std::mutex listener_mutex_;

@@ -5,6 +5,7 @@
 
 #include "engines/engine.h"
 #include "engines/message.h"
+#include "engines/stochastic/source_memory.h"
 #include "engines/traces/lowest_order.h"
 
 namespace ppc {
@@ -108,12 +109,28 @@ Job::Job(const BoundModel& model, Settings settings, Listener& listener, const s
 
 Environment Job::environment() {
   return {&interruption_, [this](std::string_view line) { print(line); }, settings_.infinitesimal,
-          settings_.concurrent_sources};
+          settings_.concurrent_sources, source_gap_};
+}
+
+void Job::study_sources() {
+  bool are_independent = sources_seem_independent(*this);
+  if (cluster_ != nullptr) {
+    const std::vector<std::string> verdicts = cluster_->all_gather(are_independent ? "" : "dependent");
+    are_independent = std::ranges::all_of(verdicts, &std::string::empty);
+  }
+  if (are_independent) {
+    for (Site& site : with_independent_sources_.emplace(*model_).description.sites) site.serial = false;
+    model_ = &*with_independent_sources_;
+  } else {
+    source_gap_ = find_source_gap(*this);
+  }
+  end_preparation();
 }
 
 Findings Job::run(const Method& method) {
   weighted_ = method.draws == DrawKind::kWeighted || method.draws == DrawKind::kExact;
   start_ = Clock::now();
+  if (std::ranges::any_of(description().sites, &Site::serial)) study_sources();
   std::optional<OrderSearch> orders;
   if (description().order_may_vary && settings_.infinitesimal && method.draws != DrawKind::kExact &&
       method.command != Command::kSimulate) {

@@ -9,6 +9,8 @@ Method nuts_method();
 Method importance_method();
 Method defensive_method();
 Method enumerate_method();
+Method summed_method();
+Method penalty_method();
 Method lmh_method();
 Method rmh_method();
 Method almh_method();

@@ -13,6 +13,15 @@ std::optional<Obstacle> improper_draw(const BoundModel& model) {
   return std::nullopt;
 }
 
+std::optional<Obstacle> conditional_improper_draw(const BoundModel& model) {
+  for (const Site& site : model.description.sites) {
+    if (!site.improper || !site.conditional) continue;
+    return Obstacle{site.place,
+                    "'" + site.name + "' has an improper prior (Flat or HalfFlat) in only some executions"};
+  }
+  return std::nullopt;
+}
+
 std::optional<Obstacle> nondet_draw(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
     if (site.role != Site::Role::kNondet) continue;

@@ -8,8 +8,10 @@
 namespace ppc {
 
 std::optional<Obstacle> improper_draw(const BoundModel& model);
+// A random walk needs no draw from an improper prior, unless that draw comes and goes.
+std::optional<Obstacle> conditional_improper_draw(const BoundModel& model);
 std::optional<Obstacle> nondet_draw(const BoundModel& model);
-// Either of those: for a method that draws from the prior and weighs.
+// An improper or a nondet draw: for a method that draws from the prior and weighs.
 std::optional<Obstacle> unweighable_draw(const BoundModel& model);
 // With only real predictions a gradient method has nothing to move, and its draws are independent.
 std::optional<Obstacle> no_real_draw(const BoundModel& model);

@@ -7,29 +7,9 @@
 namespace ppc {
 namespace {
 
-class RandomWalkPolicy : public PriorPolicy {
- public:
-  explicit RandomWalkPolicy(const Description& description) : PriorPolicy(description), steps_(description) {}
-
-  double pick_step(const Trace& trace, size_t index, Rng& rng) const {
-    return steps_.pick(trace, index, rng);
-  }
-  void tune(const Trace& trace, size_t index, double step, bool accepted) {
-    if (step != 0) steps_.learn(trace, index, accepted);
-  }
-
- private:
-  StepSizes steps_;
-};
-
-// A walk needs no draw from an improper prior, unless that draw comes and goes.
 std::optional<Obstacle> obstacle(const BoundModel& model) {
-  for (const Site& site : model.description.sites) {
-    if (!site.improper || !site.conditional) continue;
-    return Obstacle{site.place,
-                    "'" + site.name + "' has an improper prior (Flat or HalfFlat) in only some executions"};
-  }
-  return nondet_draw(model);
+  const std::optional<Obstacle> improper = conditional_improper_draw(model);
+  return improper ? improper : nondet_draw(model);
 }
 
 // This is what `auto` falls back on, and a few thousand single-site steps would say very little.

@@ -15,6 +15,7 @@ namespace {
 
 constexpr int64_t kDefaultWarmup = 2000;
 constexpr int64_t kFirstWindow = 20;
+constexpr double kFewestSerialRenewals = 25;
 
 enum Total : uint8_t {
   kEvaluations,
@@ -25,7 +26,8 @@ enum Total : uint8_t {
   kNoiseShare,
   kTemperature,
   kFailures,
-  kAcceptance
+  kAcceptance,
+  kSerialRenewals
 };
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
@@ -68,6 +70,7 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
   }
   work.end_warmup();
   dynamics.clear_counts();
+  sources.take_serial_renewals();
   execution.take_incidents();
   int64_t order = INT64_MAX;
   int64_t other_order = INT64_MIN;
@@ -91,7 +94,8 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
                  dynamics.noise_share(),
                  dynamics.temperature(),
                  dynamics.failure_rate(),
-                 sources.acceptance()};
+                 sources.acceptance(),
+                 sources.take_serial_renewals()};
 }
 
 void warn_of_bias(Job& job, const std::vector<Totals>& chains) {
@@ -122,6 +126,12 @@ void warn_of_bias(Job& job, const std::vector<Totals>& chains) {
         fmt::format("Only {:.1f}% of the proposals for nuisance draws were accepted, so they mix slowly. Try "
                     "more --sweeps.",
                     100 * mean(kAcceptance)));
+  }
+  if (mean(kSerialRenewals) < kFewestSerialRenewals) {
+    job.warn_of_failure(
+        fmt::format("A chain renewed the black box's draws only about {:.0f} times, so the estimates may be "
+                    "wrong. Try more --sweeps or --samples.",
+                    mean(kSerialRenewals)));
   }
 }
 

@@ -93,7 +93,9 @@ PpcArray* ppc_append(PpcContext* context, PpcArray* array, int64_t stride, const
     ++array->length;
     return array;
   }
-  if (execution.mode() == Execution::Mode::kParticles && stored * array->stride >= kMostWordsCopied) {
+  // Only code that can suspend knows of prefixes.
+  if (execution.mode() == Execution::Mode::kParticles && execution.suspends() &&
+      stored * array->stride >= kMostWordsCopied) {
     return append_after_prefix(execution, array);
   }
   return append_to_copy(execution, array, stored + kSpareElements);

@@ -37,3 +37,7 @@ void ppc_print_line(PpcContext* context) { Execution::of(context).print_line(); 
 void ppc_enter_source(PpcContext* context) { Execution::of(context).enter_source(); }
 
 void ppc_leave_source(PpcContext* context) { Execution::of(context).leave_source(); }
+
+int64_t ppc_claim_source(PpcContext* context, int64_t source) {
+  return Execution::of(context).claim_source(source);
+}

@@ -29,6 +29,8 @@ Execution::Execution(const BoundModel& model, Environment environment)
       model_(model),
       environment_(std::move(environment)),
       result_layout_(word_layout(model.description.result)),
+      suspends_(model.code->resume != nullptr &&
+                std::ranges::none_of(model.description.sites, &Site::serial)),
       transfer_(static_cast<size_t>(model.description.transfer_words)) {
   for (auto& words : results_) words.resize(result_layout_.size() + 1);
   globals = const_cast<PpcWord*>(model.globals.data());
@@ -53,6 +55,7 @@ Execution::~Execution() {
 
 [[gnu::always_inline]] inline bool Execution::enter(PpcEntry entry) {
   returned_ = attempt([this, entry] { stack_ ? stack_->call(entry, this) : entry(this); });
+  if (!claimed_sources_.empty()) release_sources();
   if (returned_ && log_weight > -kInfinity) return true;
   log_weight = -kInfinity;
   printed_line_.clear();
@@ -153,7 +156,7 @@ void Execution::resume_frames(PpcContext* context) {
   const PpcModel& model = *self.model_.code;
   PpcArray* frame = self.innermost_frame;
   int64_t frame_words = 0;
-  if (!model.resume) {
+  if (!self.suspends_) {
     model.run(context);
   } else {
     do {
@@ -293,11 +296,25 @@ void Execution::print_line() {
 }
 
 void Execution::enter_source() {
-  if (!environment_.concurrent_sources) source_mutex.lock();
+  if (!environment_.concurrent_sources && claimed_sources_.empty()) source_mutex.lock();
 }
 
 void Execution::leave_source() {
-  if (!environment_.concurrent_sources) source_mutex.unlock();
+  if (!environment_.concurrent_sources && claimed_sources_.empty()) source_mutex.unlock();
+}
+
+// The gap varies, so that a periodic source is met in all its phases.
+int64_t Execution::claim_source(int64_t source) {
+  if (std::ranges::find(claimed_sources_, source) != claimed_sources_.end()) return 0;
+  enter_source();
+  claimed_sources_.push_back(source);
+  const int64_t gap = environment_.source_gap;
+  return gap == 0 ? 0 : gap + static_cast<int64_t>(rng.below(gap));
+}
+
+void Execution::release_sources() {
+  claimed_sources_.clear();
+  leave_source();
 }
 
 }  // namespace ppc

@@ -30,6 +30,7 @@ struct Environment {
   std::function<void(std::string_view)> print = {};
   bool infinitesimal = true;
   bool concurrent_sources = false;
+  int64_t source_gap = 0;  // The least number of draws that a serial source makes between two executions.
 };
 
 // Runs the work that depends only on the data in `globals`, and makes its arrays immortal. Throws Error.
@@ -138,6 +139,9 @@ class alignas(64) Execution : public PpcContext {
 
   enum class Mode : uint8_t { kRun, kGradient, kParticles };
   Mode mode() const { return mode_; }
+  // Particles that took turns would each get only every so many of a serial source's draws, so they run in
+  // one piece.
+  bool suspends() const { return suspends_; }
 
   PpcArray* allocate(int64_t length, int64_t capacity, int64_t stride, const char* layout, int64_t place);
   void retain(PpcArray* array) const;
@@ -161,6 +165,7 @@ class alignas(64) Execution : public PpcContext {
   void print_line();
   void enter_source();
   void leave_source();
+  int64_t claim_source(int64_t source);
 
  private:
   friend void prepare_model(BoundModel& model, const Environment& environment);
@@ -168,6 +173,7 @@ class alignas(64) Execution : public PpcContext {
   bool differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative);
   bool is_spoilt(std::span<const double> derivative) const;
   void clear_sums();
+  void release_sources();
   bool enter(PpcEntry entry);
   static void resume_frames(PpcContext* context);
   void keep_result_in_frame(int64_t last_frame_words);
@@ -178,6 +184,7 @@ class alignas(64) Execution : public PpcContext {
   const BoundModel& model_;
   const Environment environment_;
   const std::string result_layout_;
+  const bool suspends_;
   Mode mode_ = Mode::kRun;
   bool crossing_threads_ = false;
   bool preparing_ = false;
@@ -197,6 +204,8 @@ class alignas(64) Execution : public PpcContext {
   PpcArray* memory_ = nullptr;
   PpcArray* pending_caller_ = nullptr;
   bool suspended_ = false;
+
+  std::vector<int64_t> claimed_sources_;
 
   Incidents incidents_;
   std::string printed_line_;

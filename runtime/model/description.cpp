@@ -90,6 +90,7 @@ Site read_site(const Json& json) {
           .finite = flag(json, "finite"),
           .improper = flag(json, "improper"),
           .black_box = flag(json, "black_box"),
+          .serial = flag(json, "serial"),
           .dependent = flag(json, "dependent"),
           .conditional = flag(json, "conditional"),
           .local = flag(json, "local"),

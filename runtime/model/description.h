@@ -56,6 +56,7 @@ struct Site {
   bool finite = false;
   bool improper = false;
   bool black_box = false;
+  bool serial = false;
   bool dependent = false;
   bool conditional = false;
   bool local = false;

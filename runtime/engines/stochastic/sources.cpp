@@ -27,7 +27,8 @@ Sources::Sources(Execution& execution)
       has_nondet_ = true;
     } else if (!is_coordinate(sites_[i])) {
       has_latent_ = true;
-      (sites_[i].local && fixed_shape ? local_sites_ : single_sites_).push_back(i);
+      std::vector<size_t>& independent = sites_[i].local && fixed_shape ? local_sites_ : single_sites_;
+      (sites_[i].serial ? serial_sites_ : independent).push_back(i);
     }
   }
 }
@@ -133,20 +134,50 @@ void Sources::update_one() {
   for (; occurrence >= current_.draws[*site].size(); ++site) occurrence -= current_.draws[*site].size();
   proposal_ = current_;
   proposal_.draws[*site][occurrence].fresh = true;
+  // This draw may decide how many serial ones there are, and those cannot be continued.
+  if (std::ranges::any_of(serial_sites_, [&](size_t serial) { return sites_[serial].conditional; }))
+    forget_serial(proposal_);
   proposals_ += 1;
-  if (!run(proposal_) || proposal_.end.order > current_.end.order) return;
-  // The way back would draw this one again, and all that the proposal no longer reaches.
-  double log_way_back = current_.draws[*site][occurrence].log_density;
+  if (!run(proposal_)) return;
+  // The way back would draw this one again.
+  const double picks = static_cast<double>(count) / static_cast<double>(count_single(proposal_));
+  if (accepts_proposal(current_.draws[*site][occurrence].log_density + std::log(picks))) acceptances_ += 1;
+}
+
+bool Sources::accepts_proposal(double log_correction) {
+  if (proposal_.end.order > current_.end.order) return false;
+  // The way back would draw all that the proposal no longer reaches.
   for (size_t i = 0; i < sites_.size(); ++i) {
     for (size_t k = proposal_.draws[i].size(); k < current_.draws[i].size(); ++k)
-      log_way_back += current_.draws[i][k].log_density;
+      log_correction += current_.draws[i][k].log_density;
   }
-  const double picks = static_cast<double>(count) / static_cast<double>(count_single(proposal_));
-  const double log_ratio = proposal_.end.log_density - current_.end.log_density + log_way_back -
-                           proposal_.log_proposal + std::log(picks);
-  if (proposal_.end.order == current_.end.order && !passes(log_ratio, execution_.rng)) return;
-  acceptances_ += 1;
+  const double log_ratio =
+      proposal_.end.log_density - current_.end.log_density + log_correction - proposal_.log_proposal;
+  if (proposal_.end.order == current_.end.order && !passes(log_ratio, execution_.rng)) return false;
   std::swap(current_, proposal_);
+  return true;
+}
+
+void Sources::forget_serial(State& state) const {
+  for (const size_t site : serial_sites_) state.draws[site].clear();
+}
+
+// Whole sequences are seldom accepted, so a sweep makes about as many proposals as it takes for one to be.
+void Sources::update_serial() {
+  constexpr double kMostProposals = 32;
+  const auto count =
+      static_cast<int>(std::min((serial_proposals_ + 1) / (serial_acceptances_ + 1), kMostProposals));
+  for (int i = 0; i < count; ++i) {
+    proposal_ = current_;
+    forget_serial(proposal_);
+    serial_proposals_ += 1;
+    if (run(proposal_) && accepts_proposal(0)) serial_acceptances_ += 1;
+  }
+}
+
+double Sources::take_serial_renewals() {
+  if (serial_sites_.empty()) return INFINITY;
+  return serial_acceptances_ - std::exchange(serial_acceptances_taken_, serial_acceptances_);
 }
 
 bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
@@ -155,7 +186,7 @@ bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
   position_ = position;
   for (int tries = 0; !run(current_); ++tries) {
     if (tries == kFreshStarts) return false;
-    for (const auto* group : {&local_sites_, &single_sites_}) {
+    for (const auto* group : {&local_sites_, &single_sites_, &serial_sites_}) {
       for (const size_t site : *group) current_.draws[site].clear();
     }
   }
@@ -163,7 +194,9 @@ bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
   if (steps_in_sweep_ == 0 && !single_sites_.empty()) steps_in_sweep_ = count_single(current_) + 1;
   bool levels_are_stale = false;
   for (int64_t sweep = 0; sweep < sweeps; ++sweep) {
-    if (steps_in_sweep_ > 0 && std::exchange(levels_are_stale, false) && !run(current_)) return false;
+    const bool needs_levels = steps_in_sweep_ > 0 || !serial_sites_.empty();
+    if (needs_levels && std::exchange(levels_are_stale, false) && !run(current_)) return false;
+    if (!serial_sites_.empty()) update_serial();
     for (size_t i = 0; i < steps_in_sweep_; ++i) update_one();
     for (const size_t site : local_sites_) {
       if (std::exchange(levels_are_stale, true) && !run(current_)) return false;

@@ -12,6 +12,7 @@ namespace ppc {
 // The draws of a stochastic program that are no coordinates (Tolpin and Dobkin 2020), and gradients given
 // them. Nondet draws come straight from their sources. The others, called latent here, follow their
 // conditional distribution by Metropolis-Hastings with the source as the proposal, which needs no density.
+// The draws of serial sources are proposed all at once.
 class Sources {
  public:
   // Takes over the execution's hooks.
@@ -37,6 +38,8 @@ class Sources {
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
   // Of the proposals for latent draws.
   [[nodiscard]] double acceptance() const { return proposals_ > 0 ? acceptances_ / proposals_ : 1; }
+  // How often the serial draws have changed since the last call. Infinite without any.
+  double take_serial_renewals();
 
  private:
   // An execution's running log density and order.
@@ -69,12 +72,16 @@ class Sources {
   bool run(State& state);
   void update_together(size_t site);
   void update_one();
+  void update_serial();
+  void forget_serial(State& state) const;
+  bool accepts_proposal(double log_correction);
   [[nodiscard]] size_t count_single(const State& state) const;
 
   Execution& execution_;
   const std::vector<Site>& sites_;
   std::vector<size_t> local_sites_;   // Latent, and all their draws can be updated in one run.
   std::vector<size_t> single_sites_;  // The other latent ones.
+  std::vector<size_t> serial_sites_;  // Latent too, and in neither of those.
   bool has_nondet_ = false;
   bool has_latent_ = false;
   State current_;
@@ -84,6 +91,9 @@ class Sources {
   int64_t evaluations_ = 0;
   double proposals_ = 0;
   double acceptances_ = 0;
+  double serial_proposals_ = 0;
+  double serial_acceptances_ = 0;
+  double serial_acceptances_taken_ = 0;
 
   // About the run under way.
   State* state_ = nullptr;

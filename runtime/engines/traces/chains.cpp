@@ -23,9 +23,9 @@ int64_t unmoved_real(const Description& description, const Trace& first, const T
   for (size_t i = 0; i < std::min(first.size(), last.size()); ++i) {
     const PpcChoice& choice = first.choices[i];
     const Site& site = description.sites[choice.site];
-    // The reals of a black box may well recur.
-    if (site.is_real() && !site.black_box && choice.site == last.choices[i].site &&
-        choice.value.integer == last.choices[i].value.integer)
+    // The reals of a black box may well recur, and a nondet draw affects no other.
+    if (site.is_real() && !site.black_box && site.role != Site::Role::kNondet &&
+        choice.site == last.choices[i].site && choice.value.integer == last.choices[i].value.integer)
       return choice.site;
   }
   return -1;

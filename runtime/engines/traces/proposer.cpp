@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 #include <utility>
 
 #include "engines/coordinates.h"
@@ -28,11 +29,12 @@ bool is_within(const Site& site, PpcWord value, double lower, double upper) {
 Proposer::Proposer(Execution& execution)
     : execution_(execution),
       sites_(execution.model().description.sites),
+      has_serial_(std::ranges::any_of(sites_, &Site::serial)),
       must_always_match_(std::ranges::any_of(sites_, is_never_reused)),
       addresser_(sites_.size()),
       first_of_site_(sites_.size()) {
   for (const Site& site : sites_)
-    two_valued_.push_back(site.finite && !site.black_box && !must_always_match_ ? 1 : 0);
+    two_valued_.push_back(site.finite && !site.black_box && !must_always_match_ && !has_serial_ ? 1 : 0);
 }
 
 Proposer::Outcome Proposer::propose_whole() {
@@ -55,6 +57,39 @@ Proposer::Outcome Proposer::propose_whole() {
 }
 
 Proposer::Outcome Proposer::propose_at(const Trace& current, size_t index, double step) {
+  return has_serial_ ? change_beside_serial_draws(current, index, step) : change_at(current, index, step);
+}
+
+Proposer::Outcome Proposer::change_beside_serial_draws(const Trace& current, size_t index, double step) {
+  const auto is_serial = [&](const PpcChoice& choice) {
+    return choice.site >= 0 && sites_[choice.site].serial;
+  };
+  const auto first =
+      static_cast<size_t>(std::ranges::find_if(current.choices, is_serial) - current.choices.begin());
+  if (is_serial(current.choices[index])) {
+    renews_serial_ = true;
+    const Outcome outcome = change_at(current, first, 0);
+    // The way back picks the same index, which must then lead to the same kind of move.
+    const bool is_reversible = index < proposal_.size() && is_serial(proposal_.choices[index]);
+    return outcome == Outcome::kProposed && is_reversible ? outcome : Outcome::kImpossible;
+  }
+  const auto may_vary = [](const Site& site) { return site.serial && (site.dependent || site.conditional); };
+  renews_serial_ = first > index && std::ranges::any_of(sites_, may_vary);
+  const Outcome outcome = change_at(current, index, step);
+  if (outcome != Outcome::kProposed || renews_serial_) return outcome;
+  const auto is_same = [](const PpcChoice& a, const PpcChoice& b) {
+    return a.site == b.site && a.value.integer == b.value.integer;
+  };
+  const bool keeps_all = std::ranges::equal(std::views::filter(current.choices, is_serial),
+                                            std::views::filter(proposal_.choices, is_serial), is_same);
+  return keeps_all ? outcome : Outcome::kImpossible;
+}
+
+bool Proposer::is_reused(const Site& site) const {
+  return !is_never_reused(site) && !(site.serial && renews_serial_);
+}
+
+Proposer::Outcome Proposer::change_at(const Trace& current, size_t index, double step) {
   // The trace knows how likely the prior is to give the old value again. Where that leaves only one other,
   // the model need not run to find out which it is.
   const PpcChoice& old = current.choices[index];
@@ -64,7 +99,7 @@ Proposer::Outcome Proposer::propose_at(const Trace& current, size_t index, doubl
   index_ = index;
   step_ = step;
   changed_ = unchanged_ = false;
-  match_at_once_ = must_always_match_;
+  match_at_once_ = must_always_match_ || renews_serial_;
   bool alive = run_from_start();
   if (unchanged_) return Outcome::kUnchanged;
   if (!alive && changed_ && !matching_ && (execution_.replay - 1)->log_density == kLogZero) {
@@ -152,7 +187,8 @@ void Proposer::record_change(PpcContext* context, int64_t site, double log_densi
   Proposer& self = of(context);
   const PpcChoice& old = self.current_->choices[self.index_];
   if (!self.changed_) {
-    self.unchanged_ = context->value.integer == old.value.integer && !self.must_always_match_;
+    self.unchanged_ =
+        context->value.integer == old.value.integer && !self.must_always_match_ && !self.renews_serial_;
     if (self.unchanged_ || !(log_density > kLogZero)) self.execution_.abandon();
     // A draw from the prior cancels against its own density.
     if (self.step_ != 0) self.change_correction_ += log_density - old.log_density;
@@ -199,11 +235,12 @@ bool Proposer::choose_by_address(PpcContext* context, int64_t site, double lower
   size_t& old = self.first_of_site_[site];
   while (old != kNone && self.old_occurrences_[old] < occurrence) old = self.next_of_site_[old];
   const bool found =
-      old != kNone && self.old_occurrences_[old] == occurrence && !is_never_reused(self.sites_[site]);
+      old != kNone && self.old_occurrences_[old] == occurrence && self.is_reused(self.sites_[site]);
   self.matched_ = found ? old : kNone;
   if (found) context->value = self.current_->choices[old].value;
   self.reusing_ = found && is_within(self.sites_[site], context->value, lower, upper);
-  if (!self.reusing_ && self.sites_[site].improper) self.execution_.abandon();
+  const bool can_draw = !self.sites_[site].improper && (!self.sites_[site].serial || self.renews_serial_);
+  if (!self.reusing_ && !can_draw) self.execution_.abandon();
   return self.reusing_;
 }
 

@@ -12,6 +12,9 @@ namespace ppc {
 //
 // While the new execution meets the old one's sites in the same order, the model replays the old values
 // by itself. Only from the first difference on are draws matched by address.
+//
+// The draws of a serial source cannot be made again from the middle, so a proposal keeps them all or renews
+// them all.
 class Proposer {
  public:
   enum class Outcome : uint8_t { kImpossible, kUnchanged, kProposed };
@@ -39,6 +42,9 @@ class Proposer {
   static bool choose_by_address(PpcContext* context, int64_t site, double lower, double upper);
   static void record_by_address(PpcContext* context, int64_t site, double log_density);
 
+  Outcome change_at(const Trace& current, size_t index, double step);
+  Outcome change_beside_serial_draws(const Trace& current, size_t index, double step);
+  [[nodiscard]] bool is_reused(const Site& site) const;
   bool run_from_start();
   PpcWord flip(int64_t site, double lower, double upper);
   PpcWord walk(const Site& site, double lower, double upper);
@@ -48,6 +54,7 @@ class Proposer {
 
   Execution& execution_;
   const std::vector<Site>& sites_;
+  bool has_serial_;
   bool must_always_match_;
   std::vector<uint8_t> two_valued_;  // By site: it has not yet shown more values than that.
   Trace proposal_;
@@ -60,6 +67,7 @@ class Proposer {
   bool unchanged_ = false;
   bool matching_ = false;
   bool match_at_once_ = false;
+  bool renews_serial_ = false;
   PpcChoice change_{};
   double change_correction_ = 0;
 

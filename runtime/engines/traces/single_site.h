@@ -13,7 +13,7 @@ namespace ppc {
 
 // Picks a draw uniformly and proposes from its prior. Other policies hide what they do differently.
 struct PriorPolicy {
-  explicit PriorPolicy(const Description& /*description*/) {}
+  explicit PriorPolicy(Job& /*job*/) {}
 
   static size_t pick_draw(const Trace& trace, Rng& rng) { return rng.below(trace.size()); }
   static double pick_step(const Trace& /*trace*/, size_t /*index*/, Rng& /*rng*/) { return 0; }
@@ -23,25 +23,50 @@ struct PriorPolicy {
                ? 0
                : std::log(static_cast<double>(from.size()) / static_cast<double>(to.size()));
   }
+  // What the weights add to the log acceptance ratio, beside the `log_correction` for all else.
+  static double log_weight_ratio(const Trace& from, const Trace& to, double /*log_correction*/,
+                                 Rng& /*rng*/) {
+    return to.score.log_weight - from.score.log_weight;
+  }
   static void tune(const Trace& /*trace*/, size_t /*index*/, double /*step*/, bool /*accepted*/) {}
   // The chain has moved. `by_pick` says that it was through the draw picked last.
   static void moved(const Trace& /*trace*/, const PpcWord* /*result*/, bool /*by_pick*/) {}
   static void stayed() {}
+  static void end_warmup() {}
+  // Whether the acceptance ratios after warm-up may have been biased.
+  static bool is_doubtful() { return false; }
+};
+
+// Proposes by random walks, whose steps are tuned in warm-up and then fixed.
+class RandomWalkPolicy : public PriorPolicy {
+ public:
+  explicit RandomWalkPolicy(Job& job) : PriorPolicy(job), steps_(job.description()) {}
+
+  double pick_step(const Trace& trace, size_t index, Rng& rng) const {
+    return steps_.pick(trace, index, rng);
+  }
+  void tune(const Trace& trace, size_t index, double step, bool accepted) {
+    if (step != 0) steps_.learn(trace, index, accepted);
+  }
+
+ private:
+  StepSizes steps_;
 };
 
 template <class Policy>
 class SingleSiteChain {
  public:
-  SingleSiteChain(Execution& execution, Trace start)
+  SingleSiteChain(Job& job, Execution& execution, Trace start)
       : execution_(execution),
         proposer_(execution),
-        policy_(execution.model().description),
+        policy_(job),
         current_(std::move(start)),
         can_draw_afresh_(!improper_draw(execution.model())) {
     policy_.moved(current_, execution.result, false);
   }
 
   [[nodiscard]] Trace& trace() { return current_; }
+  [[nodiscard]] Policy& policy() { return policy_; }
 
   // True if the chain moved; the execution then holds its result.
   bool step(bool tuning) {
@@ -67,7 +92,9 @@ class SingleSiteChain {
   bool accepts(double log_correction) {
     const Score& proposed = proposer_.proposal().score;
     if (proposed.order != current_.score.order) return proposed.order < current_.score.order;
-    return passes(proposed.log_weight - current_.score.log_weight + log_correction, execution_.rng);
+    Rng& rng = execution_.rng;
+    return passes(
+        policy_.log_weight_ratio(current_, proposer_.proposal(), log_correction, rng) + log_correction, rng);
   }
 
   bool move(bool by_pick) {
@@ -84,8 +111,9 @@ class SingleSiteChain {
   bool can_draw_afresh_;
 };
 
+// True if the policy of some chain is doubtful.
 template <class Policy>
-void run_single_site(Job& job, int64_t default_steps) {
+bool run_single_site(Job& job, int64_t default_steps) {
   constexpr int64_t kDrawsBetweenReports = 4096;
   constexpr double kMostDispersalSteps = 1e9;
   const Settings& settings = job.settings();
@@ -95,12 +123,13 @@ void run_single_site(Job& job, int64_t default_steps) {
   const auto body = [&](Work& work, Execution& execution, Trace start) -> ChainEnd {
     const int64_t order = start.score.order;
     hold_draw(job, work.draws, execution, start, execution.result);
-    SingleSiteChain<Policy> chain(execution, std::move(start));
+    SingleSiteChain<Policy> chain(job, execution, std::move(start));
     int64_t moves = 0;
     Trace after_warmup;
     for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
       if (draw == 0) {
         work.end_warmup();
+        chain.policy().end_warmup();
         after_warmup = chain.trace();
       }
       for (int64_t i = 0; i < steps && !job.stopping(); ++i) {
@@ -112,7 +141,8 @@ void run_single_site(Job& job, int64_t default_steps) {
       if (draw >= 0) keep_draw(job, work.draws, execution, chain.trace());
       if ((draw + warmup + 1) % kDrawsBetweenReports == 0) job.advance(kDrawsBetweenReports);
     }
-    work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps)};
+    work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps),
+                   chain.policy().is_doubtful() ? 1.0 : 0.0};
     // Several chains that all stand still either agree, and are right, or show it in R-hat.
     if (moves == 0 && settings.chains == 1) return {.stuck_site = after_warmup.choices[0].site};
     return {.stuck_site = unmoved_real(job.description(), after_warmup, chain.trace())};
@@ -122,15 +152,18 @@ void run_single_site(Job& job, int64_t default_steps) {
   disperse_starts(job, static_cast<int64_t>(std::min(warmup_steps / 4, kMostDispersalSteps)), starts);
   double moves = 0;
   double tries = 0;
+  bool is_doubtful = false;
   for (const Totals& totals : run_trace_chains(job, std::move(starts), warmup, body)) {
     if (totals.empty()) continue;
     moves += totals[0];
     tries += totals[1];
+    is_doubtful |= totals[2] != 0;
   }
   if (tries > 0) job.findings.figures.emplace_back("move_rate", moves / tries);
+  return is_doubtful;
 }
 
-constexpr OptionHelp kStepsOption = {"steps",
-                                     "Metropolis-Hastings steps for each draw kept (1; for rmh up to 100)"};
+constexpr OptionHelp kStepsOption = {
+    "steps", "Metropolis-Hastings steps for each draw kept (1; for rmh up to 100, for penalty up to 10)"};
 
 }  // namespace ppc

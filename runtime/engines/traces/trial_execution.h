@@ -12,11 +12,13 @@ namespace ppc {
 // never ends, they have a time limit.
 class TrialExecution {
  public:
-  TrialExecution(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop, Rng rng)
+  TrialExecution(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop, Rng rng,
+                 int64_t source_gap = 0)
       : stop_(stop),
         deadline_(Interruption::Clock::now() + kTimeLimit),
         interruption_(stop, deadline_),
-        execution_(model, {&interruption_, {}, settings.infinitesimal, settings.concurrent_sources}) {
+        execution_(model,
+                   {&interruption_, {}, settings.infinitesimal, settings.concurrent_sources, source_gap}) {
     execution_.rng = rng;
   }
 

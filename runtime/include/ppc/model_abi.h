@@ -163,6 +163,9 @@ void ppc_print_line(struct PpcContext*);
 /* Bracket each call of a black-box source, which may not run on two threads at once. */
 void ppc_enter_source(struct PpcContext*);
 void ppc_leave_source(struct PpcContext*);
+/* Precedes each draw from a serial source, and keeps other threads from all sources until the execution ends.
+ * Gives the number of draws to throw away first. */
+int64_t ppc_claim_source(struct PpcContext*, int64_t source);
 
 #ifdef __cplusplus
 }
