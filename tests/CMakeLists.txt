@@ -5,6 +5,10 @@ endif()
 add_subdirectory(unit)
 add_subdirectory(grid)
 
+# The system's NumPy belongs to the system's Python, which need not be the first on the PATH.
+if(NOT Python3_EXECUTABLE AND EXISTS /usr/bin/python3)
+  set(Python3_EXECUTABLE /usr/bin/python3)
+endif()
 find_package(Python3 3.11 COMPONENTS Interpreter)
 if(NOT Python3_FOUND)
   message(WARNING "Without Python 3.11, only the unit tests are available")

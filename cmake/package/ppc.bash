@@ -17,7 +17,8 @@ _ppc() {
         ((COMP_CWORD == 1)) && words="run check density $(compgen -f -X '!*.ppl' -- "$current")"
       elif [[ ${COMP_WORDS[1]} == run ]]; then
         words="--data --set --drop-missing --decimal --method --samples --chains --warmup --particles --seed
-               --threads --weights --output --log-lik --report --json --all --quiet --model --backend --help"
+               --threads --weights --as-written --init --output --log-lik --report --json --all --quiet
+               --model --backend --help"
       else
         words="-o -c --emit --backend --cpu --model --static --mpi --main -O0 -Werror --depfile --time-passes
                --verify --json --cflags --libs --version --help"

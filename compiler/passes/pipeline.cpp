@@ -48,6 +48,11 @@ class Pipeline {
     pass("remove dead code", remove_dead_code, checks);
   }
 
+  void keep_only_weights() {
+    function_->body->yields.clear();
+    pass("remove predictions", remove_predictions);
+  }
+
   // Here and below, a null `result` makes an entry without the target of `expect`.
   void exact(Entry entry, const Type* result) {
     pass("specialise", specialise, entry, Care::Fast);
@@ -59,10 +64,7 @@ class Pipeline {
   }
 
   void gradient(Entry entry, Care care, const Type* result) {
-    if (result == nullptr) {
-      function_->body->yields.clear();
-      pass("remove predictions", remove_predictions);
-    }
+    if (result == nullptr) keep_only_weights();
     pass("specialise", specialise, entry, care);
     const bool sums = entry == Entry::Gradient && has(ir::Op::Draw);
     if (!sums && result != nullptr) pass("add target", add_target, result, true);
@@ -164,6 +166,7 @@ class FormMaker {
 
   [[nodiscard]] bool applies(const EntryPoint& point) const {
     if (point.entry == Entry::Prepare || entries_.obstacles.contains(blamed(point.entry))) return false;
+    if (point.skips_predictions) return std::ranges::any_of(module_.sites, &ir::Site::predicted);
     if (point.entry == Entry::Resume) return !entries_.structure.checkpoints.empty();
     const auto is_marked = [](const ir::Site& site) { return site.role != ir::Role::Ordinary; };
     return point.entry != Entry::StochasticGradient || std::ranges::any_of(module_.sites, is_marked);
@@ -173,6 +176,7 @@ class FormMaker {
     ir::Function* function = ir::clone_program(module_, model_, point.name);
     Pipeline pipeline(module_, function, run_);
     try {
+      if (point.skips_predictions) pipeline.keep_only_weights();
       if (point.entry == Entry::Run || point.entry == Entry::Resume) {
         pipeline.exact(point.entry, target_);
       } else if (point.entry == Entry::Report) {

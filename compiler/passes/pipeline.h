@@ -14,6 +14,7 @@ struct EntryPoint {
   const char* name;
   Entry entry;
   Care care = Care::Fast;
+  bool skips_predictions = false;
 };
 
 // In the order of PpcModel's fields.
@@ -26,6 +27,7 @@ constexpr std::array kEntryPoints = {
     EntryPoint{"report", Entry::Report},
     EntryPoint{"careful_gradient", Entry::Gradient, Care::Careful},
     EntryPoint{"careful_stochastic_gradient", Entry::StochasticGradient, Care::Careful},
+    EntryPoint{.name = "weigh", .entry = Entry::Run, .skips_predictions = true},
 };
 
 // One form of the model.

@@ -7,6 +7,7 @@
 
 #include "engines/form.h"
 #include "io/cell.h"
+#include "io/draw_point.h"
 #include "io/json_reader.h"
 #include "io/json_tree.h"
 #include "io/summary_text.h"
@@ -145,6 +146,11 @@ void Session::set_option(const std::string& name, const std::string& value) {
   if (name == "decimal") {
     reading_.decimal =
         given.word(name, {"point", "comma"}) == "point" ? DecimalMark::kPoint : DecimalMark::kComma;
+    return;
+  }
+  if (name == "init") {
+    settings_.initial_values =
+        value.empty() ? nullptr : read_initial_values(decode_text("init", value), unbound_.description);
     return;
   }
   Settings changed = settings_;

@@ -118,6 +118,9 @@ class Parser {
     add_setting("seed", "N", "Gives the same bytes on any number of threads", group);
     add_setting("threads", "N", "(one for each core)", group);
     add_setting("weights", "W", "infinitesimal, or density for the classic semantics", group);
+    app_.add_option("--init", arguments_.init_file, "Where to start: some or all draws by name, as JSON")
+        ->type_name("FILE")
+        ->group(group);
     app_.add_flag("--concurrent-sources", arguments_.settings.concurrent_sources,
                   "Let threads call an extern dist at once")
         ->group(group);
@@ -196,6 +199,8 @@ class Parser {
         "--at and --check belong to the command logdensity");
     require(given.action == Arguments::Action::kInfer || (given.output.empty() && given.report.empty()),
             "this command has no --output or --report");
+    require(given.action == Arguments::Action::kInfer || given.init_file.empty(),
+            "this command has no --init");
     find_method(given.settings);
   }
 

@@ -23,6 +23,7 @@ struct Arguments {
   std::string output;
   std::string report;
   std::string point_file;
+  std::string init_file;
   bool check_gradient = false;
   bool json = false;
   bool quiet = false;

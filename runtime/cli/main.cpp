@@ -8,6 +8,7 @@
 #include "cli/commands.h"
 #include "cli/network.h"
 #include "engines/form.h"
+#include "io/draw_point.h"
 #include "io/json_reader.h"
 #include "io/output_file.h"
 #include "model/processor.h"
@@ -76,6 +77,10 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
     return show_log_density(model.as_written(), arguments, console);
   if (!arguments.has_seed) {
     arguments.settings.set("seed", from_first_rank(cluster, [] { return std::to_string(fresh_seed()); }));
+  }
+  if (const std::string& path = arguments.init_file; !path.empty()) {
+    const Text text = decode_text(path, from_first_rank(cluster, [&] { return read_bytes(path); }));
+    arguments.settings.initial_values = read_initial_values(text, model.description);
   }
   const auto form = choose_form(std::make_shared<const BoundModel>(std::move(model)), arguments.settings);
   const std::vector<Site>& predictions = form->description.predictions;

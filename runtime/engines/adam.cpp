@@ -5,6 +5,7 @@
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/optimisation/mode.h"
+#include "engines/starts/candidates.h"
 #include "engines/stochastic/sources.h"
 #include "engines/unconstrained_space.h"
 
@@ -44,8 +45,9 @@ struct Axis {
   double squared_slopes = 0;
 };
 
-Summit climb(const Job& job, Execution& execution) {
+Summit climb(const Job& job, Execution& execution, int64_t chain) {
   UnconstrainedSpace space(execution);
+  starts::Candidates candidates(space, execution.rng, job.settings(), chain);
   Sources sources(execution);
   std::vector<double> position(space.dimension());
   std::vector<double> slope(position.size());
@@ -54,12 +56,13 @@ Summit climb(const Job& job, Execution& execution) {
     return (!sources.has_latent() || sources.update_latent(position, sources.has_nondet() ? 10 : 1)) &&
            sources.gradient(position, slope);
   };
-  if (!find_start(execution.rng, position, has_gradient)) {
-    throw Error("adam found no start with a gradient: " + space.explain_failure(position));
+  if (!candidates.find(position, has_gradient)) {
+    throw NoAnswer("adam found no start with a gradient: " + space.explain_failure(position));
   }
   const int64_t order = execution.order;
   const int64_t steps = kStepsPerSample * job.settings().samples;
   std::vector<Axis> axes(position.size());
+  for (size_t i = 0; i < axes.size(); ++i) axes[i].rate *= candidates.unit(i);
   double averaged = 0;
   for (int64_t step = 1; step <= steps; ++step) {
     if (job.stopping()) throw Interrupted();
@@ -97,9 +100,10 @@ Summit climb(const Job& job, Execution& execution) {
 
 void run(Job& job) {
   const std::vector<Summit> summits =
-      climb_from_starts(job, [&](Execution& execution) { return climb(job, execution); });
+      climb_from_starts(job, job.settings().chains,
+                        [&](Execution& execution, int64_t chain) { return climb(job, execution, chain); });
   if (summits.empty()) return;
-  judge_summits(job, summits, INFINITY);
+  judge_summit(job, summits[0]);
   // Starts that agree are averaged, which lowers the noise further.
   std::vector<double> mode(summits[0].point.size());
   bool agree = true;

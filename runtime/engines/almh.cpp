@@ -17,6 +17,8 @@ constexpr size_t kLongestHistory = 1024;
 
 class AdaptivePolicy : public PriorPolicy {
  public:
+  static constexpr bool kReadsResult = true;
+
   explicit AdaptivePolicy(Job& job)
       : PriorPolicy(job),
         result_type_(job.description().result),

@@ -1,4 +1,6 @@
 // The joint mode of any program's draws, by simulated annealing with single-site moves.
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <atomic>
 #include <cmath>
@@ -6,6 +8,7 @@
 #include "engines/methods.h"
 #include "engines/optimisation/mode.h"
 #include "engines/stochastic/scenarios.h"
+#include "engines/traces/given_start.h"
 #include "engines/traces/proposer.h"
 #include "engines/unconstrained_space.h"
 
@@ -67,12 +70,13 @@ Trace first_trace(const Job& job, Execution& execution, Proposer& proposer) {
 }
 
 // Sets `dimension_varies` on meeting a rival with another number of real draws.
-Summit climb(Job& job, Execution& execution, std::atomic<bool>& dimension_varies) {
+Summit climb(Job& job, Execution& execution, int64_t chain, std::atomic<bool>& dimension_varies) {
   constexpr uint64_t kWholeTraceEvery = 32;
   Proposer proposer(execution);
   StepSizes steps(job.description());
   Rng& rng = execution.rng;
-  Trace current = first_trace(job, execution, proposer);
+  Trace current = job.settings().initial_values ? given_start(job, execution, chain)
+                                                : first_trace(job, execution, proposer);
   Trace best = current;
   Objective objective(job);
   const bool may_vary = std::ranges::any_of(
@@ -131,10 +135,18 @@ Summit climb(Job& job, Execution& execution, std::atomic<bool>& dimension_varies
 
 void run(Job& job) {
   std::atomic<bool> dimension_varies = false;
-  const std::vector<Summit> summits =
-      climb_from_starts(job, [&](Execution& execution) { return climb(job, execution, dimension_varies); });
+  const std::vector<Summit> summits = climb_from_starts(
+      job, job.settings().chains,
+      [&](Execution& execution, int64_t chain) { return climb(job, execution, chain, dimension_varies); });
   if (summits.empty()) return;
-  judge_summits(job, summits, 0.01);
+  const auto lower = std::ranges::count_if(
+      summits, [&](const Summit& other) { return other.log_density < summits[0].log_density - 0.01; });
+  if (judge_summit(job, summits[0]) && lower > 0) {
+    job.warn(
+        fmt::format("{} of {} starts ended at a lower local mode, so a higher one may have been missed too. "
+                    "Try more --chains.",
+                    lower, summits.size()));
+  }
   for (const Summit& summit : summits) {
     const auto reals = [&](const Summit& end) {
       return count_reals(job.description(), Trace::unpack(end.point));
@@ -144,8 +156,8 @@ void run(Job& job) {
   if (dimension_varies) {
     job.warn(
         "Executions differ in their number of real draws, and densities over different numbers of draws "
-        "cannot be "
-        "compared without a unit: in other units, the mode may be another one. Use `sample` for the "
+        "cannot be compared without a unit: in other units, the mode may be another one. Use `sample` for "
+        "the "
         "probability of each case.");
   }
   job.findings.figures.emplace_back("log_density", summits[0].log_density);

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/initial_values.h"
+
 namespace ppc {
 namespace {
 
@@ -19,6 +21,10 @@ constexpr double kMostAnnealedDraws = 48;
 
 bool serves(const Method& method, Command command) {
   return method.command == command || (command == Command::kExpect && method.command == Command::kSample);
+}
+
+bool takes_start(const Method& method) {
+  return method.draws == DrawKind::kChains || method.command == Command::kOptimize;
 }
 
 const Method* fitting(std::string_view name, const BoundModel& model) {
@@ -102,7 +108,7 @@ class Ranking {
 
   void add(std::string_view name, std::string reason, std::optional<int64_t> samples = {}) {
     const Method* method = fitting(name, model_);
-    if (method == nullptr) return;
+    if (method == nullptr || (settings_.initial_values && !takes_start(*method))) return;
     choices.push_back({method, std::move(reason), samples, pilot_.least_evidence});
   }
 
@@ -177,6 +183,14 @@ std::optional<std::string> settings_fault(const Method& method, const Settings& 
   for (const auto& [name, value] : settings.options.all()) {
     if (std::ranges::find(method.options, name, &OptionHelp::name) != method.options.end()) continue;
     return fmt::format("--{} is not an option of the method {}", name, method.name);
+  }
+  if (const auto& given = settings.initial_values) {
+    if (!takes_start(method))
+      return fmt::format("{} runs no chains, so it has no use for --init", method.name);
+    if (given->count() > 1 && given->count() != settings.chains) {
+      return fmt::format("{} has {} starts for {} chains; give one, or one for each", given->source(),
+                         given->count(), settings.chains);
+    }
   }
   if (settings.log_likelihoods && !method.gives_log_likelihoods) {
     std::string others;

@@ -10,6 +10,7 @@ namespace {
 // Listing the predictions' values too is exact, and drawing them is not.
 bool enumerates_predictions(const BoundModel& written, const Settings& settings) {
   const std::string_view enumerate = enumerate_method().name;
+  if (settings.initial_values) return false;
   if (settings.method != "auto" && settings.method != enumerate) return false;
   if (enumeration_obstacle(written) || !has_few_enough_paths(written, settings)) return false;
   return settings.method == enumerate ||

@@ -130,7 +130,7 @@ void run(Job& job) {
         Trace& trace = pool.retained()[chain];
         replay_or_fail(reporter, trace);
         hold_draw(job, writers[chain], reporter, trace, reporter.result);
-        writers[chain].repeat();
+        keep_draw(job, writers[chain], reporter, trace);
       }
       job.advance(1);
     }

@@ -1,5 +1,6 @@
-// The mode of a smooth model, by LBFGS++.
-#include <LBFGS.h>
+// The mode of a smooth model. The search in starts/ finds the basins, and L-BFGS climbs the best to their
+// tops.
+#include <fmt/core.h>
 
 #include <algorithm>
 #include <cmath>
@@ -7,182 +8,211 @@
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/optimisation/mode.h"
-#include "engines/unconstrained_space.h"
+#include "engines/starts/climber.h"
+#include "engines/starts/survey.h"
 
 namespace ppc {
 namespace {
 
-using Eigen::VectorXd;
+using starts::Point;
+using starts::Vector;
 
 constexpr int kMostRounds = 30;
-constexpr size_t kMostProbedCoordinates = 100;
+constexpr int64_t kEvaluationsPerSample = 10;
+constexpr double kTolerance = 1e-15;
+constexpr Eigen::Index kMostProbedCoordinates = 100;
+// A lower mode is worth a word if it has at least about 1% of the best one's density, or of its mass.
+constexpr double kComparableLog = 4.6;
 
-class Climber {
+class Polisher {
  public:
-  Climber(const Job& job, Execution& execution)
-      : job_(job),
-        execution_(execution),
+  Polisher(const Job& job, Execution& execution, const starts::Survey& survey, const starts::Start& start)
+      : survey_(survey),
+        start_(start),
+        budget_(kEvaluationsPerSample * job.settings().samples),
         space_(execution),
-        best_(space_.dimension()),
-        slope_(best_.size()) {}
-
-  Summit climb() {
-    std::vector<double> start(best_.size());
-    if (!find_start(execution_.rng, start, [&] { return std::isfinite(visit(start)); })) {
-      throw NoAnswer("lbfgs found no start with non-zero density: " + space_.explain_failure(start));
-    }
-    // The search ends at a kink or a wall too. Starting afresh, and probing each axis, gets it further.
-    bool settled = best_.empty();
-    for (int round = 0; round < kMostRounds && !settled && evaluations_ < 10 * job_.settings().samples;
-         ++round) {
-      const double before = best_density_;
-      descend();
-      probe_axes();
-      settled = best_density_ - before < 1e-9 + 1e-13 * std::abs(before);
-    }
-    const std::vector<double> point = best_;
-    const double density = best_density_;
-    const Verdict verdict = escapes(start) ? Verdict::kUnbounded
-                            : settled      ? Verdict::kConverged
-                                           : Verdict::kUnfinished;
-    return {density, order_, evaluations_, verdict, point};
+        landscape_(job, execution, space_),
+        ruler_(landscape_, survey.prior_spreads),
+        climber_(landscape_, ruler_, landscape_.at(starts::to_eigen(start.position)),
+                 starts::to_eigen(start.scales)) {
+    landscape_.fix_order(survey.order);
   }
 
-  // What LBFGS++ minimises.
-  double operator()(const VectorXd& position, VectorXd& gradient) {
-    const double density = visit({position.data(), best_.size()});
-    gradient = -Eigen::Map<VectorXd>(slope_.data(), position.size());
-    return -density;
+  Summit run() {
+    // The climb ends at a kink or a wall too. Probing each axis gets it further.
+    bool settled = false;
+    for (int round = 0; round < kMostRounds && !settled && has_budget(); ++round) {
+      const double before = top().log_density;
+      climb();
+      probe_axes();
+      settled = top().log_density - before < 1e-9 + 1e-13 * std::abs(before);
+    }
+    // The search passes over faults, but one that stops a run must do so right beside the mode.
+    space_.run_at(starts::from_eigen(top().position));
+    const Verdict verdict = escapes() ? Verdict::kUnbounded
+                            : settled ? Verdict::kConverged
+                                      : Verdict::kUnfinished;
+    return {top().log_density, survey_.order, landscape_.evaluations(), verdict,
+            starts::from_eigen(top().position)};
   }
 
  private:
-  double visit(std::span<const double> position) {
-    if (job_.stopping()) throw Interrupted();
-    ++evaluations_;
-    const auto is_finite = [](double number) { return std::isfinite(number); };
-    if (!std::ranges::all_of(position, is_finite)) return -INFINITY;
-    if (!execution_.evaluate_gradient(position, slope_) || !std::ranges::all_of(slope_, is_finite)) {
-      space_.run_at(position);  // Throws if the cause is a fatal fault.
-      return -INFINITY;
-    }
-    if (best_density_ > -INFINITY && execution_.order != order_) {
-      throw NoAnswer(
-          "the order of the weight varies, and gradient methods need one order; use --method anneal");
-    }
-    order_ = execution_.order;
-    if (execution_.log_density() > best_density_) {
-      best_density_ = execution_.log_density();
-      best_.assign(position.begin(), position.end());
-    }
-    return execution_.log_density();
-  }
+  [[nodiscard]] const Point& top() const { return climber_.point(); }
+  [[nodiscard]] bool has_budget() const { return landscape_.evaluations() < budget_; }
 
-  void descend() {
-    LBFGSpp::LBFGSParam<double> parameters;
-    parameters.m = 20;
-    parameters.epsilon = parameters.epsilon_rel = 0;
-    parameters.past = 5;
-    parameters.delta = 1e-15;
-    parameters.max_iterations = static_cast<int>(std::min<int64_t>(job_.settings().samples, 1000000));
-    parameters.max_linesearch = 60;
-    parameters.linesearch = LBFGSpp::LBFGS_LINESEARCH_BACKTRACKING_WOLFE;
-    VectorXd position = Eigen::Map<VectorXd>(best_.data(), std::ssize(best_));
-    double value = 0;
-    try {
-      LBFGSpp::LBFGSSolver<double, LBFGSpp::LineSearchBracketing>(parameters)
-          .minimize(*this, position, value);
-    } catch (const Error&) {
-      throw;
-    } catch (const std::exception&) {
-      return;  // It throws when a line search can get no further. The best point so far stands.
+  void climb() {
+    constexpr int kMostIdleAdvances = 3;
+    for (int idle = 0; idle < kMostIdleAdvances && has_budget();) {
+      const double before = top().log_density;
+      if (climber_.advance(kTolerance)) return;
+      idle = top().log_density - before > 1e-14 * (1 + std::abs(before)) ? 0 : idle + 1;
     }
   }
 
   void probe_axes() {
-    for (size_t i = 0; i < best_.size(); i += 1 + best_.size() / kMostProbedCoordinates) {
+    const Eigen::Index size = top().position.size();
+    for (Eigen::Index i = 0; i < size; i += 1 + size / kMostProbedCoordinates) {
       for (const double step : {1.0, -1.0, 1e-2, -1e-2, 1e-4, -1e-4}) {
-        std::vector<double> moved = best_;
-        moved[i] += step;
-        visit(moved);
+        Point moved = landscape_.at(top().position + step * climber_.scales()[i] * Vector::Unit(size, i));
+        if (moved.log_density > top().log_density) climber_.move_to(std::move(moved));
       }
     }
   }
 
-  bool escapes(const std::vector<double>& start) {
-    const std::vector<double> point = best_;
-    const double density = best_density_;
-    if (std::ranges::any_of(point, [](double u) { return std::abs(u) > 1e15; })) return true;
-    std::vector<double> draws;
+  bool escapes() {
+    const Vector& position = top().position;
+    if ((position.array().abs() > 1e100).any()) return true;
     try {
-      draws = space_.constrain(point);
+      space_.constrain(starts::from_eigen(position));
     } catch (const Error&) {
       return true;
     }
     // At a finite mode on a bound, the slope has died away by the time that the draw is this near to it.
-    visit(point);
-    for (size_t i = 0; i < point.size(); ++i) {
-      if (draws[i] != point[i] && std::abs(point[i]) > 12 && std::abs(slope_[i]) > 0.01) return true;
+    for (Eigen::Index i = 0; i < position.size(); ++i) {
+      const double slope = std::abs(top().gradient[i]) * climber_.scales()[i];
+      if (space_.is_bounded(i) && std::abs(position[i]) > 12 && slope > 0.01) return true;
     }
-    // Is the density as high further out? Bounded draws, which may rightly sit at a bound, stay put.
-    for (const double from_start : {0.0, 1.0}) {
-      std::vector<double> further = point;
-      double distance = 0;
-      for (size_t i = 0; i < point.size(); ++i) {
-        if (draws[i] == point[i]) further[i] += point[i] - from_start * start[i];
-        distance = std::max(distance, std::abs(further[i] - point[i]));
-      }
-      if (distance > 0.1 && visit(further) > density - 1e-12 * (1 + std::abs(density))) return true;
-    }
-    return false;
+    return is_as_high_further_out(position) ||
+           is_as_high_further_out(position - starts::to_eigen(start_.origin));
   }
 
-  const Job& job_;
-  Execution& execution_;
+  // Bounded draws, which may rightly sit at a bound, stay put.
+  bool is_as_high_further_out(Vector move) {
+    bool is_far = false;
+    for (Eigen::Index i = 0; i < move.size(); ++i) {
+      if (space_.is_bounded(i)) move[i] = 0;
+      const double spread = survey_.prior_spreads[i];
+      is_far |= std::abs(move[i]) > 0.1 * (std::isinf(spread) ? std::min(1.0, climber_.scales()[i]) : spread);
+    }
+    const double density = top().log_density;
+    return is_far &&
+           landscape_.at(top().position + move).log_density > density - 1e-12 * (1 + std::abs(density));
+  }
+
+  const starts::Survey& survey_;
+  const starts::Start& start_;
+  int64_t budget_;
   UnconstrainedSpace space_;
-  std::vector<double> best_;
-  std::vector<double> slope_;
-  double best_density_ = -INFINITY;
-  int64_t order_ = 0;
-  int64_t evaluations_ = 0;
+  starts::Landscape landscape_;
+  starts::Ruler ruler_;
+  starts::Climber climber_;
 };
 
-// Whether another start ended as high as the best, but elsewhere.
-bool has_rival(UnconstrainedSpace& space, const std::vector<Summit>& summits) {
-  const std::vector<double> best = space.constrain(summits[0].point);
-  const auto is_near = [](double a, double b) {
-    return std::abs(a - b) <= 0.01 * std::max(1.0, std::abs(a));
-  };
-  return std::ranges::any_of(summits, [&](const Summit& other) {
-    return other.verdict == Verdict::kConverged && other.log_density > summits[0].log_density - 1e-8 &&
-           !std::ranges::equal(best, space.constrain(other.point), is_near);
-  });
-}
+// The summits that other starts reached, beside the best one.
+class Rivals {
+ public:
+  Rivals(const Job& job, Execution& execution, UnconstrainedSpace& space, const starts::Survey& survey,
+         const Summit& best)
+      : space_(space),
+        landscape_(job, execution, space),
+        ruler_(landscape_, survey.prior_spreads),
+        best_(best),
+        scales_(scales_at(best)),
+        draws_(space.constrain(best.point)) {}
 
-void run(Job& job) {
-  const std::vector<Summit> summits =
-      climb_from_starts(job, [&](Execution& execution) { return Climber(job, execution).climb(); });
-  if (summits.empty()) return;
-  judge_summits(job, summits, 1e-3);
-  job.findings.figures.emplace_back("log_density", summits[0].log_density);
+  // A warning that names the other summit, if it is elsewhere and comparable.
+  std::optional<std::string> compare(const Summit& other) {
+    if (other.verdict != Verdict::kConverged) return std::nullopt;
+    const std::vector<double> draws = space_.constrain(other.point);
+    const std::optional<size_t> i = differing_coordinate(other, draws);
+    if (!i) return std::nullopt;
+    const std::string place =
+        fmt::format("{} = {:.4g}, against {:.4g} here", space_.names()[*i], draws[*i], draws_[*i]);
+    const double deficit = best_.log_density - other.log_density;
+    if (deficit < 1e-8) {
+      return "The mode is not unique: the density is as high at " + place +
+             ". Give the draws priors or an order that tell them apart.";
+    }
+    const double log_widening = (scales_at(other).array() / scales_.array()).log().sum();
+    if (deficit - std::max(log_widening, 0.0) > kComparableLog) return std::nullopt;
+    return fmt::format(
+        "There is another mode of comparable mass at {}. Its log density is lower by {:.3g}, so one point "
+        "does not "
+        "sum up this posterior; try `sample`.",
+        place, deficit);
+  }
+
+ private:
+  Vector scales_at(const Summit& summit) {
+    return ruler_.measure(landscape_.at(starts::to_eigen(summit.point)), ruler_.first_guess());
+  }
+
+  // Two climbs towards one bound end at different coordinates, but at the same draw.
+  [[nodiscard]] std::optional<size_t> differing_coordinate(const Summit& other,
+                                                           const std::vector<double>& draws) const {
+    for (size_t i = 0; i < draws.size(); ++i) {
+      const bool is_far =
+          std::abs(other.point[i] - best_.point[i]) > 0.3 * scales_[static_cast<Eigen::Index>(i)];
+      const double least = space_.is_bounded(i) ? 0.01 * std::max(1.0, std::abs(draws_[i])) : 0;
+      if (is_far && std::abs(draws[i] - draws_[i]) > least) return i;
+    }
+    return std::nullopt;
+  }
+
+  UnconstrainedSpace& space_;
+  starts::Landscape landscape_;
+  starts::Ruler ruler_;
+  const Summit& best_;
+  Vector scales_;
+  std::vector<double> draws_;
+};
+
+void warn_of_summed_draws(Job& job) {
   for (const Site& site : job.description().sites) {
     if (site.is_real() || site.role != Site::Role::kOrdinary) continue;
     job.warn("lbfgs sums out '" + site.name +
              "', so this is the mode of the real draws alone, and a discrete value in the result is a random "
              "draw given them." +
              (anneal_method().obstacle(job.model()) ? "" : " For the joint mode use --method anneal."));
-    break;
+    return;
   }
+}
+
+void run(Job& job) {
+  const std::optional<starts::Survey> survey = starts::survey(job, starts::Aim::kMode);
+  if (!survey) return;
+  job.findings.gradient_evaluations = survey->evaluations;
+  const std::vector<Summit> summits = climb_from_starts(
+      job, std::min(job.settings().chains, std::ssize(survey->starts)), [&](Execution& execution, int64_t k) {
+        return Polisher(job, execution, *survey, survey->starts[k]).run();
+      });
+  if (summits.empty()) return;
+  const Summit& best = summits.front();
+  job.findings.figures.emplace_back("log_density", best.log_density);
+
   Execution execution(job.model(), job.environment());
   execution.rng = Rng(job.settings().seed, job.settings().chains);
+  execution.jacobian_power = 0;
   UnconstrainedSpace space(execution);
-  if (summits[0].verdict == Verdict::kConverged && has_rival(space, summits)) {
-    job.warn(
-        "The mode is not unique: starts ended at different points of the same density, and this is one of "
-        "them. Give the draws priors or an order that tell them apart.");
+  if (judge_summit(job, best) && !job.stopping()) {
+    Rivals rivals(job, execution, space, *survey, best);
+    std::optional<std::string> warning;
+    for (size_t k = 1; k < summits.size() && !warning; ++k) warning = rivals.compare(summits[k]);
+    if (warning) job.warn(*warning);
   }
-  if (!execution.report(summits[0].point)) {
-    throw Error("the result cannot be computed at the mode: " + space.explain_failure(summits[0].point));
-  }
+  warn_of_summed_draws(job);
+  if (!execution.report(best.point))
+    throw Error("the result cannot be computed at the mode: " + space.explain_failure(best.point));
   report_mode(job, execution.result);
 }
 

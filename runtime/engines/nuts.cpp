@@ -6,20 +6,60 @@
 #include <cmath>
 
 #include "engines/methods.h"
-#include "engines/nuts/chain.h"
+#include "engines/nuts/modes.h"
 #include "engines/obstacles.h"
+#include "engines/totals.h"
 
 namespace ppc {
 namespace {
 
 using nuts::Chain;
-using nuts::Foothold;
 
 constexpr int64_t kDefaultWarmup = 400;
 constexpr double kLeastEnergyFraction = 0.3;
 
-// After these come the rejections, by place.
-enum Total : uint8_t { kEvaluations, kDraws, kDivergent, kWalled, kUnturned, kEnergyFraction, kTotalCount };
+void add_counts(std::vector<double>& sums, const std::vector<double>& counts) {
+  sums.resize(std::max(sums.size(), counts.size()));
+  for (size_t i = 0; i < counts.size(); ++i) sums[i] += counts[i];
+}
+
+// What a chain saw while it drew, or all chains together.
+struct ChainReport {
+  static ChainReport unpack(const Totals& totals) {
+    TotalsReader in{totals};
+    return {in.get<int64_t>(), in.get<int64_t>(), in.get<int64_t>(), in.get<int64_t>(),
+            in.get<int64_t>(), in.get(),          in.get_all(),      in.get_all()};
+  }
+
+  [[nodiscard]] Totals pack() const {
+    TotalsWriter out;
+    for (const int64_t count : {evaluations, draws, divergent, walled, unturned}) out.put(count);
+    out.put(energy_fraction);
+    out.put_all(rejections);
+    out.put_all(mode_entries);
+    return std::move(out.totals);
+  }
+
+  void add(const ChainReport& other) {
+    evaluations += other.evaluations;
+    draws += other.draws;
+    divergent += other.divergent;
+    walled += other.walled;
+    unturned += other.unturned;
+    energy_fraction = std::min(energy_fraction, other.energy_fraction);
+    add_counts(rejections, other.rejections);
+    add_counts(mode_entries, other.mode_entries);
+  }
+
+  int64_t evaluations = 0;
+  int64_t draws = 0;
+  int64_t divergent = 0;
+  int64_t walled = 0;
+  int64_t unturned = 0;
+  double energy_fraction = 1;
+  std::vector<double> rejections = {};  // By place.
+  std::vector<double> mode_entries = {};
+};
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   const std::optional<Obstacle> missing = missing_gradient(model);
@@ -33,24 +73,7 @@ nuts::Tuning read_tuning(const Job& job) {
           static_cast<int>(options.integer("max-depth", 10, 1, 30)),
           shape == "auto"    ? nuts::MetricShape::kAuto
           : shape == "dense" ? nuts::MetricShape::kDense
-                             : nuts::MetricShape::kDiagonal,
-          options.real("init-radius", 2, 0, 1e6)};
-}
-
-// A chain in a region with a negligible share of the mass continues from the best chain's point. Chains in
-// comparable modes stay where they are, so that R-hat shows them.
-int64_t rescue_stragglers(std::vector<Foothold>& footholds) {
-  const Foothold best = *std::ranges::max_element(footholds, {}, &Foothold::log_mass);
-  // The estimate's own noise grows with the dimension.
-  const double margin = 20 + static_cast<double>(best.position.size());
-  int64_t moved = 0;
-  for (Foothold& foothold : footholds) {
-    if (foothold.order != best.order) nuts::refuse_varying_order(foothold.order, best.order);
-    if (foothold.log_mass >= best.log_mass - margin) continue;
-    foothold = best;
-    ++moved;
-  }
-  return moved;
+                             : nuts::MetricShape::kDiagonal};
 }
 
 // Betancourt's E-BFMI: how much of the energy's spread one transition covers.
@@ -73,7 +96,7 @@ class EnergyFraction {
   double previous_ = 0;
 };
 
-void draw(Job& job, Chain& chain, Work& work) {
+void draw(Job& job, Chain& chain, Work& work, nuts::Crossings& crossings, ChainReport& report) {
   Execution& execution = chain.execution();
   EnergyFraction energy;
   std::vector<double> log_likelihoods;
@@ -93,11 +116,12 @@ void draw(Job& job, Chain& chain, Work& work) {
                                    chain.state().energy};
     work.draws.put(execution.result, {chain.state().log_density, statistics, log_likelihoods});
     energy.add(chain.state().energy);
-    work.totals[kDraws] += 1;
-    work.totals[kDivergent] += transition.divergent ? 1 : 0;
-    work.totals[kWalled] += transition.walled ? 1 : 0;
-    work.totals[kUnturned] += transition.turned ? 0 : 1;
-    work.totals[kEnergyFraction] = energy.value();
+    crossings.add(chain.position());
+    report.draws += 1;
+    report.divergent += transition.divergent ? 1 : 0;
+    report.walled += transition.walled ? 1 : 0;
+    report.unturned += transition.turned ? 0 : 1;
+    report.energy_fraction = energy.value();
   }
 }
 
@@ -110,47 +134,57 @@ std::string non_centred_advice(const Description& description) {
 }
 
 std::string remedy_for_divergences(const Description& description, const nuts::Tuning& tuning,
-                                   const Totals& sum) {
-  const auto rejections = sum.begin() + kTotalCount;
-  const auto most = std::max_element(rejections, sum.end());
-  if (2 * sum[kWalled] > sum[kDivergent] && most != sum.end() && *most > 0) {
+                                   const ChainReport& all) {
+  const auto most = std::ranges::max_element(all.rejections);
+  if (2 * all.walled > all.divergent && most != all.rejections.end() && *most > 0) {
     return fmt::format(
         "Most ended where the density at {} drops to zero. State that bound in the prior "
         "(Truncated, Uniform), or try --method rmh.",
-        description.where(most - rejections));
+        description.where(most - all.rejections.begin()));
   }
   const std::string non_centred = non_centred_advice(description);
   return fmt::format("Try --target-accept {}{}.", tuning.target_acceptance < 0.95 ? 0.95 : 0.999,
                      non_centred.empty() ? ", or tighter priors" : non_centred);
 }
 
-void conclude(Job& job, const nuts::Tuning& tuning, const std::vector<Totals>& chains) {
-  Totals sum(kTotalCount + job.description().places.size());
-  double least_fraction = 1;
-  for (const Totals& chain : chains) {
-    for (size_t i = 0; i < chain.size(); ++i) sum[i] += chain[i];
-    if (!chain.empty() && chain[kDraws] > 0)
-      least_fraction = std::min(least_fraction, chain[kEnergyFraction]);
-  }
-  job.findings.gradient_evaluations =
-      job.findings.gradient_evaluations.value_or(0) + static_cast<int64_t>(sum[kEvaluations]);
-  job.findings.figures.emplace_back("divergences", sum[kDivergent]);
-  if (sum[kDivergent] > 0) {
+void warn_of_trouble(Job& job, const nuts::Tuning& tuning, const ChainReport& all) {
+  if (all.divergent > 0) {
     job.warn(
         fmt::format("{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
-                    sum[kDivergent], sum[kDraws], remedy_for_divergences(job.description(), tuning, sum)));
+                    all.divergent, all.draws, remedy_for_divergences(job.description(), tuning, all)));
   }
-  if (sum[kUnturned] > 0.01 * sum[kDraws]) {
+  if (100 * all.unturned > all.draws) {
     job.warn(fmt::format(
         "{} of {} transitions hit the maximum tree depth, which slows mixing. Try --max-depth {}, "
         "a longer --warmup, or tighter priors.",
-        sum[kUnturned], sum[kDraws], tuning.max_depth + 2));
+        all.unturned, all.draws, tuning.max_depth + 2));
   }
-  if (least_fraction < kLeastEnergyFraction) {
+  if (all.energy_fraction < kLeastEnergyFraction) {
     job.warn(fmt::format(
         "A chain's E-BFMI is {:.2f}, so it explores the tails slowly. Try priors with lighter tails{}.",
-        least_fraction, non_centred_advice(job.description())));
+        all.energy_fraction, non_centred_advice(job.description())));
   }
+}
+
+ChainReport run_chain(Job& job, const nuts::Tuning& tuning, const nuts::Placement& placement, Work& work) {
+  Chain chain(job, tuning, Rng(job.settings().seed, work.index, 1), placement.order);
+  nuts::Crossings crossings(placement.modes);
+  ChainReport report;
+  try {
+    chain.finish_warmup(placement.chains[work.index], nuts::Schedule(tuning.warmup));
+    work.end_warmup();
+    work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances(),
+                                 tuning.warmup, tuning.max_depth};
+    draw(job, chain, work, crossings, report);
+    const Incidents& incidents = chain.execution().incidents();
+    work.faults = count_of(incidents);
+    report.rejections.assign(incidents.rejections.begin(), incidents.rejections.end());
+  } catch (const Interrupted&) {
+    work.faults = {};  // The draws so far stand, and their report with them.
+  }
+  report.evaluations = chain.dynamics().evaluations();
+  report.mode_entries = crossings.entries();
+  return report;
 }
 
 void run(Job& job) {
@@ -163,39 +197,23 @@ void run(Job& job) {
                     "write the sum with Mixture, or drop --log-lik",
                     job.description().where(site.place), site.name));
   }
-  const nuts::Schedule schedule(tuning.warmup);
   job.begin_phase("sampling", settings.chains * tuning.warmup + settings.samples);
-
-  std::vector<Foothold> footholds;
   job.findings.gradient_evaluations = 0;
-  const auto search = [&](Work& work) {
-    work.totals = Chain(job, tuning, Rng(settings.seed, work.index, 0)).search(schedule).pack();
-  };
-  for (const Totals& totals : job.run_tasks(settings.chains, search)) {
-    if (totals.empty()) return;
-    footholds.push_back(Foothold::unpack(totals));
-    job.findings.gradient_evaluations = *job.findings.gradient_evaluations + footholds.back().evaluations;
-  }
-  job.findings.figures.emplace_back("chains_moved", rescue_stragglers(footholds));
-  job.findings.order = footholds[0].order;
+  const std::optional<nuts::Placement> placement =
+      nuts::place_chains(job, tuning, nuts::Schedule(tuning.warmup));
+  if (!placement) return;
+  job.findings.order = placement->order;
 
-  conclude(job, tuning, job.run_chains([&](Work& work) {
-    Chain chain(job, tuning, Rng(settings.seed, work.index, 1));
-    work.totals.resize(kTotalCount);
-    try {
-      chain.finish_warmup(footholds[work.index], schedule);
-      work.end_warmup();
-      work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances(),
-                                   tuning.warmup, tuning.max_depth};
-      draw(job, chain, work);
-      const Incidents& incidents = chain.execution().incidents();
-      work.faults = count_of(incidents);
-      work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
-    } catch (const Interrupted&) {
-      work.faults = {};  // The draws so far stand, and their totals with them.
-    }
-    work.totals[kEvaluations] = static_cast<double>(chain.dynamics().evaluations());
-  }));
+  ChainReport all{.evaluations = placement->evaluations, .mode_entries = Totals(placement->modes.size())};
+  const auto body = [&](Work& work) { work.totals = run_chain(job, tuning, *placement, work).pack(); };
+  for (const Totals& totals : job.run_chains(body)) {
+    if (!totals.empty()) all.add(ChainReport::unpack(totals));
+  }
+  job.findings.gradient_evaluations = all.evaluations;
+  job.findings.figures.emplace_back("chains_moved", placement->chains_moved);
+  job.findings.figures.emplace_back("divergences", all.divergent);
+  nuts::warn_of_separate_modes(job, placement->modes, all.mode_entries);
+  warn_of_trouble(job, tuning, all);
 }
 
 }  // namespace
@@ -209,7 +227,7 @@ Method nuts_method() {
       .options = {{"target-accept", "mean acceptance that the step size aims at (0.85)"},
                   {"max-depth", "a trajectory has at most 2^N steps (10)"},
                   {"metric", "auto, diagonal or dense"},
-                  {"init-radius", "starts are uniform within this radius, unconstrained (2)"}},
+                  {"init-radius", "no search: starts are uniform within this radius, unconstrained"}},
       .statistics = {"accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__"},
       .obstacle = obstacle,
       .run = run};

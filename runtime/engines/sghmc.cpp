@@ -58,9 +58,10 @@ void run_chain(Job& job, int64_t warmup, Work& work) {
   Execution execution(job.model(), job.environment());
   execution.rng = Rng(job.settings().seed, work.index);
   UnconstrainedSpace space(execution);
+  starts::Candidates candidates(space, execution.rng, job.settings(), work.index);
   Sources sources(execution);
   Langevin dynamics(execution, sources, space.dimension(), read_overrides(job.options(), sources));
-  if (!dynamics.start())
+  if (!dynamics.start(candidates))
     throw NoAnswer("sghmc found no start with a gradient: " + space.explain_failure(dynamics.position()));
   for (int64_t left = warmup, window = kFirstWindow; left > 0 && !job.stopping();
        left -= window, window += window / 2) {

@@ -8,45 +8,71 @@
 #include <tuple>
 
 #include "engines/coordinates.h"
-
 #include "engines/obstacles.h"
 
 namespace ppc {
+
 // One run that visits the coordinates in order.
 struct UnconstrainedSpace::Walk {
-  enum class Given : uint8_t { kNothing, kPosition, kDraws };
+  // A draw is taken from the first of these that has a number for it, and else from its prior.
+  std::span<const double> given_draws = {};
+  std::span<const double> given_position = {};
+  std::optional<double> radius = {};  // Its coordinate is uniform within this of 0.
 
-  Given given;
-  std::span<const double> input = {};
+  size_t most_coordinates = SIZE_MAX;
+  bool needs_only_draws = false;  // So the run may end at the last coordinate.
   std::vector<double>* log_likelihoods = nullptr;
+
   std::vector<int64_t> sites = {};
-  std::vector<double> output = {};  // The other side of `input`.
+  std::vector<std::pair<double, double>> bounds = {};
+  std::vector<double> draws = {};
   int64_t last_observation = -1;
 
+  static Walk& of(PpcContext* context) { return *static_cast<Walk*>(Execution::of(context).engine); }
+
+  static double given(std::span<const double> numbers, size_t index) {
+    return index < numbers.size() ? numbers[index] : NAN;
+  }
+
+  [[nodiscard]] double coordinate(size_t index) const {
+    const double position = given(given_position, index);
+    if (std::isnan(given(given_draws, index)) && !std::isnan(position)) return position;
+    return to_coordinate(draws[index], bounds[index].first, bounds[index].second);
+  }
+
   static bool choose(PpcContext* context, int64_t site_index, double lower, double upper) {
+    constexpr double kRadiusWithoutPrior = 2;
     Execution& execution = Execution::of(context);
-    Walk& walk = *static_cast<Walk*>(execution.engine);
+    Walk& walk = of(context);
     const Site& site = execution.model().description.sites[site_index];
-    if (!site.is_real() || site.role != Site::Role::kOrdinary) return false;
+    if (!site.is_coordinate()) return false;
     const size_t index = walk.sites.size();
-    if (walk.given != Given::kNothing && index >= walk.input.size()) execution.abandon();
-    const double input = walk.given == Given::kNothing ? 4 * execution.rng.uniform() - 2 : walk.input[index];
-    execution.value.real = walk.given == Given::kDraws ? input : to_draw(input, lower, upper);
+    if (index >= walk.most_coordinates) execution.abandon();
     walk.sites.push_back(site_index);
-    walk.output.push_back(walk.given == Given::kDraws ? to_coordinate(input, lower, upper)
-                                                      : execution.value.real);
+    walk.bounds.emplace_back(lower, upper);
+    context->value.real = given(walk.given_draws, index);
+    if (!std::isnan(context->value.real)) return true;
+    double coordinate = given(walk.given_position, index);
+    if (std::isnan(coordinate) && !walk.radius && !site.improper) return false;
+    if (std::isnan(coordinate))
+      coordinate = walk.radius.value_or(kRadiusWithoutPrior) * (2 * execution.rng.uniform() - 1);
+    context->value.real = to_draw(coordinate, lower, upper);
     return true;
   }
 
-  static void record(PpcContext* context, int64_t site, double log_density) {
-    if (log_density > -INFINITY) return;
+  static void record(PpcContext* context, int64_t site_index, double log_density) {
     Execution& execution = Execution::of(context);
-    execution.count_rejection(execution.model().description.sites[site].place);
+    Walk& walk = of(context);
+    const Site& site = execution.model().description.sites[site_index];
+    if (site.is_coordinate()) walk.draws.push_back(context->value.real);
+    if (walk.needs_only_draws && walk.draws.size() == walk.most_coordinates) execution.abandon();
+    if (log_density > -INFINITY) return;
+    execution.count_rejection(site.place);
     execution.abandon();
   }
 
   static void observed(PpcContext* context, int64_t place, double log_probability) {
-    Walk& walk = *static_cast<Walk*>(Execution::of(context).engine);
+    Walk& walk = of(context);
     if (walk.log_likelihoods != nullptr) walk.log_likelihoods->push_back(log_probability);
     if (walk.last_observation < 0 && !std::isfinite(log_probability)) walk.last_observation = place;
   }
@@ -64,23 +90,68 @@ bool UnconstrainedSpace::run(Walk& walk, bool observe) {
   } const restore{hooks(e)};
   hooks(e) = std::tuple(&Walk::choose, &Walk::record, &Walk::observed, &walk, observe ? 0 : 1);
   walk.sites.clear();
-  walk.output.clear();
+  walk.bounds.clear();
+  walk.draws.clear();
   return e.run();
 }
 
 UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execution) {
   constexpr int kAttempts = 200;
   // Observations may guard an index, so they are ignored only when chance does not get past them.
-  constexpr int kAttemptsObserving = 20;
-  Walk walk{Walk::Given::kNothing};
+  constexpr int kAttemptsObserving = 21;
+  // A fault may lie in a region that the posterior never visits.
+  constexpr int kMostFatalFaults = 6;
+  int fatal_faults = 0;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    if (!run(walk, attempt < kAttemptsObserving)) continue;
+    // In turn: the prior, the usual box around the origin, and a tiny one, for huge predictors.
+    Walk walk;
+    if (attempt % 3 == 1) walk.radius = 2;
+    if (attempt % 3 == 2) walk.radius = std::pow(10, 3 - 20 * execution.rng.uniform());
+    try {
+      if (!run(walk, attempt < kAttemptsObserving)) continue;
+    } catch (const Interrupted&) {
+      throw;
+    } catch (const Error&) {
+      if (++fatal_faults == kMostFatalFaults) throw;
+      continue;
+    }
     sites_ = std::move(walk.sites);
+    for (const auto& [lower, upper] : walk.bounds)
+      is_bounded_.push_back(std::isfinite(lower) || std::isfinite(upper));
     execution.take_incidents();
     return;
   }
-  throw Error(fmt::format("found no point with non-zero density in {} tries: {}", kAttempts,
-                          explain_zero_weights(execution.model().description, execution.take_incidents())));
+  throw NoAnswer(
+      fmt::format("found no point with non-zero density in {} tries: {}", kAttempts,
+                  explain_zero_weights(execution.model().description, execution.take_incidents())));
+}
+
+std::vector<double> UnconstrainedSpace::arrange(const DrawValues& values, const std::string& source) const {
+  std::vector<double> draws(dimension(), NAN);
+  std::map<std::string, size_t> counts;
+  for (size_t i = 0; i < dimension(); ++i) {
+    const auto named = values.find(site(i).name);
+    if (named != values.end()) draws[i] = Walk::given(named->second, counts[named->first]++);
+  }
+  for (const auto& [name, count] : counts) {
+    if (values.at(name).size() == count) continue;
+    throw Error(fmt::format("{}: '{}' has {} free numbers in the model, but {} here", source, name, count,
+                            values.at(name).size()));
+  }
+  return draws;
+}
+
+std::optional<std::vector<double>> UnconstrainedSpace::complete(std::span<const double> position,
+                                                                std::span<const double> draws) {
+  Walk walk{.given_draws = draws,
+            .given_position = position,
+            .most_coordinates = dimension(),
+            .needs_only_draws = true};
+  if (dimension() > 0) run(walk, /*observe=*/false);
+  if (walk.draws.size() < dimension()) return std::nullopt;
+  std::vector<double> completed(dimension());
+  for (size_t i = 0; i < dimension(); ++i) completed[i] = walk.coordinate(i);
+  return completed;
 }
 
 std::vector<std::string> UnconstrainedSpace::names() const {
@@ -97,18 +168,20 @@ std::vector<std::string> UnconstrainedSpace::names() const {
 }
 
 std::vector<double> UnconstrainedSpace::transform(std::span<const double> given, bool forward) {
-  Walk walk{forward ? Walk::Given::kPosition : Walk::Given::kDraws, given};
+  Walk walk{.most_coordinates = dimension()};
+  (forward ? walk.given_position : walk.given_draws) = given;
   execution_->take_incidents();
   for (const bool observe : {true, false}) {
     run(walk, observe);
-    for (size_t i = 0; i < walk.output.size(); ++i) {
-      if (std::isfinite(walk.output[i])) continue;
-      const Description& description = execution_->model().description;
+    std::vector<double> output;
+    for (size_t i = 0; i < walk.draws.size(); ++i) {
+      output.push_back(forward ? walk.draws[i] : walk.coordinate(i));
+      if (std::isfinite(given[i]) && std::isfinite(output[i])) continue;
       throw Error(fmt::format("{}: {} = {} is not inside the support of its distribution",
-                              description.where(description.sites[sites_[i]].place), names()[i],
-                              forward ? walk.output[i] : given[i]));
+                              execution_->model().description.where(site(i).place), names()[i],
+                              std::isnan(given[i]) ? NAN : walk.draws[i]));
     }
-    if (walk.output.size() == dimension()) return std::move(walk.output);
+    if (output.size() == dimension()) return output;
   }
   throw Error(explain_zero_weights(execution_->model().description, execution_->take_incidents()));
 }
@@ -123,7 +196,7 @@ std::vector<double> UnconstrainedSpace::unconstrain(std::span<const double> draw
 
 bool UnconstrainedSpace::run_at(std::span<const double> position, std::vector<double>* log_likelihoods) {
   if (log_likelihoods != nullptr) log_likelihoods->clear();
-  Walk walk{Walk::Given::kPosition, position, log_likelihoods};
+  Walk walk{.given_position = position, .most_coordinates = dimension(), .log_likelihoods = log_likelihoods};
   return run(walk, true);
 }
 
@@ -133,12 +206,12 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
     return fmt::format("{} ({})", names()[i], description.where(description.sites[sites_[i]].place));
   };
   execution_->take_incidents();
-  Walk walk{Walk::Given::kPosition, position};
+  Walk walk{.given_position = position, .most_coordinates = dimension()};
   const bool has_weight = run(walk, true);
   std::string point;
   constexpr size_t kMostShown = 4;
-  for (size_t i = 0; i < std::min(walk.output.size(), kMostShown); ++i) {
-    point += fmt::format("{} {} = {:.4g}", i == 0 ? ", at" : ",", names()[i], walk.output[i]);
+  for (size_t i = 0; i < std::min(walk.draws.size(), kMostShown); ++i) {
+    point += fmt::format("{} {} = {:.4g}", i == 0 ? ", at" : ",", names()[i], walk.draws[i]);
   }
   if (walk.last_observation >= 0) {
     return description.where(walk.last_observation) +
@@ -152,6 +225,13 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
     }
   }
   return "the log density is not finite" + point;
+}
+
+void refuse_varying_order(int64_t one, int64_t other) {
+  throw NoAnswer(fmt::format(
+      "the weight has order {} in eps at one point and {} at another, and gradient methods need one order "
+      "throughout; use --method importance, smc or rmh",
+      one, other));
 }
 
 void require_gradient(const BoundModel& model) {

@@ -78,12 +78,18 @@ void Execution::clear_sums() {
   memory_ = nullptr;
 }
 
-bool Execution::run() {
+bool Execution::run_exactly(PpcEntry entry) {
   mode_ = Mode::kRun;
   crossing_threads_ = false;
   heap_->reset();
   clear_sums();
-  return enter(model_.code->run);
+  return enter(entry);
+}
+
+bool Execution::run() { return run_exactly(model_.code->run); }
+
+bool Execution::weigh() {
+  return run_exactly(model_.code->weigh != nullptr ? model_.code->weigh : model_.code->run);
 }
 
 const PpcWord* Execution::keep_result() {

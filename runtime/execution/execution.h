@@ -75,6 +75,8 @@ class alignas(64) Execution : public PpcContext {
 
   // One exact execution. `result` is valid until the next call of `run`.
   bool run();
+  // The same without the predictions, so there is no result if the model has any.
+  bool weigh();
   // Keeps the last result valid through later runs, until the next call of this.
   const PpcWord* keep_result();
   void stop_replaying() { replay = &no_choice_; }
@@ -172,6 +174,7 @@ class alignas(64) Execution : public PpcContext {
 
   bool differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative);
   bool is_spoilt(std::span<const double> derivative) const;
+  bool run_exactly(PpcEntry entry);
   void clear_sums();
   void release_sources();
   bool enter(PpcEntry entry);

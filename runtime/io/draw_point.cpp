@@ -1,10 +1,12 @@
 #include "io/draw_point.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "io/json_tree.h"
 
@@ -25,7 +27,11 @@ class PointReader {
   // Outer arrays list repeated draws. The innermost one or two levels make up a constrained value.
   void read(size_t node, Coordinates coordinates, Numbers& out) const {
     const int rank = coordinates == Coordinates::kOwn ? 0 : coordinates == Coordinates::kSimplex ? 1 : 2;
-    if (depth(node) > rank) {
+    if (coordinates == Coordinates::kOwn && tree_[node].kind == Json::kNull) {
+      out.push_back(NAN);
+    } else if (coordinates == Coordinates::kOwn && tree_[node].kind == Json::kBool) {
+      out.push_back(static_cast<double>(tree_[node].integer));
+    } else if (depth(node) > rank) {
       for (const size_t child : tree_.children(node)) read(child, coordinates, out);
     } else if (coordinates == Coordinates::kOwn) {
       out.push_back(number(node));
@@ -72,6 +78,7 @@ class PointReader {
     const Numbers shares = vector(node);
     require(std::abs(std::accumulate(shares.begin(), shares.end(), 0.0) - 1) < kTolerance, node,
             "a simplex, whose elements sum to 1");
+    require(std::ranges::min(shares) > 0, node, "a simplex whose elements are all above 0");
     for (auto share = shares.begin(); share + 1 != shares.end(); ++share) {
       out.push_back(std::log(*share / std::accumulate(share + 1, shares.end(), 0.0)));
     }
@@ -106,36 +113,73 @@ class PointReader {
   const JsonTree& tree_;
 };
 
+// By name, the first site that has it.
+std::map<std::string, const Site*> sites_by_name(const Description& description) {
+  std::map<std::string, const Site*> sites;
+  for (const std::vector<Site>* list : {&description.sites, &description.predictions}) {
+    for (const Site& site : *list) sites.emplace(site.name, &site);
+  }
+  return sites;
+}
+
+void require_object(const JsonTree& tree, size_t node) {
+  if (tree[node].kind != Json::kObject)
+    throw Error(tree.where(node) + ": the point must be an object of draws by name");
+}
+
+DrawValues read_start(const JsonTree& tree, size_t object, const Description& description) {
+  require_object(tree, object);
+  const std::map<std::string, const Site*> sites = sites_by_name(description);
+  DrawValues values;
+  for (const size_t node : tree.children(object)) {
+    const std::string& name = tree.string(node - 1);
+    if (!sites.contains(name)) {
+      std::vector<std::string> names;
+      for (const auto& [known, site] : sites) names.push_back(known);
+      const std::string nearest = nearest_name(name, names);
+      throw Error(
+          fmt::format("{}: the model has no draw named {}; {}", tree.where(node - 1), quoted_excerpt(name),
+                      nearest.empty() ? "`info` lists its draws" : "did you mean '" + nearest + "'?"));
+    }
+    if (values.contains(name))
+      throw Error(fmt::format("{}: '{}' is given twice", tree.where(node - 1), name));
+    if (tree[node].kind != Json::kNull)
+      PointReader(tree).read(node, sites.at(name)->coordinates, values[name]);
+  }
+  return values;
+}
+
 }  // namespace
 
 std::vector<double> read_draw_point(const Text& text, const Description& description,
                                     const UnconstrainedSpace& space) {
   const JsonTree tree(text);
-  if (tree[0].kind != Json::kObject)
-    throw Error(tree.where(0) + ": the point must be an object of draws by name");
-  std::map<std::string, size_t> nodes;
-  for (const size_t value : tree.children(0)) nodes[tree.string(value - 1)] = value;
-  std::map<std::string, std::vector<size_t>> coordinates;
-  for (size_t i = 0; i < space.dimension(); ++i)
-    coordinates[description.sites[space.sites()[i]].name].push_back(i);
-
-  std::vector<double> draws(space.dimension());
-  std::string missing;
-  for (const auto& [name, indices] : coordinates) {
-    if (!nodes.contains(name)) {
-      missing += (missing.empty() ? "" : ", ") + name;
-      continue;
-    }
-    Numbers numbers;
-    PointReader(tree).read(nodes[name], description.sites[space.sites()[indices[0]]].coordinates, numbers);
-    if (numbers.size() != indices.size()) {
-      throw Error(fmt::format("{}: '{}' has {} free numbers in the model, but {} here",
-                              tree.where(nodes[name]), name, indices.size(), numbers.size()));
-    }
-    for (size_t i = 0; i < indices.size(); ++i) draws[indices[i]] = numbers[i];
+  require_object(tree, 0);
+  const std::map<std::string, const Site*> sites = sites_by_name(description);
+  DrawValues values;
+  for (const size_t node : tree.children(0)) {
+    const auto site = sites.find(tree.string(node - 1));
+    if (site == sites.end() || !site->second->is_coordinate()) continue;
+    PointReader(tree).read(node, site->second->coordinates, values[site->first] = {});
   }
-  if (!missing.empty()) throw Error(text.name + ": no value is given for " + missing);
+  std::vector<double> draws = space.arrange(values, text.name);
+  std::set<std::string> missing;
+  for (size_t i = 0; i < draws.size(); ++i) {
+    if (std::isnan(draws[i])) missing.insert(space.site(i).name);
+  }
+  if (!missing.empty())
+    throw Error(fmt::format("{}: no value is given for {}", text.name, fmt::join(missing, ", ")));
   return draws;
+}
+
+std::shared_ptr<const InitialValues> read_initial_values(const Text& text, const Description& description) {
+  const JsonTree tree(text);
+  const bool is_list = tree.roots().size() == 1 && tree[0].kind == Json::kArray;
+  std::vector<DrawValues> points;
+  for (const size_t node : is_list ? tree.children(0) : tree.roots())
+    points.push_back(read_start(tree, node, description));
+  if (points.empty()) throw Error(text.name + ": the list of starts is empty");
+  return std::make_shared<const InitialValues>(text.name, std::move(points));
 }
 
 }  // namespace ppc

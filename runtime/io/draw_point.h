@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "engines/unconstrained_space.h"
@@ -11,5 +12,9 @@ namespace ppc {
 // the coordinates. Throws Error.
 std::vector<double> read_draw_point(const Text& text, const Description& description,
                                     const UnconstrainedSpace& space);
+
+// Reads the starts of --init: such an object, or a list of them. Any draw may be left out, and any of its
+// scalars may be null. Throws Error.
+std::shared_ptr<const InitialValues> read_initial_values(const Text& text, const Description& description);
 
 }  // namespace ppc

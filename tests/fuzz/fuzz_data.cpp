@@ -24,7 +24,7 @@ constexpr const char* kDescription = R"({"result": {"kind": "real"}, "data": [
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size) {
   static const ppc::BoundModel unbound(
-      PpcModel{PPC_MODEL_ABI_VERSION, kDescription, {}, {}, {}, {}, {}, {}, {}, {}, {}});
+      PpcModel{PPC_MODEL_ABI_VERSION, kDescription, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}});
   for (const bool drop_missing : {false, true}) {
     try {
       ppc::BoundModel model = unbound;

@@ -1,19 +1,18 @@
 #include "engines/nuts/chain.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
+#include "engines/totals.h"
+
 namespace ppc::nuts {
 namespace {
 
-constexpr int kStartAttempts = 100;
-constexpr int kStartsCompared = 3;
 // Long trajectories are wasted while the metric is still poor.
 constexpr int kSearchDepth = 6;
 constexpr int64_t kShortestWindow = 6;
+constexpr int64_t kWeighingTransitions = 200;
 
 Execution& seeded(Execution& execution, Rng rng) {
   execution.rng = rng;
@@ -33,64 +32,66 @@ Schedule::Schedule(int64_t warmup) {
   }
 }
 
-Totals Foothold::pack() const {
-  Totals totals = {static_cast<double>(evaluations),
-                   static_cast<double>(order),
-                   step,
-                   log_mass,
-                   static_cast<double>(position.size()),
-                   static_cast<double>(metric.stretches.size())};
-  for (const auto* part : {&position, &metric.scales, &metric.stretches, &metric.directions}) {
-    totals.insert(totals.end(), part->begin(), part->end());
-  }
-  return totals;
+Totals StartingPoint::pack() const {
+  TotalsWriter out;
+  out.put(evaluations);
+  out.put(step);
+  for (const auto* part : {&position, &metric.scales, &metric.stretches, &metric.directions})
+    out.put_all(*part);
+  out.put(log_mass);
+  out.put_all(mean);
+  return std::move(out.totals);
 }
 
-Foothold Foothold::unpack(const Totals& totals) {
-  const auto dimension = static_cast<ptrdiff_t>(totals[4]);
-  const auto position = totals.begin() + 6;
-  const auto stretches = position + 2 * dimension;
-  const auto directions = stretches + static_cast<ptrdiff_t>(totals[5]);
-  return {static_cast<int64_t>(totals[0]),
-          static_cast<int64_t>(totals[1]),
-          totals[2],
-          totals[3],
-          {position, position + dimension},
-          {{position + dimension, stretches}, {stretches, directions}, {directions, totals.end()}}};
+StartingPoint StartingPoint::unpack(const Totals& totals) {
+  TotalsReader in{totals};
+  return {.evaluations = in.get<int64_t>(),
+          .step = in.get(),
+          .position = in.get_all(),
+          .metric = {in.get_all(), in.get_all(), in.get_all()},
+          .log_mass = in.get(),
+          .mean = in.get_all()};
 }
 
-Chain::Chain(Job& job, const Tuning& tuning, Rng rng)
+Chain::Chain(Job& job, const Tuning& tuning, Rng rng, int64_t order)
     : job_(&job),
       tuning_(tuning),
       execution_(job.model(), job.environment()),
       space_(seeded(execution_, rng)),
-      dynamics_(execution_, space_),
+      dynamics_(execution_, space_, order),
       tree_(dynamics_, tuning.max_depth, job.stop_flag()) {
   execution_.loop_threads = job.settings().threads / job.settings().chains;
 }
 
-void Chain::start() {
-  std::vector<double> point(dynamics_.dimension());
-  // Where the order may vary, looking at more points is the only way to notice.
-  const int wanted = job_->description().order_may_vary ? kStartAttempts : kStartsCompared;
-  int found = 0;
-  for (int attempt = 0; attempt < kStartAttempts * (found == 0 ? 4 : 1) && found < wanted; ++attempt) {
-    if (job_->stopping()) throw Interrupted();
-    // Later attempts look both nearer to the origin and further from it.
-    const double radius = tuning_.start_radius *
-                          (attempt < kStartAttempts / 2 ? 1 : std::exp(8 * execution_.rng.uniform() - 4));
-    for (double& coordinate : point) coordinate = radius * (2 * execution_.rng.uniform() - 1);
-    StateRef candidate = dynamics_.state_at(point);
-    if (candidate->log_density == -INFINITY) continue;
-    if (found == 0 || (found < kStartsCompared && candidate->log_density > current_->log_density)) {
-      current_ = std::move(candidate);
-    }
-    ++found;
+// A summit is no typical draw, and chains that share one must still part. The user's start is kept as it is.
+void Chain::start_near(const starts::Start& start) {
+  current_ = dynamics_.state_at(start.position);
+  if (!job_->settings().initial_values && !job_->options().has("init-radius")) {
+    std::vector<double> moved = start.position;
+    for (size_t i = 0; i < moved.size(); ++i) moved[i] += start.scales[i] * execution_.rng.normal();
+    StateRef typical = dynamics_.state_at(moved);
+    const double usual_fall = 3 + 2 * static_cast<double>(moved.size());
+    if (typical->log_density > current_->log_density - usual_fall) current_ = std::move(typical);
   }
-  if (found > 0) return;
-  for (double& coordinate : point) coordinate = tuning_.start_radius * (2 * execution_.rng.uniform() - 1);
-  throw NoAnswer(fmt::format("nuts found no start with non-zero density in {} tries: {}", 4 * kStartAttempts,
-                             space_.explain_failure(point)));
+  dynamics_.set_metric({start.scales}, *current_);
+  bracket_step();
+}
+
+void Chain::resume(const StartingPoint& from) {
+  current_ = dynamics_.state_at(from.position);
+  dynamics_.set_metric(from.metric, *current_);
+  step_ = from.step;
+}
+
+// The log of a region's mass is its mean log density plus its entropy, here that of the metric's normal.
+StartingPoint Chain::here(double mean_log_density, std::vector<double> mean) const {
+  const MetricFactors& metric = dynamics_.metric().factors();
+  return {.evaluations = dynamics_.evaluations(),
+          .step = step_,
+          .position = {position().begin(), position().end()},
+          .metric = metric,
+          .log_mass = mean_log_density + metric.log_determinant(),
+          .mean = std::move(mean)};
 }
 
 // Doubles or halves the step until one leapfrog crosses the target acceptance.
@@ -155,39 +156,32 @@ void Chain::update_metric(const MetricEstimator& estimator, bool settled) {
   bracket_step();
 }
 
-Foothold Chain::search(const Schedule& schedule) {
-  start();
-  const size_t dimension = dynamics_.dimension();
-  if (!schedule.searching.empty()) {
-    // With one point to go by, a steep coordinate is taken to be a narrow one.
-    MetricFactors first;
-    for (const double slope : numbers(current_->gradient, dimension)) {
-      first.scales.push_back(1 / std::sqrt(std::clamp(std::abs(slope), 1.0, 1e40)));
-    }
-    dynamics_.set_metric(std::move(first), *current_);
-  }
-  bracket_step();
-  double log_density = 0;
+StartingPoint Chain::settle(const starts::Start& start, const Schedule& schedule) {
+  start_near(start);
+  double log_density = current_->log_density;
+  std::vector<double> mean = start.position;
   for (size_t i = 0; i < schedule.searching.size(); ++i) {
     const int64_t length = schedule.searching[i];
     const int depth = i + 2 < schedule.searching.size() ? kSearchDepth : kSearchDepth + 2;
-    MetricEstimator estimator(dimension, length, tuning_.shape);
+    MetricEstimator estimator(dynamics_.dimension(), length, tuning_.shape);
     log_density = adapt(length, std::min(depth, tuning_.max_depth), &estimator);
     update_metric(estimator, false);
+    mean = estimator.mean_position();
   }
-  const MetricFactors& metric = dynamics_.metric().factors();
-  return {dynamics_.evaluations(),
-          dynamics_.order().value_or(0),
-          step_,
-          log_density + metric.log_determinant(),
-          {position().begin(), position().end()},
-          metric};
+  return here(log_density, std::move(mean));
 }
 
-void Chain::finish_warmup(const Foothold& foothold, const Schedule& schedule) {
-  current_ = dynamics_.state_at(foothold.position);
-  dynamics_.set_metric(foothold.metric, *current_);
-  step_ = foothold.step;
+StartingPoint Chain::weigh(const StartingPoint& from) {
+  resume(from);
+  MetricEstimator estimator(dynamics_.dimension(), kWeighingTransitions, tuning_.shape);
+  const double log_density =
+      adapt(kWeighingTransitions, std::min(kSearchDepth + 2, tuning_.max_depth), &estimator);
+  update_metric(estimator, true);
+  return here(log_density, estimator.mean_position());
+}
+
+void Chain::finish_warmup(const StartingPoint& from, const Schedule& schedule) {
+  resume(from);
   // These windows share their draws, since the chain has found the posterior by now.
   const int64_t draws = std::accumulate(schedule.learning.begin(), schedule.learning.end(), int64_t{0});
   MetricEstimator estimator(dynamics_.dimension(), draws, tuning_.shape);

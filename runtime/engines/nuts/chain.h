@@ -6,6 +6,7 @@
 
 #include "engines/engine.h"
 #include "engines/nuts/tree.h"
+#include "engines/starts/survey.h"
 
 namespace ppc::nuts {
 
@@ -14,7 +15,6 @@ struct Tuning {
   double target_acceptance;
   int max_depth;
   MetricShape shape;
-  double start_radius;
 };
 
 // Warm-up is a row of growing windows, each ending in a new metric, and then a stretch that tunes the step
@@ -27,26 +27,28 @@ struct Schedule {
   int64_t closing = 0;
 };
 
-// Where the search left a chain, in a form that crosses ranks.
-struct Foothold {
-  static Foothold unpack(const Totals& totals);
+// Where the first windows of warm-up left a chain, and what it knows of the region around it.
+struct StartingPoint {
+  static StartingPoint unpack(const Totals& totals);
   [[nodiscard]] Totals pack() const;
 
   int64_t evaluations = 0;
-  int64_t order = 0;
   double step = 1;
-  double log_mass = 0;  // Of the region around it, up to a constant that all chains share.
   std::vector<double> position;
   MetricFactors metric;
+  double log_mass = 0;       // Up to a constant that all chains share.
+  std::vector<double> mean;  // Of the latest draws.
 };
 
 class Chain {
  public:
-  Chain(Job& job, const Tuning& tuning, Rng rng);
+  Chain(Job& job, const Tuning& tuning, Rng rng, int64_t order);
 
-  // From random points. Throws Error, with the cause, if none has a density.
-  Foothold search(const Schedule& schedule);
-  void finish_warmup(const Foothold& foothold, const Schedule& schedule);
+  // Runs the first windows of warm-up.
+  StartingPoint settle(const starts::Start& start, const Schedule& schedule);
+  // Goes on for longer, to tell the mean and the mass of the region better.
+  StartingPoint weigh(const StartingPoint& from);
+  void finish_warmup(const StartingPoint& from, const Schedule& schedule);
   Transition step();
 
   [[nodiscard]] const State& state() const { return *current_; }
@@ -59,7 +61,9 @@ class Chain {
   UnconstrainedSpace& space() { return space_; }
 
  private:
-  void start();
+  void start_near(const starts::Start& start);
+  void resume(const StartingPoint& from);
+  [[nodiscard]] StartingPoint here(double mean_log_density, std::vector<double> mean) const;
   void bracket_step();
   // Tunes the step over some transitions, and gives the mean log density of their second half.
   double adapt(int64_t transitions, int max_depth, MetricEstimator* estimator);

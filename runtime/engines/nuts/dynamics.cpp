@@ -1,7 +1,5 @@
 #include "engines/nuts/dynamics.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -39,20 +37,14 @@ bool all_finite(std::span<const double> numbers) {
 
 }  // namespace
 
-void refuse_varying_order(int64_t one, int64_t other) {
-  throw NoAnswer(fmt::format(
-      "the weight has order {} in eps at one point and {} at another, and gradient methods need one order "
-      "throughout; use --method importance, smc or rmh",
-      one, other));
-}
-
-Dynamics::Dynamics(Execution& execution, UnconstrainedSpace& space)
+Dynamics::Dynamics(Execution& execution, UnconstrainedSpace& space, int64_t order)
     : execution_(&execution),
       space_(&space),
       dimension_(space.dimension()),
       lanes_(lanes_for(dimension_)),
       metric_({std::vector<double>(dimension_, 1)}),
-      scratch_(lanes_) {}
+      scratch_(lanes_),
+      order_(order) {}
 
 inline StateRef Dynamics::fresh_state() {
   if (pool_.empty()) [[unlikely]] {
@@ -81,8 +73,7 @@ inline bool Dynamics::evaluate(State& state) {
     return false;
   }
   if (order_ != execution_->order) [[unlikely]] {
-    if (order_) refuse_varying_order(*order_, execution_->order);
-    order_ = execution_->order;
+    refuse_varying_order(order_, execution_->order);
   }
   state.log_density = execution_->log_density();
   return true;

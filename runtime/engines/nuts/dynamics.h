@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <deque>
-#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -49,14 +48,13 @@ class StateRef {
 
 class Dynamics {
  public:
-  Dynamics(Execution& execution, UnconstrainedSpace& space);
+  // `order` is that of the weight, which must be the same at every point.
+  Dynamics(Execution& execution, UnconstrainedSpace& space, int64_t order);
 
   [[nodiscard]] size_t dimension() const { return dimension_; }
   [[nodiscard]] size_t lanes() const { return lanes_; }
   [[nodiscard]] const Metric& metric() const { return metric_; }
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
-  // The order of the weight at every point so far.
-  [[nodiscard]] std::optional<int64_t> order() const { return order_; }
   [[nodiscard]] Rng& rng() const { return execution_->rng; }
 
   // Its log density is -inf unless that and the gradient are finite.
@@ -81,9 +79,7 @@ class Dynamics {
   std::deque<State> states_;
   std::vector<State*> pool_;
   int64_t evaluations_ = 0;
-  std::optional<int64_t> order_;
+  int64_t order_;
 };
-
-[[noreturn]] void refuse_varying_order(int64_t one, int64_t other);
 
 }  // namespace ppc::nuts

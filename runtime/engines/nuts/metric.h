@@ -46,6 +46,9 @@ class MetricEstimator {
   MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape);
 
   void add(std::span<const double> position, std::span<const double> gradient);
+  [[nodiscard]] std::vector<double> mean_position() const {
+    return {means_.begin(), means_.begin() + static_cast<ptrdiff_t>(dimension_)};
+  }
   // Keeps the old scale where the draws say nothing. `settled` says that they are from the posterior.
   [[nodiscard]] MetricFactors estimate(const MetricFactors& old, bool settled) const;
 

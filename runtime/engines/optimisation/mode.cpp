@@ -24,18 +24,19 @@ Summit Summit::unpack(const Totals& totals) {
           {totals.begin() + 4, totals.end()}};
 }
 
-std::vector<Summit> climb_from_starts(Job& job, const std::function<Summit(Execution&)>& climb) {
-  job.begin_phase("optimising", job.settings().chains);
+std::vector<Summit> climb_from_starts(Job& job, int64_t count,
+                                      const std::function<Summit(Execution&, int64_t)>& climb) {
+  job.begin_phase("optimising", count);
   const auto body = [&](Work& work) {
     Execution execution(job.model(), job.environment());
     execution.rng = Rng(job.settings().seed, work.index);
     execution.jacobian_power = 0;
-    work.totals = climb(execution).pack();
+    work.totals = climb(execution, work.index).pack();
     job.advance(1);
   };
   std::vector<Summit> summits;
-  int64_t evaluations = 0;
-  for (const Totals& totals : job.run_tasks(job.settings().chains, body)) {
+  int64_t evaluations = job.findings.gradient_evaluations.value_or(0);
+  for (const Totals& totals : job.run_tasks(count, body)) {
     if (!totals.empty()) evaluations += summits.emplace_back(Summit::unpack(totals)).evaluations;
   }
   if (evaluations > 0) job.findings.gradient_evaluations = evaluations;
@@ -44,8 +45,7 @@ std::vector<Summit> climb_from_starts(Job& job, const std::function<Summit(Execu
   return summits;
 }
 
-void judge_summits(Job& job, const std::vector<Summit>& summits, double tolerance) {
-  const Summit& best = summits[0];
+bool judge_summit(Job& job, const Summit& best) {
   job.findings.order = best.order;
   job.findings.figures.emplace_back("converged", best.verdict == Verdict::kConverged ? 1 : 0);
   if (best.verdict == Verdict::kUnbounded) {
@@ -58,14 +58,8 @@ void judge_summits(Job& job, const std::vector<Summit>& summits, double toleranc
     job.warn(
         "The optimiser did not converge, so these values may be far from the mode. Try more --samples (its "
         "budget), another --method, or rescaled data.");
-  } else if (const auto lower = std::ranges::count_if(summits, [&](const Summit& other) {
-               return other.log_density < best.log_density - tolerance;
-             })) {
-    job.warn(
-        fmt::format("{} of {} starts ended at a lower local mode, so a higher one may have been missed too. "
-                    "Try more --chains.",
-                    lower, summits.size()));
   }
+  return best.verdict == Verdict::kConverged;
 }
 
 void report_mode(Job& job, const PpcWord* result) {
@@ -75,17 +69,6 @@ void report_mode(Job& job, const PpcWord* result) {
   DrawWriter writer = job.writer();
   writer.put(result);
   writer.flush();
-}
-
-bool find_start(Rng& rng, std::span<double> position, const std::function<bool()>& has_density) {
-  constexpr int kAttempts = 400;
-  for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    // Later attempts look both nearer to the origin and further from it.
-    const double radius = attempt < kAttempts / 8 ? 2 : 2 * std::exp(8 * rng.uniform() - 4);
-    for (double& coordinate : position) coordinate = radius * (2 * rng.uniform() - 1);
-    if (has_density()) return true;
-  }
-  return false;
 }
 
 }  // namespace ppc

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <span>
 #include <vector>
 
 #include "engines/engine.h"
@@ -23,14 +22,12 @@ struct Summit {
   std::vector<double> point;  // In whatever form the optimiser likes.
 };
 
-// One climb for each chain of the settings; the best comes first. Empty after an early stop.
-std::vector<Summit> climb_from_starts(Job& job, const std::function<Summit(Execution&)>& climb);
+// Runs that many climbs, each with its number; the best comes first. Empty after an early stop.
+std::vector<Summit> climb_from_starts(Job& job, int64_t count,
+                                      const std::function<Summit(Execution&, int64_t)>& climb);
 
-// Warns if the best summit is no mode, or is higher than another by more than `tolerance`.
-void judge_summits(Job& job, const std::vector<Summit>& summits, double tolerance);
+// Warns if the best summit is no mode. True if it is one.
+bool judge_summit(Job& job, const Summit& best);
 void report_mode(Job& job, const PpcWord* result);
-
-// Uniform on (-2, 2) in each coordinate, tried until `has_density`. False if that never happens.
-bool find_start(Rng& rng, std::span<double> position, const std::function<bool()>& has_density);
 
 }  // namespace ppc

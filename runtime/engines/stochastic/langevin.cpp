@@ -57,18 +57,14 @@ bool Langevin::refresh_gradient() {
   return sources_.update_latent(position_, overrides_.sweeps) && sources_.gradient(position_, gradient_);
 }
 
-bool Langevin::start() {
-  constexpr int kStarts = 200;
+bool Langevin::start(starts::Candidates& candidates) {
   constexpr int kClimbs = 400;
-  bool found = false;
-  for (int i = 0; i < kStarts && !found; ++i) {
-    for (double& u : position_) u = 4 * execution_.rng.uniform() - 2;
-    found = refresh_gradient();
-  }
-  if (!found) return false;
+  if (!candidates.find(position_, [&] { return refresh_gradient(); })) return false;
+  for (size_t i = 0; i < scales_.size(); ++i) scales_[i] = candidates.unit(i);
   sources_.require_fixed_supports(position_);
   // Steps by the gradient's sign, each growing while that holds and halving when it turns (Rprop).
-  std::vector<double> strides(position_.size(), 0.1);
+  std::vector<double> strides = scales_;
+  for (double& stride : strides) stride *= 0.1;
   for (int climb = 0; climb < kClimbs; ++climb) {
     execution_.check_interruption();
     saved_position_ = position_;
@@ -83,7 +79,7 @@ bool Langevin::start() {
   }
   for (double& p : momentum_) p = execution_.rng.normal();
   const double curvature = largest_curvature();
-  std::ranges::fill(scales_, curvature > 0 ? 1 / std::sqrt(curvature) : 1);
+  for (double& scale : scales_) scale /= curvature > 0 ? std::sqrt(curvature) : 1;
   choose_step(1, 1);
   return true;
 }

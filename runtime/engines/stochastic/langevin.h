@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "engines/starts/candidates.h"
 #include "engines/stochastic/sources.h"
 
 namespace ppc {
@@ -25,7 +26,7 @@ class Langevin {
   Langevin(Execution& execution, Sources& sources, size_t dimension, Overrides overrides);
 
   // From a random point, climbs to where the posterior is. False if no point tried has a gradient.
-  bool start();
+  bool start(starts::Candidates& candidates);
   // Runs some trajectories, then fits the scales, the step and the friction to them.
   void adapt(int64_t trajectories);
   void run_trajectory();

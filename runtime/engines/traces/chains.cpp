@@ -17,6 +17,29 @@ void warn_of_stuck_draw(Job& job, const Site& site) {
                   job.description().where(site.place), site.name));
 }
 
+[[noreturn]] void refuse_lost_weight(const Execution& execution) {
+  if (execution.model().description.predictions.empty() || execution.incidents().invalid_executions == 0)
+    throw Error("the same draws gave two different executions; is an extern fn impure?");
+  throw Error("a prediction cannot be made: " + execution.incidents().first_fault);
+}
+
+void hold_replayed(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
+  std::vector<double> terms;
+  if (job.settings().log_likelihoods) {
+    execution.engine = &terms;
+    execution.observed = [](PpcContext* context, int64_t /*place*/, double log_probability) {
+      static_cast<std::vector<double>*>(Execution::of(context).engine)->push_back(log_probability);
+    };
+  }
+  const bool has_weight = execution.retry_predictions([&] {
+    terms.clear();
+    return replay_once(execution, trace);
+  });
+  execution.observed = nullptr;
+  if (!has_weight) refuse_lost_weight(execution);
+  draws.hold(execution.result, {.log_density = trace.log_density(), .log_likelihoods = terms});
+}
+
 }  // namespace
 
 int64_t unmoved_real(const Description& description, const Trace& first, const Trace& last) {
@@ -32,28 +55,18 @@ int64_t unmoved_real(const Description& description, const Trace& first, const T
 }
 
 void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result) {
-  if (!job.settings().log_likelihoods) return draws.hold(result, {trace.log_density()});
-  std::vector<double> terms;
-  execution.engine = &terms;
-  execution.observed = [](PpcContext* context, int64_t /*place*/, double log_probability) {
-    static_cast<std::vector<double>*>(Execution::of(context).engine)->push_back(log_probability);
-  };
-  replay_or_fail(execution, trace);
-  execution.observed = nullptr;
-  draws.hold(execution.result, {.log_density = trace.log_density(), .log_likelihoods = terms});
+  if (!job.description().predictions.empty()) return;
+  if (job.settings().log_likelihoods) return hold_replayed(job, draws, execution, trace);
+  draws.hold(result, {trace.log_density()});
 }
 
 void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
-  if (!job.description().predictions.empty()) {
-    replay_or_fail(execution, trace);
-    hold_draw(job, draws, execution, trace, execution.result);
-  }
+  if (!job.description().predictions.empty()) hold_replayed(job, draws, execution, trace);
   draws.repeat();
 }
 
 void replay_or_fail(Execution& execution, Trace& trace) {
-  if (!replay_trace(execution, trace))
-    throw Error("the same draws gave two different executions; is an extern fn impure?");
+  if (!replay_trace(execution, trace)) refuse_lost_weight(execution);
 }
 
 void start_over(Job& job, int64_t round) {

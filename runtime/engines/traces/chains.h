@@ -33,8 +33,8 @@ void replay_or_fail(Execution& execution, Trace& trace);
 // replays the trace, which clears the execution's hooks and its arrays.
 void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result);
 
-// Yields the draw that was held for a trace. Where the model has predictions, that replays the trace too,
-// so that each kept draw has its own.
+// Yields the draw that was held for a trace. Where the model has predictions nothing was, and this replays
+// the trace, so that each kept draw has its own.
 void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace);
 
 // Voids the draws so far. Throws NoAnswer when the order never stops falling.

@@ -155,6 +155,7 @@ void take_distant(const std::vector<Candidate>& candidates, std::vector<Trace>& 
 }  // namespace
 
 void disperse_starts(Job& job, int64_t steps, std::vector<Trace>& starts) {
+  if (job.settings().initial_values) return;
   const auto chains = std::ssize(starts);
   if (chains < 2 || improper_draw(job.model())) return;
   const auto draws = static_cast<int64_t>(starts[0].size());

@@ -50,7 +50,7 @@ Proposer::Outcome Proposer::propose_whole() {
   log_correction_ = 0;
   matched_ = kNone;
   reusing_ = false;
-  const bool alive = execution_.run();
+  const bool alive = execution_.weigh();
   proposal_.choices.push_back(Trace::kEnd);
   proposal_.score = Score::of(execution_);
   return alive ? Outcome::kProposed : Outcome::kImpossible;
@@ -129,7 +129,7 @@ bool Proposer::run_from_start() {
   execution_.choose = choose_change;
   execution_.record = record_change;
   execution_.replay = proposal_.choices.data();
-  return execution_.run();
+  return execution_.weigh();
 }
 
 // A site that turns out to have more values loses this one proposal, and is drawn in the usual way from then
@@ -270,7 +270,7 @@ bool Proposer::redraws_are_reversible() {
     context->value = self.current_->choices[self.checked_++].value;
     return true;
   };
-  return execution_.run() && replay_trace(execution_, proposal_);
+  return execution_.weigh() && replay_trace(execution_, proposal_);
 }
 
 StepSizes::StepSizes(const Description& description)

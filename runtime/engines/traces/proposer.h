@@ -8,7 +8,7 @@
 namespace ppc {
 
 // Makes Metropolis-Hastings proposals on traces (Wingate et al. 2011). After a proposal, the execution
-// holds its result.
+// holds its result, unless the model has predictions: a proposal skips those.
 //
 // While the new execution meets the old one's sites in the same order, the model replays the old values
 // by itself. Only from the first difference on are draws matched by address.

@@ -13,6 +13,8 @@ namespace ppc {
 
 // Picks a draw uniformly and proposes from its prior. Other policies hide what they do differently.
 struct PriorPolicy {
+  static constexpr bool kReadsResult = false;
+
   explicit PriorPolicy(Job& /*job*/) {}
 
   static size_t pick_draw(const Trace& trace, Rng& rng) { return rng.below(trace.size()); }
@@ -100,6 +102,8 @@ class SingleSiteChain {
   bool move(bool by_pick) {
     current_.choices.swap(proposer_.proposal().choices);
     current_.score = proposer_.proposal().score;
+    if (Policy::kReadsResult && !execution_.model().description.predictions.empty())
+      replay_or_fail(execution_, current_);
     policy_.moved(current_, execution_.result, by_pick);
     return true;
   }

@@ -6,6 +6,7 @@
 
 #include "engines/obstacles.h"
 #include "engines/particles/sweep.h"
+#include "engines/traces/given_start.h"
 #include "engines/traces/lowest_order.h"
 #include "engines/traces/proposer.h"
 #include "engines/unconstrained_space.h"
@@ -49,7 +50,11 @@ std::optional<Trace> find_start(Job& job, int64_t chain, Incidents& incidents) {
   first.rng = Rng(job.settings().seed, chain);
   Proposer proposer(first);
   std::optional<Trace> found;
-  if (proposer.propose_whole() == Proposer::Outcome::kProposed) found = proposer.proposal();
+  if (job.settings().initial_values) {
+    found = given_start(job, first, chain);
+  } else if (proposer.propose_whole() == Proposer::Outcome::kProposed) {
+    found = proposer.proposal();
+  }
   incidents = first.incidents();
   if (found && !job.description().order_may_vary) return found;
   TrialExecution trial(job.model(), job.settings(), job.stop_flag(), first.rng);
@@ -95,8 +100,7 @@ std::vector<Trace> find_starts(Job& job) {
   if (starts.size() < searches.size()) {
     job.warn(fmt::format(
         "Only {} of {} chains found a start, and the others share it. Executions with weight are so rare "
-        "that some "
-        "kinds of them may have been missed, which R-hat cannot show. Compare with another --seed.",
+        "that some kinds of them may have been missed, which R-hat cannot show. Compare with another --seed.",
         starts.size(), searches.size()));
   }
   const Trace lowest = *std::ranges::min_element(starts, {}, &Trace::order);

@@ -23,16 +23,18 @@ void Trace::pack(std::vector<double>& packed) const {
   }
 }
 
-bool replay_trace(Execution& execution, Trace& trace) {
+bool replay_once(Execution& execution, Trace& trace) {
   execution.choose = nullptr;
   execution.record = nullptr;
-  const bool alive = execution.retry_predictions([&] {
-    execution.replay = trace.choices.data();
-    return execution.run();
-  });
+  execution.replay = trace.choices.data();
+  const bool alive = execution.run();
   execution.stop_replaying();
   trace.score = Score::of(execution);
   return alive;
+}
+
+bool replay_trace(Execution& execution, Trace& trace) {
+  return execution.retry_predictions([&] { return replay_once(execution, trace); });
 }
 
 }  // namespace ppc

@@ -44,6 +44,8 @@ struct Trace {
 
 // Runs the model on a complete trace, which brings back its result and fills in its densities and score.
 // Clears the execution's hooks.
+bool replay_once(Execution& execution, Trace& trace);
+// The same, with another try for predictions that have an invalid argument.
 bool replay_trace(Execution& execution, Trace& trace);
 
 // Numbers the draws of an execution as Anglican does (Tolpin et al. 2016, section 8.3): by site and

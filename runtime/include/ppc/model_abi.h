@@ -107,6 +107,7 @@ struct PpcModel {
   PpcEntry report;
   PpcEntry careful_gradient;
   PpcEntry careful_stochastic_gradient;
+  PpcEntry weigh;
   const struct PpcModel* as_written; /* Null unless this is a rewritten form. They share their globals. */
 };
 

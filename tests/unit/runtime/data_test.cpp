@@ -41,7 +41,7 @@ struct Loader {
   }
 
   static constexpr PpcModel kCode = {
-      PPC_MODEL_ABI_VERSION, R"({"result": {"kind": "real"}})", {}, {}, {}, {}, {}, {}, {}, {}, {}};
+      PPC_MODEL_ABI_VERSION, R"({"result": {"kind": "real"}})", {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
   BoundModel model;
   std::vector<std::string> notes;
 };

@@ -20,7 +20,7 @@ constexpr const char* kDescription = R"({"name": "test", "recursive": true, "res
 
 struct Fixture {
   explicit Fixture(PpcEntry run = nullptr, ppc::Environment environment = {})
-      : code{PPC_MODEL_ABI_VERSION, kDescription, {}, run, {}, {}, {}, {}, {}, {}, {}},
+      : code{PPC_MODEL_ABI_VERSION, kDescription, {}, run, {}, {}, {}, {}, {}, {}, {}, {}},
         model(code),
         execution(model, std::move(environment)) {}
 

@@ -1,0 +1,229 @@
+#include "engines/nuts/modes.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace ppc::nuts {
+namespace {
+
+// Starts beyond the number of chains are settled only to be weighed.
+constexpr size_t kMostExtraStarts = 6;
+// Centres this many standard deviations of each apart have a valley between them that NUTS rarely crosses.
+constexpr double kSeparation = 2.5;
+constexpr double kLeastShareForChain = 0.05;
+constexpr double kEnoughCrossings = 20;
+constexpr size_t kMostModesNamed = 4;
+
+// The streams of a chain's random numbers. Stream 1 is that of its draws.
+constexpr uint64_t kSettlingStream = 0;
+constexpr uint64_t kWeighingStream = 2;
+
+// A first estimate of log mass may be off by this much, which grows with the dimension.
+double rough_margin(size_t dimension) { return 20 + static_cast<double>(dimension); }
+
+// One start for each chain, with every basin that may have mass among them.
+std::vector<starts::Start> pick_starts(const starts::Survey& survey, size_t chains) {
+  if (!survey.is_searched) return survey.starts;
+  const starts::Start& best = survey.starts.front();
+  const double lowest = best.height - rough_margin(best.position.size());
+  std::vector<starts::Start> picked;
+  for (const starts::Start& start : survey.starts) {
+    const bool is_new_basin = start.basin == std::ssize(picked);
+    if (start.height >= lowest && picked.size() < chains + (is_new_basin ? kMostExtraStarts : 0))
+      picked.push_back(start);
+  }
+  if (picked.empty()) picked.push_back(best);
+  for (size_t k = 0; picked.size() < chains; ++k) picked.push_back(starts::Start(picked[k]));
+  return picked;
+}
+
+// False after a stop.
+bool run_for_each(Job& job, std::vector<StartingPoint>& points, int64_t& evaluations,
+                  const std::function<StartingPoint(size_t)>& advance) {
+  const std::vector<Totals> tasks =
+      job.run_tasks(std::ssize(points), [&](Work& work) { work.totals = advance(work.index).pack(); });
+  for (size_t k = 0; k < tasks.size(); ++k) {
+    if (tasks[k].empty()) return false;
+    points[k] = StartingPoint::unpack(tasks[k]);
+    evaluations += points[k].evaluations;
+  }
+  return true;
+}
+
+std::vector<double> spreads_of(const StartingPoint& point) {
+  std::vector<double> spreads = point.metric.variances();
+  for (double& spread : spreads) spread = std::sqrt(spread);
+  return spreads;
+}
+
+bool holds(const Mode& mode, const StartingPoint& point) {
+  const std::vector<double> spreads = spreads_of(point);
+  for (size_t i = 0; i < spreads.size(); ++i) {
+    if (std::abs(point.mean[i] - mode.centre()[i]) > kSeparation * (spreads[i] + mode.spreads[i]))
+      return false;
+  }
+  return true;
+}
+
+// Leaves out the points whose mass is negligible even by a rough estimate.
+std::vector<Mode> group(std::vector<StartingPoint> points) {
+  std::ranges::stable_sort(points, std::greater(), &StartingPoint::log_mass);
+  const double most = points.front().log_mass;
+  std::vector<Mode> modes;
+  double total = 0;
+  for (StartingPoint& point : points) {
+    if (point.log_mass < most - rough_margin(point.position.size())) break;
+    auto mode = std::ranges::find_if(modes, [&](const Mode& each) { return holds(each, point); });
+    if (mode == modes.end()) {
+      mode = modes.insert(mode, {{}, spreads_of(point), std::exp(point.log_mass - most)});
+      total += mode->share;
+    }
+    mode->points.push_back(std::move(point));
+  }
+  for (Mode& mode : modes) mode.share /= total;
+  return modes;
+}
+
+// In standard deviations of the main mode, along the coordinate that parts the two most.
+std::pair<size_t, double> widest_gap(const Mode& main, const Mode& other) {
+  std::pair<size_t, double> widest = {0, 0};
+  for (size_t i = 0; i < main.spreads.size(); ++i) {
+    const double gap = std::abs(other.centre()[i] - main.centre()[i]) / main.spreads[i];
+    if (gap > widest.second) widest = {i, gap};
+  }
+  return widest;
+}
+
+// Either an exact sampler would hardly ever draw from it, or it adds little to any variance.
+bool is_negligible(const Mode& main, const Mode& mode, int64_t samples) {
+  const double noise = 0.5 + 0.5 * std::sqrt(static_cast<double>(main.spreads.size()));
+  const double share = mode.share * std::exp(noise);
+  const double gap = widest_gap(main, mode).second;
+  return share * static_cast<double>(samples) < 0.1 || (share < 1e-3 && share * gap * gap < 0.05);
+}
+
+// A chain for each mode that is heavy enough, and the rest in proportion to the masses (Sainte-Lague's rule).
+std::vector<StartingPoint> share_out(const std::vector<Mode>& modes, size_t chains) {
+  std::vector<size_t> given(modes.size());
+  const auto claim = [&](size_t k) {
+    if (k > 0 && modes[k].share < kLeastShareForChain) return 0.0;
+    return given[k] == 0 ? 1 + modes[k].share : modes[k].share / static_cast<double>(2 * given[k] + 1);
+  };
+  std::vector<StartingPoint> placed;
+  while (placed.size() < chains) {
+    size_t best = 0;
+    for (size_t k = 1; k < modes.size(); ++k) best = claim(k) > claim(best) ? k : best;
+    placed.push_back(modes[best].points[given[best]++ % modes[best].points.size()]);
+  }
+  return placed;
+}
+
+bool stands_in_one_of(const std::vector<Mode>& modes, const StartingPoint& point) {
+  return std::ranges::any_of(modes, [&](const Mode& mode) {
+    return std::ranges::count(mode.points, point.position, &StartingPoint::position) > 0;
+  });
+}
+
+// "x = 3.01" at a mode, for the coordinates given.
+std::string describe(UnconstrainedSpace& space, const Mode& mode, const std::vector<size_t>& coordinates) {
+  std::vector<double> draws;
+  try {
+    draws = space.constrain(mode.centre());
+  } catch (const Error&) {
+    draws = space.constrain(mode.points.front().position);  // The mean of a curved region may lie outside it.
+  }
+  const std::vector<std::string> names = space.names();
+  std::string text;
+  for (const size_t i : coordinates)
+    text += fmt::format("{}{} = {:.4g}", text.empty() ? "" : ", ", names[i], draws[i]);
+  return text;
+}
+
+}  // namespace
+
+std::optional<Placement> place_chains(Job& job, const Tuning& tuning, const Schedule& schedule) {
+  const std::optional<starts::Survey> survey = starts::survey(job, starts::Aim::kMass);
+  if (!survey) return std::nullopt;
+  const Settings& settings = job.settings();
+  const auto chains = static_cast<size_t>(settings.chains);
+  const auto chain = [&](size_t k, uint64_t stream) {
+    return Chain(job, tuning, Rng(settings.seed, k, stream), survey->order);
+  };
+  Placement placement{.evaluations = survey->evaluations, .order = survey->order};
+
+  const std::vector<starts::Start> picked = pick_starts(*survey, chains);
+  std::vector<StartingPoint> points(picked.size());
+  const auto settle = [&](size_t k) { return chain(k, kSettlingStream).settle(picked[k], schedule); };
+  if (!run_for_each(job, points, placement.evaluations, settle)) return std::nullopt;
+  std::vector<Mode> modes = group(points);
+  if (modes.size() > 1 && tuning.warmup > 0) {
+    const auto weigh = [&](size_t k) { return chain(k, kWeighingStream).weigh(points[k]); };
+    if (!run_for_each(job, points, placement.evaluations, weigh)) return std::nullopt;
+    modes = group(points);
+  }
+  for (const Mode& mode : modes) {
+    if (&mode == modes.data() || !is_negligible(modes.front(), mode, settings.samples))
+      placement.modes.push_back(mode);
+  }
+
+  placement.chains = share_out(placement.modes, chains);
+  for (size_t k = 0; k < chains; ++k) {
+    const bool stays = stands_in_one_of(placement.modes, points[k]);
+    placement.chains_moved += stays ? 0 : 1;
+    if (stays && (!survey->is_searched || placement.modes.size() == 1)) placement.chains[k] = points[k];
+  }
+  return placement;
+}
+
+void Crossings::add(std::span<const double> position) {
+  if (modes_.size() < 2) return;
+  const auto surprise = [&](const Mode& mode) {
+    double sum = 0;
+    for (size_t i = 0; i < position.size(); ++i) {
+      const double z = (position[i] - mode.centre()[i]) / mode.spreads[i];
+      sum += z * z;
+    }
+    return sum;
+  };
+  const auto nearest = std::ranges::min_element(modes_, {}, surprise);
+  const auto index = static_cast<size_t>(nearest - modes_.begin());
+  // A far tail of one mode is no visit to another.
+  if (surprise(*nearest) > 4 + 2 * static_cast<double>(position.size())) return;
+  if (last_ && *last_ != index) entries_[index] += 1;
+  last_ = index;
+}
+
+void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std::vector<double>& entries) {
+  if (modes.size() < 2) return;
+  bool is_mixed = true;
+  for (size_t k = 1; k < modes.size(); ++k) {
+    const double visits = modes[k].share * static_cast<double>(job.settings().samples);
+    is_mixed &= entries[k] >= std::min(kEnoughCrossings, 0.1 * visits);
+  }
+  if (is_mixed) return;
+
+  const size_t named = std::min(modes.size(), kMostModesNamed);
+  std::vector<size_t> coordinates;
+  for (size_t k = 1; k < named; ++k) {
+    const size_t widest = widest_gap(modes.front(), modes[k]).first;
+    if (std::ranges::count(coordinates, widest) == 0) coordinates.push_back(widest);
+  }
+  Environment silent = job.environment();
+  silent.print = {};
+  Execution execution(job.model(), silent);
+  UnconstrainedSpace space(execution);
+  std::string list;
+  for (size_t k = 0; k < named; ++k) {
+    list += fmt::format("{}{} (about {:.2g}% of the mass)", k == 0 ? "" : "; ",
+                        describe(space, modes[k], coordinates), std::min(100 * modes[k].share, 99.0));
+  }
+  job.warn(fmt::format(
+      "The posterior has at least {} separate modes, near {}{}. The chains do not cross between them, so the "
+      "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else use a prior that "
+      "chooses among them, or --method ais.",
+      modes.size(), list, named < modes.size() ? "; and others" : ""));
+}
+
+}  // namespace ppc::nuts

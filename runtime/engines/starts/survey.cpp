@@ -1,0 +1,288 @@
+#include "engines/starts/survey.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+#include "engines/starts/axis_scan.h"
+#include "engines/starts/climber.h"
+#include "engines/starts/pool.h"
+#include "engines/totals.h"
+
+namespace ppc::starts {
+namespace {
+
+// Screening pays in few dimensions, where it can land on a narrow peak.
+constexpr int64_t kMostScreened = 600;
+constexpr int64_t kFewestScreened = 24;
+constexpr int64_t kMostTried = 2000;
+constexpr size_t kFewestWaiting = 6;
+
+constexpr int64_t kFewestPaths = 4;
+constexpr int64_t kUsualPaths = 24;
+constexpr int64_t kUsualEvaluations = 800;
+constexpr int64_t kMostPaths = 300;
+constexpr int64_t kMostEvaluations = 12000;
+constexpr int kMostAdvances = 40;
+constexpr size_t kMostAxesScanned = 8;
+constexpr int kStationsOfScan = 12;
+constexpr int kStationsAmongSeveralBasins = 100;
+constexpr size_t kMostPeaksOfAxis = 3;
+constexpr int64_t kBasinsOfRuggedPosterior = 10;
+
+constexpr double kToleranceOfSummit = 0.01;
+constexpr double kShallowValley = 2;
+
+struct Path {
+  Point point;
+  Vector scales;
+  Vector origin;
+  double height = -INFINITY;
+  bool reached_summit = false;
+};
+
+using Basin = std::vector<Path>;  // The highest comes first.
+
+class Surveyor {
+ public:
+  Surveyor(Job& job, Aim aim, int64_t chain)
+      : job_(job),
+        aim_(aim),
+        execution_(job.model(), silent(job.environment())),
+        space_(prepared(execution_, chain)),
+        landscape_(job, execution_, space_),
+        candidates_(space_, execution_.rng, job.settings(), chain),
+        ruler_(landscape_, candidates_.prior_spreads()) {}
+
+  // Searches the whole space.
+  Totals explore() {
+    Vector units(dimension());
+    for (int64_t i = 0; i < dimension(); ++i) units[i] = candidates_.unit(i);
+    Pool pool(units);
+    const auto fill_pool = [&](int64_t wanted) {
+      for (Point& point : screen(wanted)) pool.add(std::move(point));
+    };
+    fill_pool(std::clamp(kMostScreened / (dimension() * dimension() + 1), kFewestScreened, kMostScreened));
+    const int64_t screened = landscape_.evaluations();
+    do {
+      while (wants_another_path(landscape_.evaluations() - screened)) {
+        if (pool.size() < kFewestWaiting) fill_pool(kFewestScreened);
+        Path path = climb(pool.take(), ruler_.first_guess());
+        pool.visit(path.point.position);
+        file(std::move(path));
+      }
+    } while (scan_from_best() && landscape_.evaluations() < 2 * kMostEvaluations);
+    return pack();
+  }
+
+  // Keeps to what the user has given, and climbs only in the draws that --init leaves open.
+  Totals follow_settings() {
+    Point start = screen(1).front();
+    Vector scales = ruler_.first_guess();
+    for (int64_t i = 0; i < dimension(); ++i) {
+      if (candidates_.is_given(i) || job_.options().has("init-radius")) scales[i] = 0;
+    }
+    Path path = climb(std::move(start), scales);
+    path.scales = ruler_.measure(path.point, ruler_.first_guess());
+    basins_.push_back({std::move(path)});
+    return pack();
+  }
+
+ private:
+  static Environment silent(Environment environment) {
+    environment.print = {};
+    return environment;
+  }
+
+  Execution& prepared(Execution& execution, int64_t chain) const {
+    constexpr uint64_t kStream = 1 << 20;  // Apart from those of the chains.
+    execution.rng = Rng(job_.settings().seed, chain, kStream);
+    execution.jacobian_power = aim_ == Aim::kMass ? 1 : 0;
+    return execution;
+  }
+
+  [[nodiscard]] int64_t dimension() const { return static_cast<int64_t>(space_.dimension()); }
+
+  // Some candidates with a density, of `wanted` that are tried, or of more if none has.
+  std::vector<Point> screen(int64_t wanted) {
+    constexpr int64_t kFewestToCompareOrders = 200;
+    if (job_.description().order_may_vary && basins_.empty())
+      wanted = std::max(wanted, kFewestToCompareOrders);
+    std::vector<Point> found;
+    for (int64_t tried = 0; tried < wanted || (found.empty() && tried < kMostTried); ++tried) {
+      if (found.empty() && tried == kFewestScreened) candidates_.widen();
+      Point point = landscape_.at(to_eigen(candidates_.next()));
+      if (point.has_density()) found.push_back(std::move(point));
+    }
+    if (found.empty() && basins_.empty()) give_up();
+    if (found.empty()) return {basins_.front().front().point};
+    keep_lowest_order(found);
+    return found;
+  }
+
+  // Far out, a weight may underflow and so raise the order. That is rare, unlike an order that really varies.
+  void keep_lowest_order(std::vector<Point>& points) {
+    const auto [lowest, highest] = std::ranges::minmax(points, {}, &Point::order);
+    const size_t all = points.size();
+    std::erase_if(points, [order = lowest.order](const Point& point) { return point.order > order; });
+    if (10 * points.size() < 9 * all) refuse_varying_order(lowest.order, highest.order);
+    landscape_.fix_order(lowest.order);
+  }
+
+  // The exact entry raises a fatal fault if that is the cause.
+  [[noreturn]] void give_up() {
+    constexpr int kExactRuns = 100;
+    std::vector<double> shown(space_.dimension());
+    int runs = 0;
+    candidates_.find(shown, [&] { return space_.run_at(shown), ++runs == kExactRuns; });
+    const auto& given = job_.settings().initial_values;
+    throw NoAnswer(fmt::format("found no start with non-zero density in {} tries{}: {}", kMostTried,
+                               given ? " with the values of " + given->source() : "",
+                               space_.explain_failure(shown)));
+  }
+
+  Path climb(Point start, const Vector& scales) {
+    Path path{.point = start, .scales = scales, .origin = start.position};
+    Climber climber(landscape_, ruler_, std::move(start), scales);
+    int advances_without_gain = 0;
+    for (int i = 0; i < kMostAdvances && advances_without_gain < 2 && !path.reached_summit; ++i) {
+      path.reached_summit = climber.advance(kToleranceOfSummit);
+      const Point& point = climber.point();
+      const double height = aim_ == Aim::kMass ? ruler_.log_mass(point, climber.scales()) : point.log_density;
+      advances_without_gain = height > path.height + 1 ? 0 : advances_without_gain + 1;
+      if (height < path.height) continue;
+      path.point = point;
+      path.scales = climber.scales();
+      path.height = height;
+    }
+    return path;
+  }
+
+  // The shares of the way are unlike any simple fraction, which might land on a third peak of a period.
+  bool are_parted_by_valley(const Path& one, const Path& other) {
+    const Vector way = other.point.position - one.point.position;
+    if ((way.array().abs() <= one.scales.cwiseMin(other.scales).array()).all()) return false;
+    // Points short of their summits differ as much as typical draws do.
+    const double noise =
+        one.reached_summit && other.reached_summit ? 0 : 0.5 * static_cast<double>(dimension());
+    const double floor = std::min(one.point.log_density, other.point.log_density) - kShallowValley - noise;
+    return std::ranges::any_of(std::array{0.53, 0.29, 0.77, 0.11, 0.93}, [&](double share) {
+      return landscape_.at(one.point.position + share * way).log_density < floor;
+    });
+  }
+
+  // The first coordinate of each statement, then others.
+  [[nodiscard]] std::vector<Eigen::Index> axes_to_scan() const {
+    std::vector<Eigen::Index> axes;
+    std::set<int64_t> places;
+    for (Eigen::Index i = 0; i < dimension(); ++i) {
+      const bool is_first = places.insert(space_.site(i).place).second;
+      if (axes.size() < kMostAxesScanned && (is_first || space_.dimension() <= kMostAxesScanned)) axes.push_back(i);
+    }
+    return axes;
+  }
+
+  // True if that found a new basin.
+  bool scan_from_best() {
+    const Path best = basins_.front().front();
+    const size_t known = basins_.size();
+    for (const Eigen::Index axis : axes_to_scan()) {
+      std::vector<Point> peaks = scan_axis(landscape_, candidates_, best.point, axis, best.scales[axis],
+                                           known == 1 ? kStationsOfScan : kStationsAmongSeveralBasins);
+      peaks.resize(std::min(peaks.size(), kMostPeaksOfAxis));
+      for (Point& peak : peaks) file(climb(std::move(peak), best.scales));
+    }
+    return basins_.size() > known;
+  }
+
+  void file(Path path) {
+    ++paths_;
+    const auto distance = [&](const Basin& basin) {
+      return (basin.front().point.position - path.point.position).cwiseQuotient(path.scales).squaredNorm();
+    };
+    const auto nearest = std::ranges::min_element(basins_, {}, distance);
+    const bool is_new = nearest == basins_.end() || are_parted_by_valley(nearest->front(), path);
+    Basin& basin = is_new ? basins_.emplace_back() : *nearest;
+    basin.insert(std::ranges::upper_bound(basin, path.height, std::greater(), &Path::height),
+                 std::move(path));
+    std::ranges::stable_sort(basins_, std::greater(), [](const Basin& each) { return each.front().height; });
+  }
+
+  [[nodiscard]] bool wants_another_path(int64_t evaluations) const {
+    if (dimension() == 0) return paths_ == 0;
+    if (paths_ < kFewestPaths || (paths_ < kUsualPaths && evaluations < kUsualEvaluations)) return true;
+    if (paths_ >= kMostPaths || evaluations >= kMostEvaluations) return false;
+    // Until less than half a basin is expected to be left (Boender and Rinnooy Kan 1987).
+    const auto summits = std::ranges::count_if(basins_, [](const Basin& basin) { return basin.front().reached_summit; });
+    return summits > 1 && paths_ <= 2 * summits * summits + 3 * summits + 2;
+  }
+
+  [[nodiscard]] Totals pack() const {
+    const bool is_rugged = std::ssize(basins_) >= kBasinsOfRuggedPosterior && basins_.front().size() == 1;
+    TotalsWriter out;
+    out.put(landscape_.evaluations());
+    out.put(basins_.front().front().point.order);
+    out.put(is_rugged ? basins_.size() : 0);
+    out.put_all(candidates_.prior_spreads());
+    for (size_t rank = 0; rank < static_cast<size_t>(job_.settings().chains); ++rank) {
+      for (size_t basin = 0; basin < basins_.size(); ++basin) {
+        if (rank >= basins_[basin].size()) continue;
+        const Path& path = basins_[basin][rank];
+        for (const Vector* part : {&path.point.position, &path.scales, &path.origin})
+          out.put_all(from_eigen(*part));
+        out.put(path.height);
+        out.put(basin);
+      }
+    }
+    return std::move(out.totals);
+  }
+
+  Job& job_;
+  Aim aim_;
+  Execution execution_;
+  UnconstrainedSpace space_;
+  Landscape landscape_;
+  Candidates candidates_;
+  Ruler ruler_;
+  std::vector<Basin> basins_;
+  int64_t paths_ = 0;
+};
+
+void unpack(Job& job, const Totals& totals, Survey& survey) {
+  TotalsReader in{totals};
+  survey.evaluations += in.get<int64_t>();
+  const auto order = in.get<int64_t>();
+  if (!survey.starts.empty() && order != survey.order) refuse_varying_order(survey.order, order);
+  survey.order = order;
+  if (const auto rugged_basins = in.get<int64_t>()) {
+    job.warn(
+        fmt::format("The posterior has many local modes: the search found {}, and reached the best only "
+                    "once, so it may have "
+                    "missed a better one. Try tighter priors, --init, or other seeds.",
+                    rugged_basins));
+  }
+  survey.prior_spreads = in.get_all();
+  while (!in.rest.empty())
+    survey.starts.push_back({in.get_all(), in.get_all(), in.get_all(), in.get(), in.get<int64_t>()});
+}
+
+}  // namespace
+
+std::optional<Survey> survey(Job& job, Aim aim) {
+  const bool explores = !job.settings().initial_values && !job.options().has("init-radius");
+  const std::vector<Totals> tasks = job.run_tasks(explores ? 1 : job.settings().chains, [&](Work& work) {
+    Surveyor surveyor(job, aim, work.index);
+    work.totals = explores ? surveyor.explore() : surveyor.follow_settings();
+  });
+  job.end_preparation();
+  Survey found;
+  found.is_searched = explores;
+  for (const Totals& totals : tasks) {
+    if (totals.empty()) return std::nullopt;
+    unpack(job, totals, found);
+  }
+  return found;
+}
+
+}  // namespace ppc::starts
