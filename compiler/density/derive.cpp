@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "density/domains.h"
+#include "density/landmarks.h"
 #include "density/marginalise.h"
 #include "density/solve.h"
 #include "density/split.h"
@@ -31,6 +33,8 @@ class Deriver {
     if (is_known && !has_tails && (type == Type::Real || type == Type::Int))
       attempt({"logcdf"}, [&] { tails(); });
     if (is_known && !is_written("support") && type == Type::Real) attempt({"support"}, [&] { support(); });
+    if (is_known && !is_written("landmarks") && type == Type::Real)
+      attempt({"landmarks"}, [&] { landmarks(); });
     return std::move(derived_);
   }
 
@@ -48,6 +52,7 @@ class Deriver {
   }
 
   void add_clause(const std::string& clause, const std::string& type, Value formula) {
+    for (Value check : run_time_checks_) formula = b.select(check, formula, b.real(-kInfinity));
     if (!is_written(clause))
       derived_.clauses.push_back(clause + "(" + name_ + ": " + type + ") " +
                                  print_block(a, formula, is_taken_));
@@ -60,10 +65,10 @@ class Deriver {
     Solution solution;
     const auto is_real = [](Value target) { return target->type == Type::Real; };
     if (std::ranges::none_of(targets, is_real)) derived_.kind = "has a density";
-    for (const Region& region : split(a, problem_.whole)) {
-      check_domains(a, region);
-      solve(a, region, targets, solution);
-    }
+    const std::vector<Region> regions = split(a, problem_.whole);
+    const std::vector<Unproved> unproved = check_domains(a, problem_.whole, regions);
+    for (const Region& region : regions) solve(a, region, targets, solution);
+    for (const Unproved& doubt : unproved) check_at_run_time(doubt);
     derived_.kind = solution.atoms.empty() ? "has a density" : "mixed";
     Value density = marginalise(a, solution.pieces).log_value;
     for (auto array = problem_.lengths.rbegin(); array != problem_.lengths.rend(); ++array) {
@@ -78,6 +83,25 @@ class Deriver {
                        "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
     for (Region& atoms : solution.atoms) atoms = pin_atom(a, std::move(atoms), argument());
     add_clause("logmass", "real", marginalise(a, solution.atoms).log_value);
+  }
+
+  void check_at_run_time(const Unproved& doubt) {
+    std::string remedy =
+        "the density checks this when it runs, and counts it as an invalid argument if they do not";
+    try {
+      run_time_checks_.push_back(
+          a.call(Type::Bool, "negligible", {marginalise(a, split(a, doubt.outside)).log_value}));
+    } catch (const Refusal& refusal) {
+      remedy = "nor can it be checked when the program runs, since " + refusal.reason;
+    }
+    derived_.notes.push_back({doubt.span,
+                              "it is not proved that the draws stay inside the domain of " + doubt.function,
+                              remedy, Severity::Note});
+  }
+
+  void landmarks() {
+    derived_.clauses.push_back("landmarks " +
+                               print_block(a, landmarks_of(a, split(a, problem_.whole)), is_taken_));
   }
 
   Value argument() { return a.opaque(Type::Real, {name_}); }
@@ -122,6 +146,7 @@ class Deriver {
   const Problem& problem_;
   std::string name_;
   IsTaken is_taken_;
+  Values run_time_checks_;
   Derived derived_;
 };
 

@@ -20,6 +20,7 @@ struct Derived {
   std::string kind;                         // The class, in words.
   std::vector<std::string> clauses;         // Source, in which built-in names are marked.
   std::map<std::string, Refusal> refusals;  // By clause; "pdf" says why a mixed dist has none.
+  std::vector<Diagnostic> notes = {};       // What the clauses rest on that is not proved.
 };
 
 Derived derive(Algebra& algebra, const Problem& problem);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "density/landmarks.h"
 #include "density/limits.h"
 
 namespace ppc::density {
@@ -21,6 +22,7 @@ struct Factor {
   Value owner = nullptr;     // The variable whose own density this is.
   Values limits = {};        // Comparisons outside which it is zero.
   Values kinks = {};
+  Value summit = nullptr;  // The equation of a single peak, which an integral may yet pass several times.
   int integrals = 0;
   int sums = 0;
 
@@ -79,6 +81,13 @@ class Marginaliser {
     if (variable.family == "Cauchy" || variable.family == "Laplace")
       factor.kinks.push_back(b.equal(x, variable.arguments[0]));
     if (variable.family == "StudentT") factor.kinks.push_back(b.equal(x, variable.arguments[1]));
+    if (variable.family == "Normal" || variable.family == "Logistic" || variable.family == "Gumbel")
+      factor.summit = b.equal(x, variable.arguments[0]);
+    if (variable.may_hide_peaks) {
+      const Value landmark = a.symbol(Type::Real, "peak");
+      landmarks_[landmark] = variable.distribution;
+      factor.kinks.push_back(b.equal(x, landmark));
+    }
     return factor;
   }
 
@@ -109,6 +118,7 @@ class Marginaliser {
 
   void eliminate(const Variable& variable) {
     const Value symbol = variable.symbol;
+    eliminated_.push_back(symbol);
     std::vector<Factor> inside;
     std::erase_if(factors_, [&](const Factor& factor) {
       return a.mentions(factor.value, symbol) && (inside.push_back(factor), true);
@@ -161,7 +171,9 @@ class Marginaliser {
 
   void add_kink(Factor& factor, Value comparison) {
     if (ir::is(comparison, Op::Not)) return add_kink(factor, ir::operand(comparison));
-    if (!is_comparison(comparison) || a.symbols_in(comparison).empty() || factor.kinks.size() >= kMostKinks)
+    const auto is_variable = [&](Value symbol) { return !landmarks_.contains(symbol); };
+    if (!is_comparison(comparison) || std::ranges::none_of(a.symbols_in(comparison), is_variable) ||
+        factor.kinks.size() >= kMostKinks)
       return;
     add_once(factor.kinks, {b.apply(Op::Equal, operands_of(comparison))});
   }
@@ -173,7 +185,7 @@ class Marginaliser {
     for (const Factor& factor : inside) {
       for (Value comparison : factor.limits + factor.kinks + Values{factor.value}) {
         const Value relaxed = a.substitute(comparison, b.to_real(count), real);
-        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count))
+        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count) && !mentions_landmark(relaxed))
           add_once(places, crossings(a, supports_, relaxed, real));
       }
     }
@@ -200,6 +212,8 @@ class Marginaliser {
     for (const Factor& factor : inside) {
       std::ranges::for_each(factor.limits, narrow);
       for (Value kink : factor.kinks) narrow(kink);
+      const bool has_summit = factor.summit != nullptr && a.mentions(factor.summit, symbol);
+      if (has_summit && crossings(a, supports_, factor.summit, symbol).size() > 1) narrow(factor.summit);
     }
     // As an outer variable moves, the integral has a kink wherever two of these meet.
     add_once(ends, breaks);
@@ -212,8 +226,37 @@ class Marginaliser {
     }
     ++result.integrals;
     Values arguments = {a.lambda(symbol, product(inside)), span.lo, span.hi};
-    if (!breaks.empty()) arguments.push_back(a.list(breaks));
+    if (!breaks.empty()) arguments.push_back(array_of(breaks));
     result.value = a.call(Type::Real, "logintegral", arguments);
+  }
+
+  bool mentions_landmark(Value formula) {
+    return std::ranges::any_of(a.symbols_in(formula),
+                               [&](Value symbol) { return landmarks_.contains(symbol); });
+  }
+
+  // A place stands for one at each landmark that it mentions. Null if those move with a variable that is
+  // gone.
+  Value at_each_landmark(Value place) {
+    Value array = a.list({place});
+    for (Value symbol : a.symbols_in(place)) {
+      if (landmarks_.contains(symbol)) array = at_landmarks(a, landmarks_[symbol], symbol, array);
+    }
+    return std::ranges::any_of(eliminated_, [&](Value gone) { return a.mentions(array, gone); }) ? nullptr
+                                                                                                 : array;
+  }
+
+  Value array_of(Values places) {
+    Values arrays;
+    std::erase_if(places, [&](Value place) {
+      if (!mentions_landmark(place)) return false;
+      if (const Value array = at_each_landmark(place)) arrays.push_back(array);
+      return true;
+    });
+    if (!places.empty() || arrays.empty()) arrays.push_back(a.list(places));
+    Value all = arrays.front();
+    for (Value more : ir::slice(arrays, 1)) all = a.call(Type::Array, "concat", {all, more});
+    return all;
   }
 
   static Value finite_part(Value place) {
@@ -235,6 +278,8 @@ class Marginaliser {
   const Region& region_;
   Region supports_;
   std::vector<Factor> factors_;
+  Values eliminated_;
+  std::unordered_map<Value, Value> landmarks_;  // Symbols for any landmark of a distribution, with that.
 };
 
 }  // namespace

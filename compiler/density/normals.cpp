@@ -17,7 +17,8 @@ Variable normal(Algebra& a, const std::string& name, Value mean, Value sd, doubl
           a.b.real(kInfinity),
           rank,
           "Normal",
-          {mean, sd}};
+          {mean, sd},
+          true};
 }
 
 // The longest linear combinations of some standard normals.

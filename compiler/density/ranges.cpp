@@ -1,6 +1,8 @@
 #include "density/ranges.h"
 
+#include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "ir/primitives.h"
 
@@ -106,6 +108,22 @@ Range Ranges::power(Range x, Value exponent) {
   return exponent->real < 0 ? reciprocal(rising) : rising;
 }
 
+Range Ranges::periodic(Op op, Range x) {
+  constexpr double kPi = std::numbers::pi;
+  const Range whole = op == Op::Tan ? everything() : Range{b.real(-1), b.real(1)};
+  if (!x.lo->is_constant || !x.hi->is_constant || !(x.hi->real - x.lo->real < 2 * kPi)) return whole;
+  const auto contains = [&](double angle, double period) {
+    return angle + period * (std::floor((x.lo->real - angle) / period) + 1) < x.hi->real;
+  };
+  const auto [least, most] = std::minmax({limit(op, x.lo)->real, limit(op, x.hi)->real});
+  if (op == Op::Tan)
+    return contains(kPi / 2, kPi) || limit(op, x.lo)->real > least ? whole
+                                                                   : Range{b.real(least), b.real(most)};
+  const double crest = op == Op::Sin ? kPi / 2 : 0;
+  return {contains(crest + kPi, 2 * kPi) ? whole.lo : b.real(least),
+          contains(crest, 2 * kPi) ? whole.hi : b.real(most)};
+}
+
 Range Ranges::compute(Value value) {
   if (value->type == ir::Type::Bool) return {b.real(0), b.real(1)};
   if (value->is_constant || (parameters_ == Parameters::Kept && a.symbols_in(value).empty()))
@@ -147,7 +165,8 @@ Range Ranges::compute(Value value) {
       return magnitude(x);
     case Op::Sin:
     case Op::Cos:
-      return {b.real(-1), b.real(1)};
+    case Op::Tan:
+      return periodic(op, x);
     case Op::Cosh:
       return {limit(op, magnitude(x).lo), limit(op, magnitude(x).hi)};
     case Op::ToReal:

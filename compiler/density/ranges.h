@@ -32,6 +32,7 @@ class Ranges {
   Range product(Range x, Range y);
   Range reciprocal(Range x);
   Range power(Range x, Value exponent);
+  Range periodic(Op op, Range x);
   Value limit(Op op, Value x, Value y);
   Value limit(Op op, Value x);
 

@@ -2,7 +2,23 @@
 
 #include <algorithm>
 
+#include "ir/walk.h"
+
 namespace ppc::density {
+namespace {
+
+// Whether a continuous draw reaches a formula other than through a test.
+bool moves_with_a_draw(Algebra& algebra, Value formula) {
+  ir::ValueSet seen;
+  const std::function<bool(Value)> moves = [&](Value node) {
+    if (node->type == ir::Type::Bool || !mentions_continuous(algebra, node) || !seen.insert(node).second)
+      return false;
+    return node->definition == nullptr || std::ranges::any_of(operands_of(node), moves);
+  };
+  return moves(formula);
+}
+
+}  // namespace
 
 const Variable* Region::find(Value symbol) const {
   const auto found = std::ranges::find(variables, symbol, &Variable::symbol);
@@ -57,6 +73,13 @@ void Region::require(Algebra& algebra, Value condition) {
 void Region::add(Variable variable) {
   const auto later = std::ranges::upper_bound(variables, variable.rank, {}, &Variable::rank);
   variables.insert(later, std::move(variable));
+}
+
+void Region::blame_new_masses(Algebra& algebra) {
+  for (size_t k = 0; k < outputs.size(); ++k) {
+    if (outputs[k]->type == ir::Type::Real && !moves_with_a_draw(algebra, outputs[k]))
+      mass_causes.try_emplace(k, cause);
+  }
 }
 
 void Region::drop_unused(Algebra& algebra) {

@@ -12,7 +12,10 @@ struct Variable {
   double rank;  // A variable's distribution mentions only those of lower rank.
   std::string family = {};
   Values arguments = {};
-  Value value = symbol;  // In terms of the result, once solved for.
+  bool fills_support =
+      false;  // Any part of its support has probability, and `arguments` has all that it depends on.
+  bool may_hide_peaks = false;  // It may have several, or tails that do not lead uphill to one.
+  Value value = symbol;         // In terms of the result, once solved for.
 
   [[nodiscard]] bool is_solved() const { return value != symbol; }
   [[nodiscard]] bool is_continuous() const { return symbol->type == ir::Type::Real; }
@@ -32,6 +35,8 @@ struct Region {
   Values zeros = {}, nonzeros = {};
   Values principal = {};  // Sines and tangents whose argument is within a quarter turn of zero.
   Span cause = {};        // The expression that last set this region apart.
+  std::map<size_t, Span> mass_causes =
+      {};  // For a real output, the expression that left it no continuous draw.
 
   [[nodiscard]] const Variable* find(Value symbol) const;
   [[nodiscard]] bool is_empty() const;
@@ -41,6 +46,8 @@ struct Region {
   void replace(Algebra& algebra, Value from, Value to);
   void require(Algebra& algebra, Value condition);
   void add(Variable variable);
+  // Blames `cause` for the real outputs that have just lost their last continuous draw.
+  void blame_new_masses(Algebra& algebra);
   // Draws that nothing mentions integrate to one.
   void drop_unused(Algebra& algebra);
 };

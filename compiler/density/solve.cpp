@@ -86,7 +86,8 @@ class Solver {
 
   void collapse(Region region, size_t k) {
     const Value output = region.outputs[k];
-    if (is(output, Op::ToReal)) region.cause = span_of(region, output);
+    if (region.mass_causes.contains(k)) region.cause = region.mass_causes[k];
+    if (is(output, Op::ToReal) || mentions_continuous(a, output)) region.cause = span_of(region, output);
     if (targets_.size() == 1) return solution_.atoms.push_back(std::move(region));
     const std::string part = "part " + std::to_string(k + 1) + " of its result ";
     throw Refusal{
@@ -96,11 +97,21 @@ class Solver {
         "give each real part a continuous draw of its own, or leave that part out"};
   }
 
-  // Best is a draw that needs no more cases, that no other depends on, and that is no normal: those are
-  // the easiest to integrate over instead.
+  // Whether a continuous part of a product can change its sign.
+  bool passes_through_zero(const Region& region, Value factor) {
+    if (factor == nullptr || !mentions_continuous(a, factor)) return false;
+    if (is(factor, Op::Mul))
+      return passes_through_zero(region, operand(factor)) || passes_through_zero(region, operand(factor, 1));
+    if (is(factor, Op::Neg) || is(factor, Op::Div)) return passes_through_zero(region, operand(factor));
+    return Ranges(a, region).sign(factor) == 0;
+  }
+
+  // In r * c = y, where only c changes its sign, solving for r would leave all the density near y = 0 in a
+  // spike at c = 0. So best is a draw with no such factor; then one that needs no more cases, that no other
+  // depends on, and that is no normal: those are the easiest to integrate over instead.
   std::optional<Choice> choose(const Region& region, Value output) {
     std::optional<Choice> best;
-    std::array<size_t, 4> lowest{};
+    std::array<size_t, 5> lowest{};
     for (const Variable* variable : unknowns(region, output, true)) {
       auto steps = steps_to(a, region, output, variable->symbol);
       if (steps && !steps->empty() && steps->back().kind == Constant)
@@ -113,7 +124,9 @@ class Solver {
       const auto is_parent = [&](const Variable& other) {
         return other.distribution != nullptr && a.mentions(other.distribution, variable->symbol);
       };
-      const std::array<size_t, 4> cost = {
+      const auto has_spike = [&](const Step& step) { return passes_through_zero(region, step.factor); };
+      const std::array<size_t, 5> cost = {
+          targets_.size() == 1 && std::ranges::any_of(*steps, has_spike) ? 1U : 0U,
           3 * count(Periodic) + count(Even) + count(Pole) + needs.discrete.size(),
           static_cast<size_t>(std::ranges::count_if(region.variables, is_parent)),
           variable->family == "Normal" ? 1U : 0U, needs.parameters.size()};
@@ -144,6 +157,16 @@ class Solver {
     return true;
   }
 
+  // Whether an angle covers whole turns, so that its two ends are one point, which must count once.
+  bool closes_a_circle(const Region& region, const std::vector<Step>& steps) {
+    constexpr double kRounding = 1e-12;
+    return std::ranges::any_of(steps, [&](const Step& step) {
+      if (step.kind != Periodic) return false;
+      const Range angle = Ranges(a, region).of(step.inner);
+      return std::abs(std::remainder(angle.hi->real - angle.lo->real, 2 * std::numbers::pi)) < kRounding;
+    });
+  }
+
   void follow(Region region, std::vector<size_t> open, size_t k, const Choice& choice) {
     if (!choice.steps.empty() && choice.steps.back().kind == Constant) {
       region.cause = span_of(region, choice.steps.back().outer);
@@ -158,6 +181,7 @@ class Solver {
       if (a.mentions(rest, choice.variable->symbol))
         throw Refusal{region.cause, "a draw cancels here", "simplify the expression"};
       region.outputs[k] = rest;
+      region.blame_new_masses(a);
       return run(std::move(region), open);
     }
     if (!choice.needs.discrete.empty()) {
@@ -187,6 +211,8 @@ class Solver {
         // The slope of a power vanishes at zero.
         if (is(formula, Op::Pow) || is(formula, Op::Mul)) piece.kinks.push_back(b.equal(level, b.real(0)));
       }
+      if (closes_a_circle(region, choice.steps))
+        piece.conditions.push_back({b.less(solved.symbol, solved.upper), -1});
       piece.replace(a, solved.symbol, preimage.value);
       run(std::move(piece), open);
     }

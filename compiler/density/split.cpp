@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numbers>
 
+#include "density/domains.h"
 #include "density/nonzero.h"
 #include "density/normals.h"
 #include "density/ranges.h"
-#include "ir/primitives.h"
 #include "ir/walk.h"
 
 namespace ppc::density {
@@ -17,7 +17,6 @@ using ir::is;
 using ir::operand;
 
 constexpr size_t kMostRegions = 200;
-constexpr int kDomainProbes = 64;
 
 // The first node, from the outside in, that passes a test.
 Value find_node(const Values& roots, const std::function<bool(Value)>& wanted) {
@@ -42,13 +41,20 @@ class Splitter {
   void run(Region region) {
     region.drop_unused(a);
     if (region.is_empty() || is_negligible(region)) return;
+    region.blame_new_masses(a);
     const Value node = find_node(open_formulas(region), [&](Value value) { return is_corner(value); });
     if (node == nullptr) return split_conditions(std::move(region));
-    if (a.spans.contains(node)) region.cause = a.spans[node];
+    // The user's `floor` is the int that a rounded real becomes.
+    const Value written = rounds(node) && !a.spans.contains(node) ? b.apply(Op::ToInt, {node}) : node;
+    if (a.spans.contains(written)) region.cause = a.spans[written];
     if (rounds(node)) {
       count_steps(region, node);
     } else if (node->type != ir::Type::Bool && !is(node, Op::Select)) {
-      region.replace(a, node, as_select(node));
+      const Value choice = as_select(node);
+      if (is(choice, Op::Select)) a.spans[operand(choice)] = region.cause;
+      region.replace(a, node, choice);
+    } else if (const Value outside = is_comparison(node) ? open_domain_test(a, region, node) : nullptr) {
+      return fork_at_domain(std::move(region), node, outside);
     } else {
       return fork(region, is(node, Op::Select) ? operand(node) : node);
     }
@@ -113,6 +119,17 @@ class Splitter {
   void count_fork(const Region& region) {
     if (++forks_ >= kMostRegions)
       throw Refusal{region.cause, "its branches make more than 200 cases", "give it a `logpdf` clause"};
+  }
+
+  // A comparison with NaN is false, on whichever side of the domain that comes from.
+  void fork_at_domain(Region region, Value comparison, Value outside) {
+    count_fork(region);
+    Region undefined = region;
+    undefined.replace(a, comparison, b.boolean(false));
+    undefined.require(a, outside);
+    run(std::move(undefined));
+    region.require(a, b.negate(outside));
+    run(std::move(region));
   }
 
   void fork_at_zero(Region region, Value factor) {
@@ -231,24 +248,6 @@ class Splitter {
   size_t forks_ = 0;
 };
 
-// A point inside a variable's support, given the variables before it. Null if that takes a parameter.
-Value some_value(Algebra& a, const Variable& variable, Algebra::Substitution& point, double share) {
-  const auto number = [&](Value formula) { return a.substitute(formula, point); };
-  const Value lo = number(variable.lower);
-  const Value hi = number(variable.upper);
-  if (!lo->is_constant || !hi->is_constant) return nullptr;
-  if (variable.family == "Normal") {
-    return a.add(number(variable.arguments[0]),
-                 a.mul(number(variable.arguments[1]), a.b.real(14 * share - 7)));
-  }
-  const double odds = std::pow(share / (1 - share), 2);
-  double x = lo->real + share * (hi->real - lo->real);
-  if (is_infinite(lo) || is_infinite(hi))
-    x = is_infinite(lo) ? (is_infinite(hi) ? odds - 1 / odds : hi->real - odds) : lo->real + odds;
-  return variable.is_continuous() ? a.b.real(x)
-                                  : a.b.module().constant(variable.symbol->type, std::llround(x));
-}
-
 }  // namespace
 
 std::vector<Region> split(Algebra& algebra, Region whole) {
@@ -259,41 +258,6 @@ std::vector<Region> split(Algebra& algebra, Region whole) {
   Splitter splitter(algebra);
   splitter.run(std::move(whole));
   return std::move(splitter.regions);
-}
-
-void check_domains(Algebra& algebra, const Region& region) {
-  Ranges ranges(algebra, region);
-  const auto may_leave_domain = [&](Value node) {
-    if (is(node, Op::Pow)) return ranges.sign(operand(node)) <= 0;
-    if (node->definition == nullptr || !ir::is_primitive(node->definition->op)) return false;
-    const ir::Primitive& rule = ir::primitive(node->definition->op);
-    return ranges.of(operand(node)).lo->real < rule.domain_from ||
-           ranges.of(operand(node)).hi->real > rule.domain_to;
-  };
-  if (find_node(region.outputs, may_leave_domain) == nullptr) return;
-  for (int probe = 1; probe <= kDomainProbes; ++probe) {
-    Algebra::Substitution point;
-    double stride = 1;
-    for (const Variable& variable : region.variables) {
-      // Irrational strides spread the points evenly over any number of dimensions.
-      stride = std::sqrt(stride + 1.1) + 1;
-      if (const Value value = some_value(algebra, variable, point, std::fmod(probe * stride, 1)))
-        point[variable.symbol] = value;
-    }
-    const auto at_point = [&](Value formula) { return algebra.substitute(formula, point); };
-    if (!std::ranges::all_of(region.conditions,
-                             [&](const Condition& c) { return ir::is_true(at_point(c.holds)); }))
-      continue;
-    const Value culprit = find_node(region.outputs, [&](Value node) {
-      return may_leave_domain(node) && std::isnan(at_point(node)->real) &&
-             std::isfinite(at_point(operand(node))->real);
-    });
-    if (culprit == nullptr) continue;
-    throw Refusal{algebra.spans.contains(culprit) ? algebra.spans[culprit] : region.cause,
-                  "some draws fall outside the domain of `" +
-                      std::string(ir::primitive(culprit->definition->op).name) + "`, and give NaN",
-                  "keep them inside it with `Truncated`, `abs` or a branch"};
-  }
 }
 
 }  // namespace ppc::density

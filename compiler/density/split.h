@@ -7,7 +7,4 @@ namespace ppc::density {
 
 std::vector<Region> split(Algebra& algebra, Region whole);
 
-// Refuses a result that is NaN on part of a region, where numbers alone show it.
-void check_domains(Algebra& algebra, const Region& region);
-
 }  // namespace ppc::density

@@ -32,6 +32,19 @@ std::vector<Typed> literal_elements(const Typed& array) {
 
 bool is_scalar(const Type* type) { return type->is_number() || type->is(Bool); }
 
+bool is_built_in(const Type* distribution) {
+  return distribution->is(Object) && distribution->node->span.in_prelude();
+}
+
+// Of a distribution of reals. Where its arguments are known, the derivation finds a single peak by itself.
+bool may_hide_peaks(const Type* distribution, bool has_known_arguments) {
+  if (!is_built_in(distribution)) return true;
+  const std::string& name = distribution->node->text;
+  if (name == "__Truncated") return may_hide_peaks(distribution->parts[0], false);
+  const bool has_heavy_tails_or_cusp = name == "Cauchy" || name == "StudentT" || name == "Laplace";
+  return name.starts_with("__") || (has_heavy_tails_or_cusp && !has_known_arguments);
+}
+
 // False if the tree binds names of its own, so that plain replacement could capture one.
 bool collect_names(const ast::Node& node, std::vector<const ast::Node*>& names) {
   if (node.kind == Kind::Name) names.push_back(&node);
@@ -52,6 +65,8 @@ class BodyReader {
     if (is_scalar(value.type)) {
       const Value output = formula(value.only());
       if (output == nullptr) throw Refusal{obstacle_};
+      if (cancelled_ && !mentions_continuous(a, output))
+        problem_.whole.mass_causes[problem_.paths.size()] = *cancelled_;
       problem_.whole.outputs.push_back(output);
       problem_.paths.push_back(path);
       return describe(value.type);
@@ -110,8 +125,34 @@ class BodyReader {
     if (draw.distribution.type->node->span.in_prelude() && std::ranges::count(made.arguments, nullptr) == 0) {
       made.family = draw.distribution.type->node->text;
     }
+    made.may_hide_peaks =
+        made.is_continuous() && may_hide_peaks(draw.distribution.type, !made.family.empty());
+    if (const std::optional<Values> arguments = gapless_arguments(draw.distribution)) {
+      made.fills_support = true;
+      if (made.family.empty() || draw.distribution.type->node->text == "__Truncated")
+        made.arguments = *arguments;
+    }
     problem_.whole.add(made);
     return made.symbol;
+  }
+
+  // Those of a built-in distribution that gives probability to every part of its support; else nothing.
+  std::optional<Values> gapless_arguments(const Typed& distribution) {
+    if (!is_built_in(distribution.type)) return {};
+    const std::string& name = distribution.type->node->text;
+    if (name == "__Truncated") return gapless_arguments(part_of(distribution, 0));
+    if (name.starts_with("__") || name == "Dirac") return {};
+    Values arguments;
+    for (Value word : distribution.words) {
+      if (arguments.emplace_back(formula(word)) == nullptr) return {};
+    }
+    // A probability of 0 or 1, or a rate of 0, leaves a count a single value.
+    const bool is_probability = name == "Bernoulli" || name == "Binomial" || name == "Geometric";
+    if (!is_probability && name != "Poisson" && name != "NegativeBinomial") return arguments;
+    const Value telling = name == "Binomial" ? arguments[1] : arguments[0];
+    const bool is_proper =
+        telling->is_constant && telling->real > 0 && (!is_probability || telling->real < 1);
+    return is_proper ? std::optional(arguments) : std::nullopt;
   }
 
   Value computed(Value word) {
@@ -127,7 +168,11 @@ class BodyReader {
     for (Value& part : parts) {
       if ((part = formula(part)) == nullptr) return nullptr;
     }
-    return a.apply(at->op == Op::If ? Op::Select : at->op, parts);
+    const Value made = a.apply(at->op == Op::If ? Op::Select : at->op, parts);
+    const auto is_continuous = [&](Value part) { return mentions_continuous(a, part); };
+    if (!is_continuous(made) && std::ranges::any_of(parts, is_continuous) && recording_.spans.contains(word))
+      cancelled_ = recording_.spans.at(word);
+    return made;
   }
 
   void note_obstacle(const ir::Instruction& at) {
@@ -255,6 +300,7 @@ class BodyReader {
   Problem& problem_;
   std::unordered_map<Value, Value> formulas_;
   std::set<const Recording::Origin*> open_;
+  std::optional<Span> cancelled_;  // The last expression, such as x - x, that lost its continuous draws.
   Refusal obstacle_ = {
       {}, "it depends on something that cannot be written as a formula", "give it a `logpdf` clause"};
 };

@@ -86,7 +86,7 @@ Typed Elaborator::recorded_expression(const Node& node) {
   if (!is_operator) note_locals();
   const size_t draws_before = recording_->draws_made;
   Typed value = evaluate(node);
-  for (ir::Value word : value.words) recording_->spans.emplace(word, node.span);
+  recording_->note_span(value, node.span);
   if (is_operator && !value.is(Array)) return value;
   if (is_operator) note_locals();
   const bool is_local_name = node.kind == Kind::Name && !origin.locals.empty();
@@ -168,6 +168,9 @@ const Derivation& Elaborator::derivation(const Type* object) {
   for (const std::string& clause : derived.clauses) clauses += " " + clause;
   made.clauses = parse_clauses(program_.arena, clauses, declaration.span);
   made.source = "// " + declaration.text + ": " + derived.kind + "\n";
+  made.notes = derived.notes;
+  for (const Diagnostic& note : made.notes)
+    made.source += "// Line " + std::to_string(note.span.line()) + ": " + note.message + "\n";
   for (const auto& [clause, refusal] : derived.refusals) {
     const bool exists = derived.kind == "has a density" || (derived.kind == "mixed" && clause != "pdf");
     const std::string subject = "`" + declaration.text + "`";

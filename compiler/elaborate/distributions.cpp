@@ -57,12 +57,14 @@ const ast::Node* Elaborator::find_clause(const Type* object, const std::string& 
   };
   const auto written = std::ranges::find_if(declaration.children, fits);
   if (written != declaration.children.end()) return *written;
-  const bool is_derivable =
-      name == "logpdf" || name == "logmass" || name == "logcdf" || name == "logccdf" || name == "support";
+  const bool is_derivable = name == "logpdf" || name == "logmass" || name == "logcdf" || name == "logccdf" ||
+                            name == "support" || name == "landmarks";
   if (declaration.span.in_prelude() || declaration.kind == Kind::Process || !is_derivable) return nullptr;
   const auto& derived = derivation(object).clauses;
   const auto found = std::ranges::find_if(derived, fits);
-  return found == derived.end() ? nullptr : *found;
+  if (found == derived.end()) return nullptr;
+  for (const Diagnostic& note : derivation(object).notes) diagnostics_.add(note);
+  return *found;
 }
 
 void Elaborator::need_clause(const Type* object, const std::string& name) {

@@ -54,7 +54,8 @@ struct Derivation {
   std::vector<const ast::Node*> clauses;
   std::map<std::string, Diagnostic> refusals;  // Why each of the others is missing.
   std::string source;
-  bool needs_counts = false;  // The body could not be followed.
+  std::vector<Diagnostic> notes;  // For a program that uses the clauses.
+  bool needs_counts = false;      // The body could not be followed.
 };
 
 // Types that only a later part of the program reveals. The program is walked again until they hold.

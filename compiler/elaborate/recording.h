@@ -29,6 +29,11 @@ struct Recording {
   size_t draws_made = 0;  // Of any kind.
   size_t first_instruction = 0;
 
+  // The innermost expression that gave a word is the one to blame for it.
+  void note_span(const Typed& value, Span span) {
+    for (ir::Value word : value.words) spans.emplace(word, span);
+  }
+
   void note(const Typed& value, Origin origin) {
     origins.emplace(std::pair(value.type, value.words), std::move(origin));
     if (value.words.size() == 1 && value.type->parts.size() <= (value.is(Type::Kind::Array) ? 1 : 0))

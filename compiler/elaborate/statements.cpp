@@ -29,6 +29,7 @@ Typed Elaborator::statement(const Node& node, Use use) {
     case Kind::Let:
     case Kind::Var: {
       const Typed value = node[2].kind == Kind::If ? conditional(node[2], Use::Value) : expression(node[2]);
+      if (context_.describing && !node.span.in_prelude()) recording_->note_span(value, node[2].span);
       if (value.type == nullptr) return {};
       bind(node[0], conform(value, node.optional(1), "the value"),
            node.kind == Kind::Let ? Binding::Kind::Let : Binding::Kind::Var);

@@ -224,8 +224,8 @@ class Parser {
         children.push_back(make(Kind::Function, from, "support", {make(Kind::List, from), nullptr, ends}));
       } else {
         if (!in_prelude_ && !is("logpdf") && !is("cdf") && !is("logcdf") && !is("logccdf") &&
-            !is("logmass")) {
-          expected("`logpdf`, `logmass`, `cdf`, `logcdf`, `logccdf` or `support`");
+            !is("logmass") && !is("landmarks")) {
+          expected("`logpdf`, `logmass`, `cdf`, `logcdf`, `logccdf`, `landmarks` or `support`");
         }
         children.push_back(clause(from, take().text));
       }

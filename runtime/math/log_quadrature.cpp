@@ -17,9 +17,14 @@ using Gauss = boost::math::quadrature::gauss<double, 7>;
 // The outermost reach distances of about 1e-137 and 1e137.
 constexpr std::array kFirstCuts = {-6.0, -3.0, -1.5, 0.0, 1.5, 3.0, 6.0};
 constexpr size_t kMostBisections = 1000;
+constexpr size_t kMoreForEachBreak = 50;
 constexpr double kTolerance = 1e-7;
 constexpr double kNegligible = -25;
 constexpr double kSteep = 4;
+// An outer integral asks for inner ones so far out that doubles cannot resolve their peaks. There, only the
+// log is of use, and it is taken as found once this many bisections have not changed it.
+constexpr double kUnresolvedLog = -1e15;
+constexpr size_t kBisectionsToSettle = 50;
 
 // Positions 1 to 15 are the nodes from left to right; 0 and 16 are the ends.
 size_t rule_index(size_t position) { return position > 8 ? position - 8 : 8 - position; }
@@ -144,7 +149,9 @@ bool LogQuadrature::run() {
     beyond_reach.add(at_cuts.front());
     beyond_reach.add(at_cuts.back());
   }
-  for (size_t bisections = 0; bisections < kMostBisections; ++bisections) {
+  double earlier_log_integral = kLogZero;
+  for (size_t bisections = 0; bisections < kMostBisections + kMoreForEachBreak * breaks_.size();
+       ++bisections) {
     LogSum integral;
     LogSum error;
     for (const Panel& panel : panels_) {
@@ -155,7 +162,12 @@ bool LogQuadrature::run() {
     if (integral.empty() && error.empty()) return true;
     // Huge logs carry rounding errors of their own.
     const double allowed = log_integral_ + std::log(kTolerance + 1e-14 * std::abs(log_integral_));
-    if (error.log_total() <= allowed) return beyond_reach.log_total() <= allowed;
+    if (error.log_total() <= allowed)
+      return beyond_reach.log_total() <= allowed || log_integral_ < kUnresolvedLog;
+    if (bisections % kBisectionsToSettle == 0) {
+      const double change = log_integral_ - std::exchange(earlier_log_integral, log_integral_);
+      if (log_integral_ < kUnresolvedLog && std::abs(change) < -kTolerance * log_integral_) return true;
+    }
     const auto worst = std::ranges::max_element(panels_, {}, &Panel::log_error);
     const Panel panel = std::exchange(*worst, panels_.back());
     panels_.pop_back();
