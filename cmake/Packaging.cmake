@@ -9,6 +9,8 @@ install(FILES docs/ppc.1 DESTINATION share/man/man1)
 install(FILES cmake/package/ppc.bash DESTINATION share/bash-completion/completions RENAME ppc)
 install(DIRECTORY grammar DESTINATION share/ppc)
 install(FILES README.md DESTINATION share/doc/ppc)
+# The runtime holds SUNDIALS's code, whose licence asks for its notice to go along.
+install(FILES /usr/share/doc/libsundials-dev/copyright DESTINATION share/doc/ppc RENAME copyright.sundials OPTIONAL)
 install(DIRECTORY docs examples DESTINATION share/doc/ppc)
 
 set(CPACK_GENERATOR DEB TGZ)

@@ -1,6 +1,10 @@
 # One object library a folder. A folder may use only those before it.
 set(layers model math random execution builtins engines diagnostics io api cli)
 
+# The stiff ODE solver. Its archive is linked into the objects that ship, so models need no library for it.
+find_library(PPC_CVODES libsundials_cvodes.a REQUIRED)
+find_path(PPC_CVODES_HEADERS cvodes/cvodes.h REQUIRED)
+
 add_library(ppc_runtime_settings INTERFACE)
 target_include_directories(ppc_runtime_settings INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} include)
 target_link_libraries(ppc_runtime_settings INTERFACE Boost::headers Eigen3::Eigen Threads::Threads mvec m)
@@ -9,7 +13,7 @@ target_compile_definitions(ppc_runtime_settings INTERFACE EIGEN_NO_DEBUG
 
 # The whole runtime with its internals visible, for the unit tests.
 add_library(ppc_runtime_internals STATIC)
-target_link_libraries(ppc_runtime_internals PUBLIC ppc_runtime_settings)
+target_link_libraries(ppc_runtime_internals PUBLIC ppc_runtime_settings ${PPC_CVODES})
 
 foreach(layer IN LISTS layers)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
@@ -22,6 +26,8 @@ foreach(layer IN LISTS layers)
     target_sources(ppc_runtime_internals PRIVATE $<TARGET_OBJECTS:ppc_runtime_${layer}>)
   endif()
 endforeach()
+
+target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
 
 file(READ io/report_page.html report_page)
 file(CONFIGURE OUTPUT report_page.inc CONTENT "R\"html(@report_page@)html\"\n" @ONLY)
@@ -41,7 +47,7 @@ function(ppc_prelink output)
   endforeach()
   add_custom_command(OUTPUT ${output}
     COMMAND ${CMAKE_COMMAND} "-DOBJECTS=$<JOIN:${objects},|>" -DOUTPUT=${output} -DNM=${CMAKE_NM}
-            -DOBJCOPY=${CMAKE_OBJCOPY} -DKEEP_NAMES=${PPC_KEEP_SYMBOLS}
+            -DARCHIVE=${PPC_CVODES} -DOBJCOPY=${CMAKE_OBJCOPY} -DKEEP_NAMES=${PPC_KEEP_SYMBOLS}
             -P ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake
     DEPENDS ${objects} ${targets} ${PROJECT_SOURCE_DIR}/cmake/Prelink.cmake ${PROJECT_SOURCE_DIR}/cmake/prelink.ld
     VERBATIM)

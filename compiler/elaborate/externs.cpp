@@ -66,7 +66,7 @@ Typed Elaborator::draw_from_black_box(const Node& declaration, const Typed& sour
               scalar(b().real(infinity)), sampler, [&](const Typed&) { return scalar(b().real(0)); });
 }
 
-// The code and environment through which C calls a function of the language. No gradient flows here.
+// The code and environment through which C calls a function of the language.
 ir::Values Elaborator::callback(const Typed& function, const Node& annotation) {
   ir::Function* code = module_->function("callback");
   {
@@ -87,7 +87,7 @@ ir::Values Elaborator::callback(const Typed& function, const Node& annotation) {
   }
   ir::Instruction* address = b().append(ir::Op::Code, {}, {ir::Type::Address});
   address->callee = code;
-  return {address->result(), b().apply(ir::Op::Detach, {b().make_array(function.words, 1)})};
+  return {address->result(), b().make_array(function.words, 1)};
 }
 
 void Elaborator::print(const Typed& value) {

@@ -133,6 +133,13 @@ struct Elaborator::IntrinsicTable {
     return e.unit();
   }
 
+  // In place, so only for an array of reals that C has lent to a callback. The index is not checked.
+  static Typed write_element(Elaborator& e, const Arguments& x) {
+    const ir::Value index = e.b().sub(e.word(x[1], Int, "an index"), e.b().integer(1));
+    e.b().append(Op::Record, {x[0].only(), index, e.word(x[2], Real, "an element")});
+    return e.unit();
+  }
+
   static Typed draw(Elaborator& e, const Arguments& x) {
     return e.draw(
         {}, x[0], x[1], [&] { return e.call(x[2], {}); },
@@ -290,6 +297,7 @@ struct Elaborator::IntrinsicTable {
             return e.call(x[1], {});
           }}},
         {"__jacobian", {1, 1, jacobian}},
+        {"__write_element", {3, 3, write_element}},
         {"__in_gradient",
          {0, 0, [](Elaborator& e, X) { return e.scalar(e.b().shared(Op::InGradient, {}, ir::Type::Bool)); }}},
         {"__in_careful_gradient",

@@ -79,6 +79,16 @@ std::vector<Function*> reachable_functions(Function* entry) {
   return functions;
 }
 
+bool touches_memory(const Module& module, Function* entry) {
+  bool found = false;
+  for (const Function* function : reachable_functions(entry)) {
+    for_each_instruction(*function->body, [&](const Instruction& at) {
+      found |= at.op == Op::Extern && module.externs[at.index].touches_memory;
+    });
+  }
+  return found;
+}
+
 unsigned Effects::own(const Instruction& at) const {
   switch (at.op) {
     case Op::Check:
@@ -102,6 +112,8 @@ unsigned Effects::own(const Instruction& at) const {
       if (function.is_random) return kDraws;
       return function.has_effect ? kWrites : 0;
     }
+    case Op::Code:  // So the call that takes it stays after any `store`.
+      return touches_memory(module_, at.callee) ? kWrites : 0;
     case Op::SetGlobal:
     case Op::SetResult:
     case Op::Output:

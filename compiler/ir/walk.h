@@ -25,6 +25,8 @@ Value accumulated(const Instruction& loop, size_t k);
 
 // The entry and all that it can call, the entry first.
 std::vector<Function*> reachable_functions(Function* entry);
+// Whether any of those uses the map behind `mem` and `store`.
+bool touches_memory(const Module& module, Function* entry);
 
 enum Effect : uint8_t {
   kChecks = 1,  // May end the execution with a fault.

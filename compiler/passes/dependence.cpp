@@ -36,8 +36,9 @@ bool is_random(const Module& module, const Instruction& at) {
          (at.op == Op::Extern && module.externs[at.index].is_random);
 }
 
-Dependence::Dependence(const Module& module, Function* entry, Kind kind, Seeds seeds)
+Dependence::Dependence(const Module& module, Function* entry, Kind kind, Seeds seeds, const Values& sources)
     : module_(module), kind_(kind), seeds_(std::move(seeds)) {
+  for (Value source : sources) raise(source, kContent);
   const std::vector<Function*> functions = reachable_functions(entry);
   while (std::exchange(changed_, false)) {
     for (const Function* function : functions) visit(*function->body, controlled_.contains(function));
@@ -139,6 +140,7 @@ void Dependence::visit(const Block& block, bool controlled) {
       // What a callback captured is unknown here, so its checks may not blame the data.
       for (Value parameter : at.callee->body->parameters)
         raise(parameter, kind_ == Kind::Any ? kContent : kNone);
+      if (reaches_memory() && touches_memory(module_, at.callee)) raise(at.result(), kContent);
     } else {
       visit_plain(at, controlled);
     }

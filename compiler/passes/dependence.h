@@ -17,7 +17,9 @@ class Dependence {
   };
   using Seeds = std::function<bool(const ir::Instruction&)>;
 
-  Dependence(const ir::Module& module, ir::Function* entry, Kind kind, Seeds seeds);
+  // The chosen values are the results of `seeds`, and `sources`.
+  Dependence(const ir::Module& module, ir::Function* entry, Kind kind, Seeds seeds,
+             const ir::Values& sources = {});
 
   [[nodiscard]] bool operator()(ir::Value value) const { return levels_.contains(value); }
   [[nodiscard]] bool any(const ir::Values& values) const;

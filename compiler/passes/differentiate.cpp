@@ -6,6 +6,7 @@
 #include <cstddef>
 
 #include "ir/primitives.h"
+#include "ir/verbatim_copy.h"
 #include "passes/dependence.h"
 #include "passes/reference_counts.h"
 #include "passes/tape.h"
@@ -28,6 +29,8 @@ struct Plan {
   std::unordered_set<const Instruction*> use_memory = {};
   std::map<Function*, Function*> reverse_of = {};
 };
+
+void reverse_program(Module& module, Function* entry, Plan plan);
 
 Values reals_among(const Values& values) {
   Values reals;
@@ -406,26 +409,52 @@ class Reverser {
     credit(arguments, call->results);
   }
 
+  // The address of a callback's twin, for its C function's adjoint. The twin reads the adjoints of the
+  // elements that it writes, and adds to those of the arrays that it reads, the environment among them.
+  Value pullback(Function* callback, Value environment) {
+    Function* twin = copy_verbatim(b.module(), callback, "pullback");
+    const Value own_environment = twin->body->parameters[0];
+    Values arrays = slice(twin->body->parameters, 1);
+    std::erase_if(arrays, [](Value parameter) { return parameter->type != Type::Array; });
+    // Captured data needs no derivative, and may go through a C function that has none.
+    const auto reads_active_capture = [&](const Instruction& at) {
+      if (at.op != Op::Load || at.operands[0] != own_environment) return false;
+      return plan_.active(is(environment, Op::MakeArray) ? operand(environment, at.index) : environment);
+    };
+    reverse_program(b.module(), twin,
+                    {{b.module(), twin, Dependence::Kind::Differentiable, reads_active_capture, arrays},
+                     plan_.arrays_change,
+                     plan_.care});
+    Instruction* address = b.append(Op::Code, {}, {Type::Address});
+    address->callee = twin;
+    return address->result();
+  }
+
   void reverse_extern(const Instruction& at) {
     Extern function = b.module().externs[at.index];
-    if (function.touches_memory || at.results.empty() || !plan_.active(at.result())) return;
+    if (function.touches_memory) return;
     const std::string symbol = function.symbol;
+    const bool is_sink = at.results.empty() && function.has_partials != 0;
+    if (!is_sink && !plan_.active.any(at.results)) return;
     const Obstacle missing{
         at.place, "the gradient is needed through `" + symbol + "`, a C function with no derivative"};
-    if (at.result()->type == Type::Array) {
+    if (!is_sink && at.result()->type == Type::Array) {
       if (!function.has_adjoint) throw Obstacle{missing};
-      b.call_extern({.symbol = symbol + "_adjoint", .takes_context = true, .has_effect = true},
-                    tape_.primal(at.operands + at.results));
+      Values arguments = tape_.primal(at.operands + at.results);
+      if (is(at.operands[0], Op::Code))
+        arguments.push_back(pullback(at.operands[0]->definition->callee, at.operands[1]));
+      b.call_extern({.symbol = symbol + "_adjoint", .takes_context = true, .has_effect = true}, arguments);
       return;
     }
-    if (!adjoints_.contains(at.result())) return;
+    if (!is_sink && !adjoints_.contains(at.result())) return;
+    // A function that gives nothing is a term of what is differentiated.
+    const Value seed = is_sink ? b.real(1) : adjoint(at.result());
     for (size_t k = 0; k < at.operands.size(); ++k) {
       if (!plan_.active(at.operands[k])) continue;
       if (((function.has_partials >> k) & 1U) == 0) throw Obstacle{missing};
       function.symbol = symbol + "_d" + std::to_string(k + 1);
       const Value partial = b.call_extern(function, tape_.primal(at.operands), {Type::Real})[0];
-      credit(at.operands[k],
-             chain(adjoint(at.result()), [&](Value factor) { return b.mul(factor, partial); }));
+      credit(at.operands[k], chain(seed, [&](Value factor) { return b.mul(factor, partial); }));
     }
   }
 
@@ -459,14 +488,22 @@ std::unordered_set<Function*> propagate(const std::vector<Function*>& functions,
   return holders;
 }
 
-}  // namespace
+// A pullback reaches only what its callback captured.
+void refuse_memory_in_callback(const Module& module, const Instruction& call) {
+  if (call.op != Op::Extern || !module.externs[call.index].has_adjoint || !is(call.operands[0], Op::Code))
+    return;
+  if (touches_memory(module, call.operands[0]->definition->callee)) {
+    throw Obstacle{call.place,
+                   "no gradient passes through `mem` or `retrieve` inside an ODE; capture the value"};
+  }
+}
 
-void differentiate(Module& module, Function* entry, Care care) {
+void reverse_program(Module& module, Function* entry, Plan plan) {
   const std::vector<Function*> functions = reachable_functions(entry);
-  Plan plan{{module, entry, Dependence::Kind::Differentiable,
-             [](const Instruction& at) { return at.op == Op::Coordinate; }},
-            updates_arrays(entry),
-            care};
+  for (const Function* function : plan.active.reaches_memory() ? functions : std::vector<Function*>{}) {
+    for_each_instruction(*function->body,
+                         [&](const Instruction& at) { refuse_memory_in_callback(module, at); });
+  }
   // Every call of a reversed function gets the extra result, whatever its own arguments.
   std::unordered_set<Function*> passes_adjoints;
   for (Function* function : functions) {
@@ -494,6 +531,15 @@ void differentiate(Module& module, Function* entry, Care care) {
   }
   Builder b(module, entry->body);
   Reverser(b, *entry->body, plan).reverse_entry(*entry->body);
+}
+
+}  // namespace
+
+void differentiate(Module& module, Function* entry, Care care) {
+  const auto is_coordinate = [](const Instruction& at) { return at.op == Op::Coordinate; };
+  reverse_program(
+      module, entry,
+      {{module, entry, Dependence::Kind::Differentiable, is_coordinate}, updates_arrays(entry), care});
 }
 
 }  // namespace ppc

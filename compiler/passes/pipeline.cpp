@@ -10,6 +10,7 @@
 #include "passes/dead_code.h"
 #include "passes/differentiate.h"
 #include "passes/factor_sums.h"
+#include "passes/find_switches.h"
 #include "passes/fuse.h"
 #include "passes/hoist.h"
 #include "passes/implied_checks.h"
@@ -235,6 +236,8 @@ std::vector<Entries> make_forms(ir::Module& module, const Type* result, const St
   std::vector<bool> is_prediction;
   run("find predictions", module.model, [&] { is_prediction = find_predictions(module, module.model); });
   Pipeline model(module, module.model, run);
+  Pipeline(module, module.prepare, run).pass("find switches", find_switches);
+  model.pass("find switches", find_switches);
   model.pass("precompute data", precompute_data);
   model.pass("fuse arrays", fuse_arrays, false);
   model.tidy();

@@ -1,4 +1,5 @@
 """Random sources and functions written in C."""
+import json
 from math import exp, prod
 from itertools import product
 from pathlib import Path
@@ -42,6 +43,12 @@ class BlackBoxes(Case):
         self.call("gcc", "-c", self.write("helpers.c", HELPERS))
         self.call(PPC, self.write("m.ppl", f"{DECLARATIONS}model m() {{\n{body}\n}}"), "helpers.o", "-o", "m")
         return self.folder / "m"
+
+    def test_an_ode_may_be_forced_by_a_function_with_no_derivative(self) -> None:
+        model = self.linked("u ~ Flat()\nlet most = twice(0.5)\n"
+                            "factor(ode(fn(t, y) { [u * min(twice(t), twice(most))] }, [0.0], 0, [3.0])[1, 1])")
+        [slope] = json.loads(self.call(model, "logdensity", "--json").stdout)["gradient"]
+        self.assertAlmostEqual(slope, 5, delta=1e-6)
 
     def test_one_thread_at_a_time_unless_allowed(self) -> None:
         command = [self.linked("sample(crowd())"), "--method", "lmh", "--warmup", 0, "--samples", 400, "--threads", 4]
