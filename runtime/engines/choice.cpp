@@ -48,6 +48,30 @@ Error refusal(const Method& method, const BoundModel& model, Command command, co
                                           : "Use --method with one of: " + others)};
 }
 
+// What is wrong with the settings for a method, if anything.
+std::optional<std::string> settings_fault(const Method& method, const Settings& settings) {
+  for (const auto& [name, value] : settings.options.all()) {
+    if (std::ranges::find(method.options, name, &OptionHelp::name) != method.options.end()) continue;
+    return fmt::format("--{} is not an option of the method {}", name, method.name);
+  }
+  if (const auto& given = settings.initial_values) {
+    if (!takes_start(method))
+      return fmt::format("{} runs no chains, so it has no use for --init", method.name);
+    if (given->count() > 1 && given->count() != settings.chains) {
+      return fmt::format("{} has {} starts for {} chains; give one, or one for each", given->source(),
+                         given->count(), settings.chains);
+    }
+  }
+  if (settings.log_likelihoods && !method.gives_log_likelihoods) {
+    std::string others;
+    for (const Method& other : all_methods()) {
+      if (other.gives_log_likelihoods) (others += others.empty() ? "" : ", ") += other.name;
+    }
+    return fmt::format("{} does not give --log-lik; these do: {}", method.name, others);
+  }
+  return std::nullopt;
+}
+
 bool is_safe_for_nuts(const BoundModel& model) {
   return fitting("nuts", model) != nullptr && !model.description.order_may_vary &&
          !model.description.hard_constraint;
@@ -130,7 +154,11 @@ Choice choose_sampler(const BoundModel& model, const Settings& settings, const s
     Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
     ranking.add_direct_methods();
     ranking.add_general_methods();
-    return ranking.choices.front();
+    const auto takes_settings = [&](const Choice& choice) {
+      return !settings_fault(*choice.method, settings);
+    };
+    const auto best = std::ranges::find_if(ranking.choices, takes_settings);
+    return best != ranking.choices.end() ? *best : ranking.choices.front();
   }
   for (const std::string_view name : {"rmh", "nuts", "summed", "sghmc", "penalty"}) {
     if (const Method* method = fitting(name, model)) return {method, "the other methods do not fit"};
@@ -176,30 +204,6 @@ Choice choose_automatically(const BoundModel& model, const Settings& settings, c
         fmt::format("\n  {}: {}", method.name, misfit(method, model).value_or("fits, if asked for by name"));
   }
   throw Error("no method suits this model:" + causes);
-}
-
-// What is wrong with the settings for a method, if anything.
-std::optional<std::string> settings_fault(const Method& method, const Settings& settings) {
-  for (const auto& [name, value] : settings.options.all()) {
-    if (std::ranges::find(method.options, name, &OptionHelp::name) != method.options.end()) continue;
-    return fmt::format("--{} is not an option of the method {}", name, method.name);
-  }
-  if (const auto& given = settings.initial_values) {
-    if (!takes_start(method))
-      return fmt::format("{} runs no chains, so it has no use for --init", method.name);
-    if (given->count() > 1 && given->count() != settings.chains) {
-      return fmt::format("{} has {} starts for {} chains; give one, or one for each", given->source(),
-                         given->count(), settings.chains);
-    }
-  }
-  if (settings.log_likelihoods && !method.gives_log_likelihoods) {
-    std::string others;
-    for (const Method& other : all_methods()) {
-      if (other.gives_log_likelihoods) (others += others.empty() ? "" : ", ") += other.name;
-    }
-    return fmt::format("{} does not give --log-lik; these do: {}", method.name, others);
-  }
-  return std::nullopt;
 }
 
 }  // namespace

@@ -30,7 +30,7 @@ struct Runner {
       : execution(job.model(), std::move(environment)) {
     execution.ignore_observations = sampling == Sampling::kUnweighted ? 1 : 0;
     if (sampling == Sampling::kFromWidePrior) {
-      wide_prior.emplace(execution);
+      wide_prior.emplace(execution, WidePrior::Excused::kFaultsAfterWideDraws);
       execution.take_incidents();
     }
     if (!job.settings().log_likelihoods) return;

@@ -71,7 +71,7 @@ class Plain(_Applications):
         self.addCleanup(library.ppc_session_destroy, session)
         self.assertEqual(library.ppc_session_start(session), 0)
         done, reset = 1, 2
-        statuses = list(iter(lambda: library.ppc_session_next(session, ctypes.byref(draw)), done))
+        statuses = list(iter(lambda: int(library.ppc_session_next(session, ctypes.byref(draw))), done))
         self.assertEqual(library.ppc_session_summary(session, ctypes.byref(text)), 0)
         summary = json.loads(text.value or b"")
         self.assertRegex(summary["method_reason"], "^rmh failed its diagnostics")

@@ -89,7 +89,8 @@ class BlackBoxes(Case):
 
     def test_an_undeclared_source_that_passes_the_tests_mixes_as_an_independent_one(self) -> None:
         # Each answer is yes with probability rate / 2 + 1 / 4.
-        weights = {rate: (rate / 2 + 0.25)**65 * (0.75 - rate / 2)**35 for rate in ((i + 0.5) / 200 for i in range(200))}
+        rates = [(i + 0.5) / 200 for i in range(200)]
+        weights = {rate: (rate / 2 + 0.25)**65 * (0.75 - rate / 2)**35 for rate in rates}
         model = self.linked("rate ~ Beta(1, 1)\nfor i in 1..100 {\n"
                             "observe(Bernoulli(if nuisance(drand48()) < 0.5 { rate } else { 0.5 }), i <= 65) }")
         mean = sum(rate * weight for rate, weight in weights.items()) / sum(weights.values())
@@ -97,8 +98,8 @@ class BlackBoxes(Case):
 
     def test_one_execution_does_not_depend_on_the_last(self) -> None:
         model = self.linked("heads ~ sticky()\nobserve(Bernoulli(if heads { 0.9 } else { 0.3 }), true)")
-        self.check_methods(model, "heads", 0.75, {"lmh": ["--samples", 30000], "pimh": ["--samples", 20000,
-                                                                                       "--particles", 2]})
+        self.check_methods(model, "heads", 0.75,
+                           {"lmh": ["--samples", 30000], "pimh": ["--samples", 20000, "--particles", 2]})
 
     def test_a_draw_decides_how_many_dependent_draws_there_are(self) -> None:
         # Three tosses agree with probability 0.81, and one always does.

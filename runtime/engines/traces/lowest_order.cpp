@@ -59,12 +59,8 @@ OrderSearch search_orders(const Job& job) {
     descend_in_order(trial, prior, execution.rng, runs, lowest);
     // An arm counts as seen even if what follows it has weight zero.
     execution.ignore_observations = 1;
-    try {
-      for (int64_t i = 0; i < runs && !search.never_avoided.empty() && trial.may_go_on(); ++i)
-        prior.cross_off_avoided(search.never_avoided);
-    } catch (const Error&) {
-      search.never_avoided.clear();  // An observation guards the code after it, so this cannot tell.
-    }
+    for (int64_t i = 0; i < runs && !search.never_avoided.empty() && trial.may_go_on(); ++i)
+      prior.cross_off_avoided(search.never_avoided);
   });
   if (lowest) search.lowest = lowest->score.order;
   return search;

@@ -26,8 +26,9 @@ bool is_listable(double lower, double upper) { return upper - lower < kWidestUni
 
 }  // namespace
 
-WidePrior::WidePrior(Execution& execution)
+WidePrior::WidePrior(Execution& execution, Excused excused)
     : execution_(execution),
+      excused_(excused),
       sites_(execution.model().description.sites),
       spreads_(sites_.size()),
       visits_(sites_.size()) {
@@ -107,7 +108,7 @@ bool WidePrior::execute() {
   } catch (const Interrupted&) {
     throw;
   } catch (const Error&) {
-    if (!has_wide_draw_) throw;
+    if (excused_ == Excused::kFaultsAfterWideDraws && !has_wide_draw_) throw;
   }
   trace_.choices.push_back(Trace::kEnd);
   trace_.score = Score::of(execution_);

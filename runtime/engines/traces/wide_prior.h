@@ -22,11 +22,14 @@ namespace ppc {
 
 class WidePrior {
  public:
-  // Learns the scale of each site from a few runs, on a stream that is the same for every object.
-  explicit WidePrior(Execution& execution);
+  // Faults that count as weight zero. No model is written for values that its prior never gives, and a mere
+  // search must not fail on executions that the method itself might never make.
+  enum class Excused : uint8_t { kAllFaults, kFaultsAfterWideDraws };
 
-  // False if the weight is zero. A fault after a wide draw counts as that, since no model is written for
-  // values that its prior never gives. An improper draw starts near the middle of its range.
+  // Learns the scale of each site from a few runs, on a stream that is the same for every object.
+  explicit WidePrior(Execution& execution, Excused excused = Excused::kAllFaults);
+
+  // False if the weight is zero. An improper draw starts near the middle of its range.
   bool run();
   // The same, but with a wide draw at `index`, and elsewhere the values of `other` as far as its sites recur.
   bool run_beside(const Trace& other, size_t index);
@@ -76,6 +79,7 @@ class WidePrior {
   [[nodiscard]] bool is_absurd(int64_t site, PpcWord value, double log_density) const;
 
   Execution& execution_;
+  Excused excused_;
   const std::vector<Site>& sites_;
   std::vector<Spread> spreads_;
   std::vector<std::vector<double>> lessons_;  // By site while learning: coordinates of reals, sizes of ints.
