@@ -34,6 +34,33 @@ void count_strings(const BoundModel& model, const DrawStore& store, VariableSumm
                            [](const auto& a, const auto& b) { return a.second > b.second; });
 }
 
+// The largest R-hat of the indicator of any one string, from each chain's frequencies.
+std::optional<double> rhat_of_strings(const DrawStore& store, size_t column) {
+  struct Shares {
+    double sum = 0;
+    double squares = 0;
+  };
+  std::map<int64_t, Shares> by_string;
+  double chains = 0;
+  for (const StoredChain& chain : store.chains()) {
+    const Series& series = chain.series[column];
+    chains += series.count > 0 ? 1 : 0;
+    for (const auto& [index, count] : series.frequencies) {
+      const double share = count / static_cast<double>(series.count);
+      by_string[index].sum += share;
+      by_string[index].squares += share * share;
+    }
+  }
+  if (chains < 2 || by_string.size() < 2) return std::nullopt;
+  double largest = 1;
+  for (const auto& [index, shares] : by_string) {
+    const double within = (shares.sum - shares.squares) / chains;
+    const double between = (shares.squares - shares.sum * shares.sum / chains) / (chains - 1);
+    largest = std::max(largest, std::sqrt(1 + between / within));
+  }
+  return largest;
+}
+
 std::array<double, 3> weighted_quantiles(const StoredChain& chain, const Series& series) {
   std::vector<std::pair<double, double>> points;
   double largest = -INFINITY;
@@ -231,6 +258,7 @@ Summary summarise(const BoundModel& model, const Settings& settings, const Choic
     VariableSummary& variable = summary.variables[index];
     if (store.columns().columns()[variable.column].kind == ValueType::Kind::kString) {
       count_strings(model, store, variable);
+      variable.rhat = rhat_of_strings(store, variable.column);
     } else {
       summarise_number(store, summary.findings, checkers[worker], variable);
     }

@@ -94,6 +94,12 @@ class Ranking {
                            : "draws from a widened prior fit the observations well");
   }
 
+  void add_many_defensive_samples() {
+    if (pilot_.rare_executions_matter &&
+        pilot_.wide_efficiency * static_cast<double>(many_samples()) >= kLeastStandInEss)
+      add("defensive", "executions that are rare under the prior matter to the answer", many_samples());
+  }
+
   void add_general_methods() {
     // The compiler could not show it, but NUTS checks the order at every step.
     if (!model_.description.hard_constraint && pilot_.has_one_order)
@@ -106,11 +112,8 @@ class Ranking {
     add("rmh", "nuts is not safe for this model, and the prior alone rarely fits the observations");
     if (pilot_.paths == PathCount::kMany && pilot_.most_paths <= kMostPathsAsLastResort)
       add("enumerate", "all draws are finite");
-    const int64_t many = std::max(
-        settings_.samples, std::min<int64_t>(kStandInSamples, kMostStandInDraws / (pilot_.mean_draws + 1)));
-    if (pilot_.rare_executions_matter &&
-        pilot_.wide_efficiency * static_cast<double>(many) >= kLeastStandInEss)
-      add("defensive", "executions that are rare under the prior matter to the answer", many);
+    add_many_defensive_samples();
+    const int64_t many = many_samples();
     if (tries_rare_values(many))
       add("smc", "particles weigh modes by their mass, and need not move between them", many);
     if (pilot_.mean_draws <= kMostAnnealedDraws)
@@ -134,6 +137,11 @@ class Ranking {
     const Method* method = fitting(name, model_);
     if (method == nullptr || (settings_.initial_values && !takes_start(*method))) return;
     choices.push_back({method, std::move(reason), samples, pilot_.least_evidence});
+  }
+
+  [[nodiscard]] int64_t many_samples() const {
+    const auto affordable = static_cast<int64_t>(kMostStandInDraws / (pilot_.mean_draws + 1));
+    return std::max(settings_.samples, std::min(kStandInSamples, affordable));
   }
 
   [[nodiscard]] bool tries_rare_values(int64_t particles) const {
@@ -247,7 +255,11 @@ std::vector<Choice> later_choices(const BoundModel& model, const Settings& setti
     Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
     ranking.add_direct_methods();
     // Where gradients did not mix, a random walk would not either, and might not show it.
-    if (first.name != "nuts" || setback == Setback::kNoAnswer) ranking.add_general_methods();
+    if (first.name == "nuts" && setback == Setback::kFailedDiagnostics) {
+      ranking.add_many_defensive_samples();
+    } else {
+      ranking.add_general_methods();
+    }
     ranked = std::move(ranking.choices);
   }
   std::vector<Choice> later;
