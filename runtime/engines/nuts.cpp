@@ -15,7 +15,7 @@ namespace {
 
 using nuts::Chain;
 
-constexpr int64_t kDefaultWarmup = 400;
+constexpr int64_t kDefaultWarmup = 300;
 constexpr double kLeastEnergyFraction = 0.3;
 
 void add_counts(std::vector<double>& sums, const std::vector<double>& counts) {

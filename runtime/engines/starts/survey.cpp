@@ -21,9 +21,12 @@ constexpr size_t kFewestWaiting = 6;
 
 constexpr int64_t kFewestPaths = 4;
 constexpr int64_t kUsualPaths = 24;
-constexpr int64_t kUsualEvaluations = 800;
+constexpr int64_t kUsualEvaluations = 500;
 constexpr int64_t kMostPaths = 300;
-constexpr int64_t kMostEvaluations = 12000;
+// Only in few dimensions can a search hope to find every basin.
+constexpr int64_t kFewDimensions = 4;
+constexpr int64_t kMostEvaluationsInFew = 12000;
+constexpr int64_t kMostEvaluationsInMany = 1500;
 constexpr int kMostAdvances = 40;
 constexpr size_t kMostAxesScanned = 8;
 constexpr int kStationsOfScan = 12;
@@ -72,7 +75,7 @@ class Surveyor {
         pool.visit(path.point.position);
         file(std::move(path));
       }
-    } while (scan_from_best() && landscape_.evaluations() < 2 * kMostEvaluations);
+    } while (scan_from_best() && landscape_.evaluations() < 2 * most_evaluations());
     return pack();
   }
 
@@ -103,6 +106,10 @@ class Surveyor {
   }
 
   [[nodiscard]] int64_t dimension() const { return static_cast<int64_t>(space_.dimension()); }
+
+  [[nodiscard]] int64_t most_evaluations() const {
+    return dimension() <= kFewDimensions ? kMostEvaluationsInFew : kMostEvaluationsInMany;
+  }
 
   // Some candidates with a density, of `wanted` that are tried, or of more if none has.
   std::vector<Point> screen(int64_t wanted) {
@@ -178,7 +185,8 @@ class Surveyor {
     std::set<int64_t> places;
     for (Eigen::Index i = 0; i < dimension(); ++i) {
       const bool is_first = places.insert(space_.site(i).place).second;
-      if (axes.size() < kMostAxesScanned && (is_first || space_.dimension() <= kMostAxesScanned)) axes.push_back(i);
+      if (axes.size() < kMostAxesScanned && (is_first || space_.dimension() <= kMostAxesScanned))
+        axes.push_back(i);
     }
     return axes;
   }
@@ -187,9 +195,10 @@ class Surveyor {
   bool scan_from_best() {
     const Path best = basins_.front().front();
     const size_t known = basins_.size();
+    const bool is_rugged = known > 1 && dimension() <= kFewDimensions;
     for (const Eigen::Index axis : axes_to_scan()) {
       std::vector<Point> peaks = scan_axis(landscape_, candidates_, best.point, axis, best.scales[axis],
-                                           known == 1 ? kStationsOfScan : kStationsAmongSeveralBasins);
+                                           is_rugged ? kStationsAmongSeveralBasins : kStationsOfScan);
       peaks.resize(std::min(peaks.size(), kMostPeaksOfAxis));
       for (Point& peak : peaks) file(climb(std::move(peak), best.scales));
     }
@@ -212,9 +221,10 @@ class Surveyor {
   [[nodiscard]] bool wants_another_path(int64_t evaluations) const {
     if (dimension() == 0) return paths_ == 0;
     if (paths_ < kFewestPaths || (paths_ < kUsualPaths && evaluations < kUsualEvaluations)) return true;
-    if (paths_ >= kMostPaths || evaluations >= kMostEvaluations) return false;
+    if (paths_ >= kMostPaths || evaluations >= most_evaluations()) return false;
     // Until less than half a basin is expected to be left (Boender and Rinnooy Kan 1987).
-    const auto summits = std::ranges::count_if(basins_, [](const Basin& basin) { return basin.front().reached_summit; });
+    const auto summits =
+        std::ranges::count_if(basins_, [](const Basin& basin) { return basin.front().reached_summit; });
     return summits > 1 && paths_ <= 2 * summits * summits + 3 * summits + 2;
   }
 
