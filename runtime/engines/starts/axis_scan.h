@@ -1,5 +1,6 @@
-// Looks along one coordinate from a summit for other peaks, such as a mirror image or an alias of a period.
-// Their basins may be too small for a random start to find, since all the other coordinates must be right too.
+// Looks along one coordinate from a summit for other peaks, such as a mirror image, an alias of a period,
+// or data far out in the tail of a prior. Their basins may be too small for a random start to find, since all
+// the other coordinates must be right too.
 #pragma once
 
 #include <vector>
