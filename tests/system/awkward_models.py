@@ -2,13 +2,14 @@
 import math
 import random
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 from quadrature import Array, Range
 
-Likelihood = Callable[[Array, Array], Array]
+Likelihood = Callable[[Array, Array], Any]
+LogPrior = Callable[[Array], Any]
 
 
 @dataclass
@@ -16,7 +17,7 @@ class Prior:
     """Over a coordinate, which is the logarithm of a positive draw. Constants are left out."""
 
     source: str
-    log_density: Callable[[Array], Array]
+    log_density: LogPrior
     limits: Range
     is_positive: bool = False
 
@@ -84,7 +85,7 @@ def real_prior(rng: random.Random, truth: float, size: float, may_be_flat: bool 
 def positive_prior(rng: random.Random, truth: float, may_be_flat: bool = False) -> Prior:
     scale = truth * decades(rng, -0.3, 3)
     middle, spread = math.log(truth) + rng.gauss(0, 0.5), decades(rng, -0.3, 0.5)
-    choices: list[tuple[str, Callable[[Array], Array]]] = [
+    choices: list[tuple[str, LogPrior]] = [
         (f"HalfNormal({scale!r})", lambda u: u - 0.5 * (np.exp(u) / scale)**2),
         (f"Exponential({1 / scale!r})", lambda u: u - np.exp(u) / scale),
         (f"HalfCauchy({scale!r})", lambda u: u - np.log1p((np.exp(u) / scale)**2)),

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 
 from awkward_models import awkward_model
-from quadrature import Marginal, marginals
+from quadrature import Array, Marginal, marginals
 from support import PPC, Case
 
 FIRST = int(os.environ.get("PPC_PROPERTY_SEED", 0))
@@ -32,9 +32,9 @@ def agrees(found: dict[str, float], exact: Marginal) -> bool:
 class AwkwardModels(Case):
     def test_the_quadrature_against_a_closed_form(self) -> None:
         """Two narrow peaks with weights 1/4 and 3/4, and an inner normal that follows the outer number."""
-        def density(a, b):
+        def density(a: Array, b: Array) -> Array:
             peaks = np.logaddexp(-0.5 * ((a + 2) / 1e-4)**2, np.log(3) - 0.5 * ((a - 6) / 1e-4)**2)
-            return peaks - 0.5 * ((b - 100 * a) / 1e-3)**2
+            return np.asarray(peaks - 0.5 * ((b - 100 * a) / 1e-3)**2)
 
         outer, inner = marginals(density, (-50, 50), (-1e6, 1e6), 0)
         self.assertAlmostEqual(outer.mean(), 4, delta=0.01)

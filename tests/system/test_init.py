@@ -20,14 +20,14 @@ SHARES = """model shares() {
 
 
 class Init(Case):
-    def command(self, start, *options, source=TWINS):
+    def command(self, start: object, *options: str, source: str = TWINS) -> list[object]:
         return [self.model(source), "--init", self.write("init.json", json.dumps(start)), *options]
 
-    def test_each_method_starts_there(self):
+    def test_each_method_starts_there(self) -> None:
         for x in (45, -45):
             for method in ("nuts", "rmh"):
                 with self.subTest(method=method, x=x):
-                    start = {"x": x, "scales": [1.5, None], "coin": True, "next": 0}
+                    start: object = {"x": x, "scales": [1.5, None], "coin": True, "next": 0}
                     summary = self.summary(*self.command(start, "--method", method))
                     self.assertAlmostEqual(summary["variables"]["x"]["mean"], 50 * x / 45, delta=0.2)
                     self.assertEqual(summary["warnings"], [])
@@ -36,17 +36,17 @@ class Init(Case):
                     summary = self.summary(*self.command({"x": x}, "optimize", "--method", method))
                     self.assertAlmostEqual(summary["variables"]["x"]["value"], 50 * x / 45, delta=0.01)
 
-    def test_a_simplex_in_its_own_scale(self):
+    def test_a_simplex_in_its_own_scale(self) -> None:
         for start, first in (([0.8, 0.1, 0.1], 0.9), ([0.1, 0.1, 0.8], 0.05)):
             summary = self.summary(*self.command({"p": start}, source=SHARES))
             self.assertAlmostEqual(summary["variables"]["p[1]"]["mean"], first, delta=0.002)
 
-    def test_a_start_for_each_chain(self):
+    def test_a_start_for_each_chain(self) -> None:
         summary = self.summary(*self.command([{"x": 45}, {"x": -45}, {"x": 55}, {"x": 50}], "--method", "nuts"))
         self.assertAlmostEqual(summary["variables"]["x"]["mean"], 25, delta=0.2)
         self.assertIn("2 separate modes", summary["warnings"][0])
 
-    def test_files_that_do_not_fit(self):
+    def test_files_that_do_not_fit(self) -> None:
         for method in ("nuts", "rmh"):
             for start, status, says in [
                 ({"scale": [1, 1]}, 1, "no draw named 'scale'; did you mean 'scales'"),
