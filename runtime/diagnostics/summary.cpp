@@ -8,6 +8,7 @@
 
 #include "diagnostics/convergence.h"
 #include "diagnostics/pareto.h"
+#include "engines/advice.h"
 #include "execution/thread_pool.h"
 
 namespace ppc {
@@ -168,7 +169,7 @@ std::optional<std::pair<const VariableSummary*, std::string>> offenders(const Su
 }
 
 // Bounded weights can have a large k too, but then no one of them dominates the estimate of the error.
-void check_weight_tail(const DrawStore& store, Findings& findings) {
+void check_weight_tail(const BoundModel& model, const DrawStore& store, Findings& findings) {
   constexpr double kLargestK = 0.7;
   constexpr double kLargestShare = 0.05;
   const WeightTail tail = fit_weight_tail(store.chains()[0].log_weights);
@@ -177,8 +178,8 @@ void check_weight_tail(const DrawStore& store, Findings& findings) {
   findings.unreliable = true;
   findings.warnings.push_back(fmt::format(
       "The weights have a heavy tail (Pareto k is {:.2f}, above {}), so the estimates and their errors are "
-      "unreliable. Try more --samples, or --method nuts or rmh.",
-      tail.k, kLargestK));
+      "unreliable. Try more --samples{}.",
+      tail.k, kLargestK, or_method(model, {"nuts", "rmh"})));
 }
 
 bool has_failed_to_mix(const Summary& summary) {
@@ -190,7 +191,8 @@ bool has_failed_to_mix(const Summary& summary) {
          });
 }
 
-void add_warnings(const Description& description, const DrawStore& store, Summary& summary) {
+void add_warnings(const BoundModel& model, const DrawStore& store, Summary& summary) {
+  const Description& description = model.description;
   std::vector<std::string>& warnings = summary.findings.warnings;
   const auto is_nan = [](const VariableSummary& v) { return v.has_nan ? 1.0 : 0.0; };
   if (const auto found = offenders(summary, 0, is_nan)) {
@@ -206,7 +208,8 @@ void add_warnings(const Description& description, const DrawStore& store, Summar
         "division by 0 or an overflow in the result.",
         found->second));
   }
-  if (store.kind() == DrawKind::kWeighted && store.draws() > 0) check_weight_tail(store, summary.findings);
+  if (store.kind() == DrawKind::kWeighted && store.draws() > 0)
+    check_weight_tail(model, store, summary.findings);
   if (store.kind() != DrawKind::kChains) return;
   summary.findings.unreliable |= has_failed_to_mix(summary);
   if (const auto found = offenders(summary, kLargestRhat, [](const auto& v) { return v.rhat.value_or(1); })) {
@@ -263,7 +266,7 @@ Summary summarise(const BoundModel& model, const Settings& settings, const Choic
       summarise_number(store, summary.findings, checkers[worker], variable);
     }
   });
-  add_warnings(model.description, store, summary);
+  add_warnings(model, store, summary);
   if (settings.command == Command::kExpect && store.kind() != DrawKind::kNone) {
     for (const VariableSummary& variable : summary.variables) {
       if (!variable.frequencies.empty()) continue;

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "engines/advice.h"
 #include "engines/coordinates.h"
 #include "engines/methods.h"
 #include "engines/obstacles.h"
@@ -203,8 +204,8 @@ void run(Job& job) {
   if (evidence.effective_size() < 0.1 * static_cast<double>(evidence.samples())) {
     job.warn(fmt::format(
         "The approximation fits the posterior poorly: by their weights, {} draws are worth about {:.0f}. It "
-        "treats all draws as independent. Try a longer --warmup, or --method nuts or rmh.",
-        evidence.samples(), evidence.effective_size()));
+        "treats all draws as independent. Try a longer --warmup{}.",
+        evidence.samples(), evidence.effective_size(), or_method(job.model(), {"nuts", "rmh"})));
   }
 }
 

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 
+#include "engines/advice.h"
 #include "engines/methods.h"
 #include "engines/obstacles.h"
 #include "engines/traces/wide_prior.h"
@@ -140,8 +141,8 @@ void run_importance(Job& job, Sampling sampling) {
   if (effective < std::min(outcome.executions / 2, std::max(100.0, std::sqrt(outcome.executions) / 2))) {
     job.warn_of_failure(
         fmt::format("A few weights dominate: {} samples are worth about {:.0f} (their ESS), so the estimates "
-                    "and their errors are unreliable. Try more --samples, or --method nuts, smc or rmh.",
-                    outcome.executions, effective));
+                    "and their errors are unreliable. Try more --samples{}.",
+                    outcome.executions, effective, or_method(job.model(), {"nuts", "smc", "rmh"})));
   }
 }
 

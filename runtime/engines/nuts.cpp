@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 
+#include "engines/advice.h"
 #include "engines/methods.h"
 #include "engines/nuts/modes.h"
 #include "engines/obstacles.h"
@@ -133,14 +134,15 @@ std::string non_centred_advice(const Description& description) {
                      site->name, description.where(site->place));
 }
 
-std::string remedy_for_divergences(const Description& description, const nuts::Tuning& tuning,
+std::string remedy_for_divergences(const BoundModel& model, const nuts::Tuning& tuning,
                                    const ChainReport& all) {
+  const Description& description = model.description;
   const auto most = std::ranges::max_element(all.rejections);
   if (2 * all.walled > all.divergent && most != all.rejections.end() && *most > 0) {
     return fmt::format(
-        "Most ended where the density at {} drops to zero. State that bound in the prior "
-        "(Truncated, Uniform), or try --method rmh.",
-        description.where(most - all.rejections.begin()));
+        "Most ended where the density at {} drops to zero. Try that bound in the prior "
+        "(Truncated, Uniform){}.",
+        description.where(most - all.rejections.begin()), or_method(model, {"rmh"}));
   }
   const std::string non_centred = non_centred_advice(description);
   return fmt::format("Try --target-accept {}{}.", tuning.target_acceptance < 0.95 ? 0.95 : 0.999,
@@ -151,7 +153,7 @@ void warn_of_trouble(Job& job, const nuts::Tuning& tuning, const ChainReport& al
   if (all.divergent > 0) {
     job.warn(
         fmt::format("{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
-                    all.divergent, all.draws, remedy_for_divergences(job.description(), tuning, all)));
+                    all.divergent, all.draws, remedy_for_divergences(job.model(), tuning, all)));
   }
   if (100 * all.unturned > all.draws) {
     job.warn(fmt::format(

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engines/advice.h"
 #include "engines/ais.h"
 #include "engines/enumerate.h"
 #include "engines/fitted_importance.h"
@@ -208,8 +209,8 @@ Estimate combine(Job& job, const std::string& name, const Constant& positive, co
       estimate.standard_error > 0.1 * std::abs(estimate.value)) {
     job.warn(fmt::format(
         "The positive and negative parts of {} nearly cancel ({:.4g} and {:.4g}), so its relative error is "
-        "large. More --samples help; so may `expect --method nuts`.",
-        name, above, below));
+        "large. Try more --samples{}.",
+        name, above, below, or_method(job.model(), {"nuts"})));
   }
   return estimate;
 }

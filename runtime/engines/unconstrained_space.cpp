@@ -21,6 +21,7 @@ struct UnconstrainedSpace::Walk {
 
   size_t most_coordinates = SIZE_MAX;
   bool needs_only_draws = false;  // So the run may end at the last coordinate.
+  bool makes_predictions = false;
   std::vector<double>* log_likelihoods = nullptr;
 
   std::vector<int64_t> sites = {};
@@ -92,7 +93,7 @@ bool UnconstrainedSpace::run(Walk& walk, bool observe) {
   walk.sites.clear();
   walk.bounds.clear();
   walk.draws.clear();
-  return e.run();
+  return walk.makes_predictions ? e.run() : e.weigh();
 }
 
 UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execution) {
@@ -206,7 +207,7 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
     return fmt::format("{} ({})", names()[i], description.where(description.sites[sites_[i]].place));
   };
   execution_->take_incidents();
-  Walk walk{.given_position = position, .most_coordinates = dimension()};
+  Walk walk{.given_position = position, .most_coordinates = dimension(), .makes_predictions = true};
   const bool has_weight = run(walk, true);
   std::string point;
   constexpr size_t kMostShown = 4;

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engines/advice.h"
+
 namespace ppc::nuts {
 namespace {
 
@@ -219,11 +221,11 @@ void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std:
     list += fmt::format("{}{} (about {:.2g}% of the mass)", k == 0 ? "" : "; ",
                         describe(space, modes[k], coordinates), std::min(100 * modes[k].share, 99.0));
   }
-  job.warn(fmt::format(
+  job.warn_of_failure(fmt::format(
       "The posterior has at least {} separate modes, near {}{}. The chains do not cross between them, so the "
-      "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else use a prior that "
-      "chooses among them, or --method ais.",
-      modes.size(), list, named < modes.size() ? "; and others" : ""));
+      "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else try a prior that "
+      "chooses among them{}.",
+      modes.size(), list, named < modes.size() ? "; and others" : "", or_method(job.model(), {"ais"})));
 }
 
 }  // namespace ppc::nuts

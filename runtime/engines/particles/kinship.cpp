@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "engines/advice.h"
 #include "engines/result_words.h"
 
 namespace ppc {
@@ -94,8 +95,8 @@ void warn_of_few_particles(Job& job, double effective_size, bool contradicted) {
   if (!contradicted && effective_size >= std::min(100.0, static_cast<double>(samples) / 2)) return;
   job.warn_of_failure(fmt::format(
       "The particles descend from few ancestors: for part of the result, {} are worth about {:.0f}. Try more "
-      "--samples; for parameters drawn before many observations, try --method nuts, rmh or ais.",
-      samples, effective_size));
+      "--samples{}.",
+      samples, effective_size, or_method(job.model(), {"nuts", "rmh", "ais"})));
 }
 
 }  // namespace ppc

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/advice.h"
+
 namespace ppc {
 namespace {
 
@@ -12,9 +14,8 @@ constexpr int64_t kMostRounds = 100;
 void warn_of_stuck_draw(Job& job, const Site& site) {
   job.warn_of_failure(
       fmt::format("{}: a chain never changed a draw of '{}' after warm-up, so what depends on it has not "
-                  "been explored. Try "
-                  "more --samples, or a method whose steps adapt to the posterior: --method nuts or rmh.",
-                  job.description().where(site.place), site.name));
+                  "been explored. Try more --samples{}.",
+                  job.description().where(site.place), site.name, or_method(job.model(), {"nuts", "rmh"})));
 }
 
 [[noreturn]] void refuse_lost_weight(const Execution& execution) {
