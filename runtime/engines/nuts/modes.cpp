@@ -88,6 +88,24 @@ std::vector<Mode> group(std::vector<StartingPoint> points) {
   return modes;
 }
 
+// A chain soon leaves a minor mode for a major one, and yet may take very long to find the way back. Such a
+// mode keeps the weight that the search gave it.
+void add_deserted(const starts::Survey& survey, std::vector<Mode>& modes) {
+  const double main_share = modes.front().share;
+  for (size_t k = 1; k < survey.starts.size() && survey.starts[k].basin == static_cast<int64_t>(k); ++k) {
+    const starts::Start& start = survey.starts[k];
+    const StartingPoint point{.position = start.position, .metric = {start.scales}, .mean = start.position};
+    if (!start.is_summit || std::ranges::any_of(modes, [&](const Mode& mode) { return holds(mode, point); }))
+      continue;
+    modes.push_back(
+        {{point}, start.scales, main_share * std::exp(start.height - survey.starts.front().height)});
+  }
+  double total = 0;
+  for (const Mode& mode : modes) total += mode.share;
+  for (Mode& mode : modes) mode.share /= total;
+  std::ranges::stable_sort(modes, std::greater(), &Mode::share);
+}
+
 // In standard deviations of the main mode, along the coordinate that parts the two most.
 std::pair<size_t, double> widest_gap(const Mode& main, const Mode& other) {
   std::pair<size_t, double> widest = {0, 0};
@@ -165,6 +183,7 @@ std::optional<Placement> place_chains(Job& job, const Tuning& tuning, const Sche
     if (!run_for_each(job, points, placement.evaluations, weigh)) return std::nullopt;
     modes = group(points);
   }
+  add_deserted(*survey, modes);
   for (const Mode& mode : modes) {
     if (&mode == modes.data() || !is_negligible(modes.front(), mode, settings.samples))
       placement.modes.push_back(mode);

@@ -243,6 +243,7 @@ class Surveyor {
           out.put_all(from_eigen(*part));
         out.put(path.height);
         out.put(basin);
+        out.put(path.reached_summit);
       }
     }
     return std::move(out.totals);
@@ -274,7 +275,8 @@ void unpack(Job& job, const Totals& totals, Survey& survey) {
   }
   survey.prior_spreads = in.get_all();
   while (!in.rest.empty())
-    survey.starts.push_back({in.get_all(), in.get_all(), in.get_all(), in.get(), in.get<int64_t>()});
+    survey.starts.push_back(
+        {in.get_all(), in.get_all(), in.get_all(), in.get(), in.get<int64_t>(), in.get<bool>()});
 }
 
 }  // namespace

@@ -24,6 +24,7 @@ struct Start {
   std::vector<double> origin;  // Where its path began.
   double height = 0;           // The log of the mass, or of the density, as the aim has it.
   int64_t basin = 0;           // From 0, by falling height. No valley parts the starts of one basin.
+  bool is_summit = false;
 };
 
 struct Survey {
