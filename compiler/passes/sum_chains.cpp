@@ -319,6 +319,20 @@ Summer::States Summer::next_range(const Step& step, const States& from) {
   return to;
 }
 
+// How many instructions of `of_after` come before the last of `of_both`. All of them if one of those draws,
+// since its sum must then take in the rest.
+size_t Summer::count_before_move_ends(const Step& step) {
+  if (step.of_both.empty()) return step.of_after.size();
+  const auto move_end = std::ranges::find(step.all, step.of_both.back());
+  size_t count = 0;
+  for (; count < step.of_after.size(); ++count) {
+    const Instruction* at = step.of_after[count];
+    if (std::find(step.all.begin(), move_end, at) == move_end) break;
+    if ((effects_.of(*at) & kDraws) != 0) return step.of_after.size();
+  }
+  return count;
+}
+
 Summer::States Summer::advance(const Step& step, const States& from) {
   const auto nothing = [] { return Values{}; };
   States source = from;
@@ -327,12 +341,20 @@ Summer::States Summer::advance(const Step& step, const States& from) {
     source.weights = weight_table(from, step.before, [&] { process(step.of_before, nothing); }).array();
   }
   States to = step.box.empty() ? next_range(step, source) : States::from(step.box + Values{nullptr}, step);
+  // What follows the move in the program need not be valid for a state that no move reaches.
+  const auto sequel_start = step.of_after.begin() + static_cast<ptrdiff_t>(count_before_move_ends(step));
+  const Code prelude(step.of_after.begin(), sequel_start);
+  const Code sequel(sequel_start, step.of_after.end());
   const auto arrivals = [&] {
-    return add(weight_table(source, step.before, [&] { process(step.of_both, nothing); }).total()), Values{};
+    const Weight arriving =
+        weight_table(source, step.before, [&] { process(step.of_both, nothing); }).total();
+    add(weigh_if_possible(arriving, sequel));
+    add(arriving);
+    return Values{};
   };
   to.weights = WeightTable(b, count_of(to), to.is_box, [&](Value j) {
                  aim(step, state_at(to, j, step.after));
-                 return weigh([&] { process(step.of_after, arrivals); });
+                 return weigh([&] { process(prelude, arrivals); });
                }).array();
   return to;
 }

@@ -96,6 +96,7 @@ class Summer : public ir::Rewriter {
   ir::Values state_at(const States& states, ir::Value index, const ir::Values& like);
   void aim(const Step& step, const ir::Values& state);
   States next_range(const Step& step, const States& from);
+  size_t count_before_move_ends(const Step& step);
   States advance(const Step& step, const States& from);
   WeightTable weight_table(const States& states, const ir::Values& words, const std::function<void()>& code);
   void sum_chain(const Chain& chain);
