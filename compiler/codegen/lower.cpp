@@ -325,8 +325,7 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
     if (plan.is_fast_gradient()) made.heat = low::Function::Heat::Vector;
     const size_t size = ir::instruction_count(*source->body);
     const bool runs_rarely = (entry == Entry::Prepare && source == function) || care == Care::Careful;
-    if (runs_rarely || size > kLargestOptimised)
-      made.heat = low::Function::Heat::Once;
+    if (runs_rarely || size > kLargestOptimised) made.heat = low::Function::Heat::Once;
     for (ir::Value result : source->body->yields) made.results.push_back(lowered_type(result->type));
     if (entry != Entry::Resume) continue;
     total_size += size;

@@ -12,18 +12,15 @@ namespace {
 
 constexpr std::array kTypeNames = {"bool", "int", "real", "array", "address"};
 constexpr std::array kOpNames = {"global",     "input",       "in_gradient", "in_careful_gradient",
-                                 "code",       "make_array",  "build",
-                                 "length",     "load",        "set",
-                                 "push",       "if",          "for",
-                                 "while",      "call",        "extern",
-                                 "check",      "check_index", "require",
-                                 "draw",       "score",       "checkpoint",
-                                 "term",       "set_global",  "set_result",
-                                 "output",     "poll",        "next_coordinate",
-                                 "coordinate", "cursor",      "set_cursor",
-                                 "retain",     "release",     "adjoints",
-                                 "read",       "write",       "unshare",
-                                 "record",     "sum_log"};
+                                 "code",       "make_array",  "build",       "length",
+                                 "load",       "set",         "push",        "if",
+                                 "for",        "while",       "call",        "extern",
+                                 "check",      "check_index", "require",     "draw",
+                                 "score",      "checkpoint",  "term",        "set_global",
+                                 "set_result", "output",      "poll",        "next_coordinate",
+                                 "coordinate", "cursor",      "set_cursor",  "retain",
+                                 "release",    "adjoints",    "read",        "write",
+                                 "unshare",    "record",      "sum_log"};
 static_assert(kOpNames.size() == static_cast<size_t>(Op::SumLog) - static_cast<size_t>(Op::Detach));
 
 class Printer {

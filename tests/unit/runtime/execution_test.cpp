@@ -19,8 +19,8 @@ constexpr const char* kDescription = R"({"name": "test", "recursive": true, "res
   "faults": [{"place": 0, "fatal": false, "text": "bad scale {}"}, {"place": 0, "fatal": true, "text": "bad index"}]})";
 
 struct Fixture {
-  explicit Fixture(PpcEntry run = nullptr, ppc::Environment environment = {})
-      : code{PPC_MODEL_ABI_VERSION, kDescription, {}, run, {}, {}, {}, {}, {}, {}, {}, {}},
+  explicit Fixture(PpcEntry run = nullptr, ppc::Environment environment = {}, PpcResumable resume = nullptr)
+      : code{PPC_MODEL_ABI_VERSION, kDescription, {}, run, resume, {}, {}, {}, {}, {}, {}, {}},
         model(code),
         execution(model, std::move(environment)) {}
 
@@ -72,7 +72,7 @@ TEST_CASE("endless recursion and an endless loop both end with an error") {
 
 TEST_CASE("particles that share a growing array each see their own elements, in linear memory") {
   constexpr int64_t kLength = 20000;
-  Fixture fixture;
+  Fixture fixture(nullptr, {}, [](PpcContext* /*context*/, PpcArray* /*frame*/) { return false; });
   Execution& execution = fixture.execution;
   execution.start_particles(false);
   std::vector<PpcArray*> branches;
