@@ -25,7 +25,7 @@ struct Binding {
   Typed value;
   Kind kind = Kind::Let;
   bool reported = false;        // Part of a model's default result.
-  ir::Values first_words = {};  // What it was declared with.
+  ir::Values given_words = {};  // What its declaration and its assignments gave it.
 };
 
 class Scope {

@@ -51,6 +51,14 @@ class ReadCollector {
   std::set<std::string>& for_result_;
 };
 
+bool lies_in_branch(const ast::Node& inner, const ast::Node& outer) {
+  if (&inner == &outer || inner.span.begin < outer.span.begin || inner.span.end > outer.span.end)
+    return false;
+  return outer.kind == Kind::If || std::ranges::any_of(outer.children, [&](const ast::Node* child) {
+           return child != nullptr && lies_in_branch(inner, *child);
+         });
+}
+
 // The values that the contents of an instruction's results are made of. Counts and indices are not.
 ir::Values ingredients(const ir::Instruction& at) {
   if (at.op == Op::Length || at.op == Op::Draw) return {};
@@ -126,10 +134,10 @@ void SlipFinder::check_new_draw(const ast::Node& tilde, const ast::Node& functio
 }
 
 void SlipFinder::check_draw_over(const ast::Node& tilde, const ast::Node& function, const Binding& variable) {
-  // A chain reads its last state, and imputed values are read afterwards.
-  if (reads_in(function).for_computing.contains(variable.name)) return;
+  // A chain reads its last state, and imputed values are read afterwards or chosen by a branch.
+  if (reads_in(function).for_computing.contains(variable.name) || lies_in_branch(tilde, function[2])) return;
   const auto is_data = [&](ir::Value word) { return holds_data(word); };
-  if (std::ranges::none_of(variable.first_words + variable.value.words, is_data)) return;
+  if (std::ranges::none_of(variable.given_words, is_data)) return;
   const std::string target(tilde[0].span.text());
   const std::string distribution(tilde[1].span.text());
   diagnostics_.add({tilde[0].span,

@@ -40,6 +40,8 @@ Typed Elaborator::statement(const Node& node, Use use) {
         const Typed value = expression(node[1]);
         return node.text == "=" ? value : arithmetic(node.text.substr(0, 1), old(), value);
       });
+      if (const std::optional<size_t> slot = scope_->find(root_of(node[0]).text))
+        std::ranges::copy((*scope_)[*slot].value.words, std::back_inserter((*scope_)[*slot].given_words));
       break;
     case Kind::Tilde:
       tilde(node);
