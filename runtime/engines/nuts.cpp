@@ -130,7 +130,7 @@ void draw(Job& job, Chain& chain, Work& work, nuts::Crossings& crossings, ChainR
 std::string non_centred_advice(const Description& description) {
   const auto site = std::ranges::find_if(description.sites, &Site::centred);
   if (site == description.sites.end()) return "";
-  return fmt::format(", or a non-centred form of '{}' at {} (z ~ Normal(0, 1), then mu + sigma * z)",
+  return fmt::format(", or a non-centred form of '{}' at {} (draw a standard z, then take mu + sigma * z)",
                      site->name, description.where(site->place));
 }
 

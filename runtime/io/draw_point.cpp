@@ -19,6 +19,7 @@ using Numbers = std::vector<double>;
 using Matrix = std::vector<Numbers>;
 
 constexpr double kTolerance = 1e-6;
+constexpr double kToleranceOfSum = 1e-3;  // A simplex is often typed in rounded. Only its ratios are used.
 
 class PointReader {
  public:
@@ -76,7 +77,7 @@ class PointReader {
 
   void read_simplex(size_t node, Numbers& out) const {
     const Numbers shares = vector(node);
-    require(std::abs(std::accumulate(shares.begin(), shares.end(), 0.0) - 1) < kTolerance, node,
+    require(std::abs(std::accumulate(shares.begin(), shares.end(), 0.0) - 1) < kToleranceOfSum, node,
             "a simplex, whose elements sum to 1");
     require(std::ranges::min(shares) > 0, node, "a simplex whose elements are all above 0");
     for (auto share = shares.begin(); share + 1 != shares.end(); ++share) {

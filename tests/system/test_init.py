@@ -41,6 +41,12 @@ class Init(Case):
             summary = self.summary(*self.command({"p": start}, source=SHARES))
             self.assertAlmostEqual(summary["variables"]["p[1]"]["mean"], first, delta=0.002)
 
+    def test_a_draw_whose_bound_is_left_open(self) -> None:
+        source = "model m() { hi ~ Exponential(0.001); x ~ Uniform(0, hi); observe(Normal(x, 3000), 15000.0) }"
+        options = ["--method", "nuts", "--warmup", "0", "--samples", "4", "--max-depth", "1"]
+        self.assertGreater(self.summary(*self.command({"x": 15000}, *options, source=source))["variables"]["x"]["mean"],
+                           5000)
+
     def test_a_start_for_each_chain(self) -> None:
         summary = self.summary(*self.command([{"x": 45}, {"x": -45}, {"x": 55}, {"x": 50}], "--method", "nuts"))
         self.assertAlmostEqual(summary["variables"]["x"]["mean"], 25, delta=0.2)

@@ -63,6 +63,7 @@ std::vector<double> spreads_of(const StartingPoint& point) {
 bool holds(const Mode& mode, const StartingPoint& point) {
   const std::vector<double> spreads = spreads_of(point);
   for (size_t i = 0; i < spreads.size(); ++i) {
+    if (spreads[i] > starts::kSpikeNarrowing * mode.spreads[i]) return false;
     if (std::abs(point.mean[i] - mode.centre()[i]) > kSeparation * (spreads[i] + mode.spreads[i]))
       return false;
   }
@@ -77,7 +78,9 @@ std::vector<Mode> group(std::vector<StartingPoint> points) {
   double total = 0;
   for (StartingPoint& point : points) {
     if (point.log_mass < most - rough_margin(point.position.size())) break;
-    auto mode = std::ranges::find_if(modes, [&](const Mode& each) { return holds(each, point); });
+    auto mode = std::ranges::find_if(modes, [&](const Mode& each) {
+      return holds(each, point) && holds({{point}, spreads_of(point)}, each.points.front());
+    });
     if (mode == modes.end()) {
       mode = modes.insert(mode, {{}, spreads_of(point), std::exp(point.log_mass - most)});
       total += mode->share;
@@ -110,7 +113,8 @@ void add_deserted(const starts::Survey& survey, std::vector<Mode>& modes) {
 std::pair<size_t, double> widest_gap(const Mode& main, const Mode& other) {
   std::pair<size_t, double> widest = {0, 0};
   for (size_t i = 0; i < main.spreads.size(); ++i) {
-    const double gap = std::abs(other.centre()[i] - main.centre()[i]) / main.spreads[i];
+    const double surplus_spread = std::max(other.spreads[i] - main.spreads[i], 0.0);
+    const double gap = (std::abs(other.centre()[i] - main.centre()[i]) + surplus_spread) / main.spreads[i];
     if (gap > widest.second) widest = {i, gap};
   }
   return widest;
@@ -208,7 +212,12 @@ void Crossings::add(std::span<const double> position) {
     }
     return sum;
   };
-  const auto nearest = std::ranges::min_element(modes_, {}, surprise);
+  const auto log_density = [&](const Mode& mode) {
+    double sum = -surprise(mode) / 2;
+    for (const double spread : mode.spreads) sum -= std::log(spread);
+    return sum;
+  };
+  const auto nearest = std::ranges::max_element(modes_, {}, log_density);
   const auto index = static_cast<size_t>(nearest - modes_.begin());
   // A far tail of one mode is no visit to another.
   if (surprise(*nearest) > 4 + 2 * static_cast<double>(position.size())) return;
@@ -241,7 +250,8 @@ void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std:
                         describe(space, modes[k], coordinates), std::min(100 * modes[k].share, 99.0));
   }
   job.warn_of_failure(fmt::format(
-      "The posterior has at least {} separate modes, near {}{}. The chains do not cross between them, so the "
+      "The posterior seems to have {} separate modes, near {}{}. The chains do not cross between them, so "
+      "the "
       "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else try a prior that "
       "chooses among them{}.",
       modes.size(), list, named < modes.size() ? "; and others" : "", or_method(job.model(), {"ais"})));

@@ -12,7 +12,7 @@ constexpr double kUsualRadius = 2;
 constexpr double kStretchIntoTails = 2.5;
 constexpr double kDecadesOfUnits = 16;
 // Further than this from its centre, the logarithm of a bounded draw is on a plateau or at an overflow.
-constexpr double kFurthestBounded = 10;
+constexpr double kFurthestBounded = 40;
 
 double symmetric_uniform(Rng& rng) { return 2 * rng.uniform() - 1; }
 
@@ -52,7 +52,8 @@ void Candidates::measure_prior() {
 // A bound may depend on the draws that were left open, so one miss proves nothing.
 void Candidates::check_given_values(const std::string& source) {
   std::optional<size_t> outside;
-  for (size_t attempt = 0; attempt < 10 * kPilotDraws; ++attempt) {
+  for (size_t attempt = 0; attempt < 40 * kPilotDraws; ++attempt) {
+    if (attempt == kPilotDraws) widen();
     const std::vector<double> position = next();
     const auto bad = std::ranges::find_if_not(position, [](double u) { return std::isfinite(u); });
     if (bad == position.end()) return;
@@ -74,19 +75,31 @@ std::optional<std::vector<double>> Candidates::complete(const std::vector<double
   }
 }
 
+double Candidates::far_offset(size_t coordinate) {
+  const double decades = kDecadesOfUnits * rng_.uniform();
+  const double reach = space_.is_bounded(coordinate) ? decades * std::log(10.0) : std::pow(10, decades);
+  return reach * symmetric_uniform(rng_);
+}
+
+// Half of the coordinates, since the others may be right as they are.
+std::vector<double> Candidates::far_out() {
+  std::vector<double> position = near_centre(1);
+  for (size_t i = 0; i < position.size(); ++i) position[i] += rng_.uniform() < 0.5 ? far_offset(i) : 0;
+  return position;
+}
+
 std::optional<std::vector<double>> Candidates::from_prior(double stretch) {
   std::vector<double> without_prior(space_.dimension(), NAN);
   for (size_t i = 0; looks_far_ && i < without_prior.size(); ++i) {
-    if (!space_.site(i).improper) continue;
-    const double decades = kDecadesOfUnits * rng_.uniform() * rng_.uniform();
-    const double reach = space_.is_bounded(i) ? decades * std::log(10.0) : std::pow(10, decades);
-    without_prior[i] = reach * symmetric_uniform(rng_);
+    if (space_.site(i).improper) without_prior[i] = far_offset(i);
   }
   std::optional<std::vector<double>> position = complete(without_prior);
   for (size_t i = 0; position && i < position->size(); ++i) {
     if (space_.site(i).improper || is_given(i)) continue;
     const double offset = stretch * ((*position)[i] - centres_[i]);
-    (*position)[i] = centres_[i] + (space_.is_bounded(i) ? std::clamp(offset, -kFurthestBounded, kFurthestBounded) : offset);
+    (*position)[i] =
+        centres_[i] +
+        (space_.is_bounded(i) ? std::clamp(offset, -kFurthestBounded, kFurthestBounded) : offset);
   }
   return position;
 }
@@ -118,14 +131,21 @@ std::pair<double, double> Candidates::range(size_t coordinate, double plausible)
 std::vector<double> Candidates::next() {
   const int64_t turn = made_++ % 8;
   if (!radius_ && turn % 2 == 0) {
-    if (std::optional<std::vector<double>> position = from_prior(turn == 6 ? kStretchIntoTails : 1)) return *std::move(position);
+    if (std::optional<std::vector<double>> position = from_prior(turn == 6 ? kStretchIntoTails : 1))
+      return *std::move(position);
   }
   std::vector<double> position;
   if (radius_ || turn == 7) {
     position = in_box(radius_.value_or(kUsualRadius));
+  } else if (looks_far_ && turn == 5) {
+    position = far_out();
   } else {
     position = near_centre(turn == 1 ? 1 : std::pow(10, -kDecadesOfUnits * rng_.uniform()));
   }
+  return with_given_values(std::move(position));
+}
+
+std::vector<double> Candidates::with_given_values(std::vector<double> position) {
   if (given_.empty()) return position;
   return complete(position).value_or(std::vector<double>(position.size(), NAN));
 }

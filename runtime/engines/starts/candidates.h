@@ -21,7 +21,9 @@ class Candidates {
 
   // It may have no density.
   std::vector<double> next();
-  // From now on, also look far out along coordinates that have no prior.
+  // The position with the draws of --init put back. Its coordinates are NaN if there is none.
+  std::vector<double> with_given_values(std::vector<double> position);
+  // From now on, also look far beyond the prior.
   void widen() { looks_far_ = true; }
 
   // Tries points until one `has_density`, and leaves that in `position`. False if none has.
@@ -46,6 +48,8 @@ class Candidates {
   std::optional<std::vector<double>> complete(const std::vector<double>& position);
   std::optional<std::vector<double>> from_prior(double stretch);
   std::vector<double> near_centre(double shrinkage);
+  double far_offset(size_t coordinate);
+  std::vector<double> far_out();
   std::vector<double> in_box(double radius);
 
   UnconstrainedSpace& space_;

@@ -11,7 +11,8 @@ void Pool::add(Point point) {
 }
 
 void Pool::visit(const Vector& position) {
-  for (Waiting& each : waiting_) each.distance = std::min(each.distance, distance(position, each.point.position));
+  for (Waiting& each : waiting_)
+    each.distance = std::min(each.distance, distance(position, each.point.position));
   visited_.push_back(position);
 }
 

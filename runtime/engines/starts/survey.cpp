@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 #include "engines/starts/axis_scan.h"
 #include "engines/starts/climber.h"
@@ -60,9 +61,7 @@ class Surveyor {
 
   // Searches the whole space.
   Totals explore() {
-    Vector units(dimension());
-    for (int64_t i = 0; i < dimension(); ++i) units[i] = candidates_.unit(i);
-    Pool pool(units);
+    Pool pool(units());
     const auto fill_pool = [&](int64_t wanted) {
       for (Point& point : screen(wanted)) pool.add(std::move(point));
     };
@@ -76,6 +75,7 @@ class Surveyor {
         file(std::move(path));
       }
     } while (scan_from_best() && landscape_.evaluations() < 2 * most_evaluations());
+    if (dimension() <= kFewDimensions && may_stand_on_plateau()) search_plateau();
     return pack();
   }
 
@@ -86,7 +86,10 @@ class Surveyor {
     for (int64_t i = 0; i < dimension(); ++i) {
       if (candidates_.is_given(i) || job_.options().has("init-radius")) scales[i] = 0;
     }
-    Path path = climb(std::move(start), scales);
+    Path path = climb(start, scales);
+    // The climb may have moved a bound of a given draw, and the draw with it.
+    path.point = landscape_.at(to_eigen(candidates_.with_given_values(from_eigen(path.point.position))));
+    if (!path.point.has_density()) path.point = std::move(start);
     path.scales = ruler_.measure(path.point, ruler_.first_guess());
     basins_.push_back({std::move(path)});
     return pack();
@@ -106,6 +109,12 @@ class Surveyor {
   }
 
   [[nodiscard]] int64_t dimension() const { return static_cast<int64_t>(space_.dimension()); }
+
+  [[nodiscard]] Vector units() const {
+    Vector all(dimension());
+    for (int64_t i = 0; i < dimension(); ++i) all[i] = candidates_.unit(i);
+    return all;
+  }
 
   [[nodiscard]] int64_t most_evaluations() const {
     return dimension() <= kFewDimensions ? kMostEvaluationsInFew : kMostEvaluationsInMany;
@@ -166,8 +175,11 @@ class Surveyor {
     return path;
   }
 
+  // By a valley, or as a spike is from the hill that it stands on.
   // The shares of the way are unlike any simple fraction, which might land on a third peak of a period.
-  bool are_parted_by_valley(const Path& one, const Path& other) {
+  bool are_apart(const Path& one, const Path& other) {
+    const double widening = (one.scales.array() / other.scales.array()).log().abs().maxCoeff();
+    if (one.reached_summit && other.reached_summit && widening > std::log(kSpikeNarrowing)) return true;
     const Vector way = other.point.position - one.point.position;
     if ((way.array().abs() <= one.scales.cwiseMin(other.scales).array()).all()) return false;
     // Points short of their summits differ as much as typical draws do.
@@ -177,6 +189,47 @@ class Surveyor {
     return std::ranges::any_of(std::array{0.53, 0.29, 0.77, 0.11, 0.93}, [&](double share) {
       return landscape_.at(one.point.position + share * way).log_density < floor;
     });
+  }
+
+  // Where the likelihood is flat, a climb only finds the prior, or stops anywhere along a ridge.
+  [[nodiscard]] bool may_stand_on_plateau() const {
+    constexpr double kShareOfPrior = 0.3;
+    const Vector least_width = kShareOfPrior * units();
+    for (const Basin& basin : basins_) {
+      for (const Path& path : basin) {
+        const Vector spread = (path.point.position - basin.front().point.position).cwiseAbs() / 4;
+        if (path.reached_summit && (path.scales.cwiseMax(spread).array() > least_width.array()).any())
+          return true;
+      }
+    }
+    return false;
+  }
+
+  // Climbs from the candidates of highest likelihood among many, at first with the prior almost left out.
+  void search_plateau() {
+    constexpr int kCandidates = 2500;
+    constexpr size_t kShortlist = 100;
+    constexpr size_t kClimbs = 10;
+    constexpr int kAdvances = 6;
+    constexpr double kLikelihoodPower = 1e6;
+    execution_.likelihood_power = kLikelihoodPower;
+    std::vector<Point> points = screen(kCandidates);
+    std::ranges::stable_sort(points, std::greater(), &Point::log_density);
+    points.resize(std::min(points.size(), kShortlist));
+    Pool pool(units());
+    for (Point& point : std::exchange(points, {})) pool.add(std::move(point));
+    while (pool.size() > 0 && points.size() < kClimbs) {
+      Climber climber(landscape_, ruler_, pool.take(), ruler_.first_guess());
+      for (int i = 0; i < kAdvances; ++i) {
+        if (climber.advance(kToleranceOfSummit)) break;
+      }
+      points.push_back(climber.point());
+    }
+    execution_.likelihood_power = 1;
+    for (const Point& point : points) {
+      Point start = landscape_.at(point.position);
+      if (start.has_density()) file(climb(std::move(start), ruler_.first_guess()));
+    }
   }
 
   // The first coordinate of each statement, then others.
@@ -211,7 +264,7 @@ class Surveyor {
       return (basin.front().point.position - path.point.position).cwiseQuotient(path.scales).squaredNorm();
     };
     const auto nearest = std::ranges::min_element(basins_, {}, distance);
-    const bool is_new = nearest == basins_.end() || are_parted_by_valley(nearest->front(), path);
+    const bool is_new = nearest == basins_.end() || are_apart(nearest->front(), path);
     Basin& basin = is_new ? basins_.emplace_back() : *nearest;
     basin.insert(std::ranges::upper_bound(basin, path.height, std::greater(), &Path::height),
                  std::move(path));

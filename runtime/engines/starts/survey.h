@@ -13,6 +13,9 @@
 
 namespace ppc::starts {
 
+// A peak this many times narrower than another is a mode of its own, even if it stands on that one.
+constexpr double kSpikeNarrowing = 100;
+
 enum class Aim : uint8_t {
   kMass,  // In the unconstrained space, with the Jacobian.
   kMode,  // The highest density, in the draws' own scale.
