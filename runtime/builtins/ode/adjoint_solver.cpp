@@ -84,13 +84,30 @@ void AdjointSolver::take_gradient(size_t count, double* result) {
   take_gradient(states, result);
 }
 
+void AdjointSolver::measure_states() {
+  sizes_.resize(states);
+  double smallest_peak = INFINITY;
+  for (size_t i = 0; i < states; ++i) {
+    double peak = std::abs(real_at(row_at(rows_, request_.times->length - 2), static_cast<int64_t>(i)));
+    for (size_t k = 0; k < path_.piece_count(); ++k)
+      peak = std::max(peak, std::abs(path_.piece(k).first_state(i)));
+    const double tolerance = request_.follows_scales() ? kToleranceOfPeak * peak : request_.absolute;
+    sizes_[i] = {.peak = peak, .negligible = tolerance / request_.relative};
+    if (peak > 0) smallest_peak = std::min(smallest_peak, peak);
+  }
+  // A state that stays at 0 may still depend on the parameters. It takes its size from the others.
+  for (StateSize& size : sizes_) {
+    if (size.negligible == 0) size.negligible = std::isfinite(smallest_peak) ? smallest_peak : 1;
+  }
+}
+
 // How much the log density would change if a state changed by its own size.
 double AdjointSolver::size_of_adjoints() const {
   double largest = 0;
   for (int64_t time = 1; time < request_.times->length; ++time) {
     const PpcArray* row = row_at(rows_, time - 1);
     for (int64_t i = 0; i < row->length; ++i) {
-      const double size = std::abs(real_at(row, i)) + request_.absolute / request_.relative;
+      const double size = std::abs(real_at(row, i)) + sizes_[i].negligible;
       const double change = std::abs(row->adjoints[i]) * size;
       if (std::isnan(change)) return change;
       largest = std::max(largest, change);
@@ -118,10 +135,7 @@ void AdjointSolver::find_parameters() {
 void AdjointSolver::set_tolerances(double size) {
   absolute.resize(states + captured_.tracked_count());
   for (size_t i = 0; i < states; ++i) {
-    double largest = 0;
-    for (size_t k = 0; k < path_.piece_count(); ++k)
-      largest = std::max(largest, std::abs(path_.piece(k).first_state(i)));
-    absolute[i] = relative * size / (largest + request_.absolute / request_.relative);
+    absolute[i] = relative * size / (sizes_[i].peak + sizes_[i].negligible);
   }
   for (size_t i = 0; i < captured_.tracked_count(); ++i) {
     absolute[states + i] = relative * size / std::max(1.0, std::abs(captured_.tracked_value(i)));
@@ -203,6 +217,8 @@ bool AdjointSolver::solve() {
 }
 
 void AdjointSolver::run() {
+  if (request_.times->length == 1) return captured_.give_back({});
+  measure_states();
   const double size = size_of_adjoints();
   if (size == 0) return captured_.give_back({});
   find_parameters();

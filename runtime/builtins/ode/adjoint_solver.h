@@ -41,8 +41,14 @@ class AdjointSolver : private Problem {
     double until = 0;
   };
 
+  struct StateSize {
+    double peak = 0;
+    double negligible = 0;  // Below this the absolute tolerance is the larger.
+  };
+
   void slopes(double backward_time, const double* weights, double* result) override;
   void slopes_on_chord(double t, const double* weights, double* result);
+  void measure_states();
   [[nodiscard]] double size_of_adjoints() const;
   void find_parameters();
   void set_tolerances(double size);
@@ -68,6 +74,7 @@ class AdjointSolver : private Problem {
   double time_ = 0;
   size_t segment_ = 0;
   CurrentPiece piece_;
+  std::vector<StateSize> sizes_;
   std::vector<double> adjoints_;  // w, then m.
   std::vector<double> time_adjoints_;
   std::vector<double> y_;

@@ -21,6 +21,9 @@ constexpr double kInstantOfStride = 1e-4;
 constexpr double kInstantOfTime = 1e-12;
 // A step that left its arm's domain is cut at the crossing only if that keeps this share of it.
 constexpr double kLeastShareOfOvershoot = 0.9;
+// Where the rates are flat, longer steps could pass over a smooth pulse without a trace.
+constexpr double kLongestStepOfSpan = 0.1;
+constexpr int kProbesOfRates = 8;
 
 template <class T>
 std::span<const T> keep(PpcContext* context, std::span<const T> items) {
@@ -50,6 +53,7 @@ ForwardSolver::ForwardSolver(PpcContext* context, ModelRates& rates, const Reque
       y_(states),
       rates_now_(states) {
   for (size_t i = 0; i < states; ++i) y_[i] = real_at(request.y0, static_cast<int64_t>(i));
+  if (request.follows_scales()) scales_.emplace(y_, absolute);
 }
 
 [[gnu::flatten]] void ForwardSolver::slopes(double t, const double* y, double* result) {
@@ -121,6 +125,17 @@ void ForwardSolver::cross(const Crossing& crossing) {
   begin_after(before, number, speed_before, {before, after, number, instant});
 }
 
+// How far the rates could move a state by `stop`, if they did not depend on the state.
+double ForwardSolver::size_from_rates(double stop) {
+  double fastest = 0;
+  for (int k = 0; k < kProbesOfRates; ++k) {
+    const double t = std::lerp(time_, stop, (k + 0.5) / kProbesOfRates);
+    field_.evaluate(segments_.back().regime, t, y_, rates_now_.data());
+    for (const double rate : rates_now_) fastest = std::max(fastest, std::abs(rate));
+  }
+  return fastest * (stop - time_);
+}
+
 // Without a path to keep, each piece replaces the last.
 Piece ForwardSolver::add_piece() {
   const size_t start = keeps_path_ ? pieces_.size() : 0;
@@ -133,7 +148,7 @@ ForwardSolver::StepEnd ForwardSolver::step(double stop) {
   const Regime& regime = segments_.back().regime;
   for (;;) {
     rates_.take_overshot();
-    if (!stepper_.step(stop, INFINITY)) return {.has_failed = true};
+    if (!stepper_.step(stop, kLongestStepOfSpan * (last_time_ - first_time_))) return {.has_failed = true};
     if (regime.setting.empty()) {
       if (keeps_path_) add_piece();
       return {};
@@ -158,8 +173,10 @@ Outcome ForwardSolver::advance(double stop) {
   int crossings = 0;
   int hasty_crossings = 0;
   while (time_ < stop) {
+    if (scales_ && scales_->needs_size()) scales_->suggest_size(size_from_rates(stop));
     const auto [has_failed, crossing] = step(stop);
     if (has_failed) return Outcome::kNoStep;
+    if (scales_) scales_->follow(crossing ? y_ : stepper_.state());
     time_ = crossing ? crossing->time : stepper_.time();
     if (!crossing) continue;
     const bool is_hasty = time_ - segments_.back().start < kHastyShare * (last_time_ - first_time_);

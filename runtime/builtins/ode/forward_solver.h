@@ -4,6 +4,7 @@
 
 #include "builtins/ode/crossing_finder.h"
 #include "builtins/ode/path.h"
+#include "math/ode/state_scales.h"
 #include "math/ode/stepper.h"
 
 namespace ppc::ode {
@@ -12,6 +13,9 @@ namespace ppc::ode {
 enum class Outcome : uint8_t { kSolved = 0, kNoStep = 1, kEndlessSwitching = 2 };
 
 struct Request {
+  // Whether each state's absolute tolerance follows its size, because the model states none.
+  [[nodiscard]] bool follows_scales() const { return absolute == 0; }
+
   PpcArray* y0;
   PpcArray* times;  // The first is that of y0.
   double relative;
@@ -39,6 +43,7 @@ class ForwardSolver : private Problem {
   void slopes(double t, const double* y, double* result) override;
   // At a crossing it leaves the state in `y_`.
   StepEnd step(double stop);
+  double size_from_rates(double stop);
   Piece add_piece();
   void cross(const Crossing& crossing);
   void begin_segment(const Regime& regime);
@@ -50,6 +55,7 @@ class ForwardSolver : private Problem {
   Field field_;
   Stepper stepper_;
   CrossingFinder finder_;
+  std::optional<StateScales> scales_;
   bool keeps_path_;
   double first_time_;
   double last_time_;

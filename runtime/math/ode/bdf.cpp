@@ -54,14 +54,12 @@ struct Bdf::Sundials {
 
 Bdf::Bdf(Problem& problem)
     : problem_(problem),
+      relative_(std::max(kTightening * problem.relative, kLeastRelative)),
       state_(problem.size()),
       slopes_(problem.size()),
       sundials_(std::make_unique<Sundials>()) {
   Sundials& s = *sundials_;
   const size_t states = problem.states;
-  const double relative = std::max(kTightening * problem.relative, kLeastRelative);
-  std::vector<double> absolute = problem.absolute;
-  for (double& tolerance : absolute) tolerance *= kTightening;
 
   s.states = s.view(std::span(state_).first(states));
   s.derivative = s.view(std::span(slopes_).first(states));
@@ -72,7 +70,10 @@ Bdf::Bdf(Problem& problem)
   CVodeInit(s.solver, state_slopes, 0, s.states);
   CVodeSetUserData(s.solver, this);
   CVodeSetErrFile(s.solver, nullptr);
-  CVodeSVtolerances(s.solver, relative, s.view(std::span(absolute).first(states)));
+  CVodeWFtolerances(s.solver, [](N_Vector y, N_Vector weights, void* self) {
+    static_cast<Bdf*>(self)->weigh_errors(elements(y), elements(weights));
+    return 0;
+  });
   CVodeSetMaxErrTestFails(s.solver, kMostFailures);
   CVodeSetMaxConvFails(s.solver, kMostFailures);
   const auto order = static_cast<sunindextype>(states);
@@ -87,7 +88,9 @@ Bdf::Bdf(Problem& problem)
     return bdf.evaluate(t, NV_DATA_S(y), bdf.problem_.states, elements(result)) ? 0 : kRecoverableFailure;
   };
   CVodeQuadInit(s.solver, integrands, s.integrals);
-  CVodeQuadSVtolerances(s.solver, relative, s.view(std::span(absolute).subspan(states)));
+  std::vector<double> absolute = problem.absolute;
+  for (double& tolerance : absolute) tolerance *= kTightening;
+  CVodeQuadSVtolerances(s.solver, relative_, s.view(std::span(absolute).subspan(states)));
   CVodeSetQuadErrCon(s.solver, SUNTRUE);
 }
 
@@ -98,6 +101,13 @@ bool Bdf::evaluate(double t, const double* y, size_t first, std::span<double> re
   problem_.slopes(t, y, slopes_.data());
   std::copy_n(&slopes_[first], result.size(), result.begin());
   return std::ranges::all_of(result, [](double slope) { return std::isfinite(slope); });
+}
+
+// CVODES asks before each step, so it sees the problem's tolerances change.
+void Bdf::weigh_errors(std::span<const double> y, std::span<double> weights) const {
+  for (size_t i = 0; i < y.size(); ++i) {
+    weights[i] = 1 / (relative_ * std::abs(y[i]) + kTightening * problem_.absolute[i]);
+  }
 }
 
 void Bdf::restart(double t, std::span<const double> y, double first_length) {

@@ -26,8 +26,10 @@ class Bdf {
   struct Sundials;
 
   bool evaluate(double t, const double* y, size_t first, std::span<double> result);
+  void weigh_errors(std::span<const double> y, std::span<double> weights) const;
 
   Problem& problem_;
+  double relative_;
   double time_ = 0;
   double last_start_ = 0;
   std::vector<double> state_;

@@ -27,7 +27,7 @@ class Problem {
   size_t states;
   // States passed here need no copy. Any other call of `slopes` overwrites it.
   double* argument;
-  // A step may make an error of relative * |y[i]| + absolute[i].
+  // A step may make an error of relative * |y[i]| + absolute[i]. The states' may change between steps.
   double relative;
   std::vector<double> absolute;
 };
