@@ -9,7 +9,6 @@
 namespace ppc {
 namespace {
 
-constexpr double kLeastImportanceEfficiency = 0.03;
 constexpr double kFewestTriesOfRareValue = 100;
 // Methods that stand in for another get about as much work as its chains had, within these limits.
 constexpr double kMostPathsAsLastResort = 1e7;
@@ -18,6 +17,7 @@ constexpr double kMostStandInDraws = 2e7;
 constexpr double kLeastStandInEss = 100;
 constexpr int64_t kMostAnnealedSamples = 1000;
 constexpr double kMostAnnealedDraws = 48;
+constexpr const char* kHiddenPeakReason = "the posterior has a peak that draws from the prior would miss";
 
 bool serves(const Method& method, Command command) {
   return method.command == command || (command == Command::kExpect && method.command == Command::kSample);
@@ -86,6 +86,10 @@ class Ranking {
   // Those that the pilot has seen to work, and that need not mix.
   void add_direct_methods() {
     if (pilot_.paths == PathCount::kFew) add("enumerate", "all draws are finite, and their paths are few");
+    if (pilot_.has_hidden_peak) {
+      add("defensive", kHiddenPeakReason);
+      return;
+    }
     if (pilot_.efficiency >= kLeastImportanceEfficiency && !pilot_.rare_executions_matter)
       add("importance", "draws from the prior fit the observations well");
     if (pilot_.wide_efficiency >= kLeastImportanceEfficiency)
@@ -95,9 +99,12 @@ class Ranking {
   }
 
   void add_many_defensive_samples() {
-    if (pilot_.rare_executions_matter &&
-        pilot_.wide_efficiency * static_cast<double>(many_samples()) >= kLeastStandInEss)
+    if (pilot_.has_hidden_peak) {
+      add("defensive", kHiddenPeakReason, many_samples());
+    } else if (pilot_.rare_executions_matter &&
+               pilot_.wide_efficiency * static_cast<double>(many_samples()) >= kLeastStandInEss) {
       add("defensive", "executions that are rare under the prior matter to the answer", many_samples());
+    }
   }
 
   void add_general_methods() {
@@ -252,10 +259,12 @@ std::vector<Choice> later_choices(const BoundModel& model, const Settings& setti
     if (const Method* anneal = fitting("anneal", model))
       ranked.push_back({anneal, "annealing needs no gradient"});
   } else if (first.command == Command::kSample && fitting("importance", model) != nullptr) {
-    Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
+    const Pilot pilot = run_pilot(model, settings, stop, cluster);
+    Ranking ranking(model, settings, pilot);
     ranking.add_direct_methods();
-    // Where gradients did not mix, a random walk would not either, and might not show it.
-    if (first.name == "nuts" && setback == Setback::kFailedDiagnostics) {
+    // Where gradients did not mix, a random walk would not either, and might not show it. Nor would
+    // chains or particles show that they have missed a hidden peak.
+    if (pilot.has_hidden_peak || (first.name == "nuts" && setback == Setback::kFailedDiagnostics)) {
       ranking.add_many_defensive_samples();
     } else {
       ranking.add_general_methods();

@@ -5,11 +5,12 @@
 #include <cmath>
 #include <memory>
 #include <optional>
+#include <utility>
 
 #include "engines/advice.h"
 #include "engines/methods.h"
 #include "engines/obstacles.h"
-#include "engines/traces/wide_prior.h"
+#include "engines/traces/peaks.h"
 #include "engines/unconstrained_space.h"
 #include "engines/weight_tally.h"
 #include "model/result_layout.h"
@@ -19,19 +20,35 @@ namespace {
 
 enum class Sampling : uint8_t { kUnweighted, kFromPrior, kFromWidePrior };
 
+constexpr uint64_t kPeakStream = 11;
+
+// The greatest weight of the lowest order.
+struct Heaviest {
+  void add(double other_log_weight, int64_t other_order) {
+    if (other_log_weight == kLogZero) return;
+    if (other_order < order || log_weight == kLogZero ||
+        (other_order == order && other_log_weight > log_weight))
+      *this = {other_log_weight, other_order};
+  }
+
+  double log_weight = kLogZero;
+  int64_t order = 0;
+};
+
 struct Outcome {
   WeightTally weights;
+  Heaviest heaviest;
   double executions = 0;
   Incidents incidents;
 };
 
 // A worker's execution, and the log likelihoods of its latest run.
 struct Runner {
-  Runner(const Job& job, Environment environment, Sampling sampling)
+  Runner(const Job& job, Environment environment, Sampling sampling, const std::vector<Peak>& peaks)
       : execution(job.model(), std::move(environment)) {
     execution.ignore_observations = sampling == Sampling::kUnweighted ? 1 : 0;
     if (sampling == Sampling::kFromWidePrior) {
-      wide_prior.emplace(execution, WidePrior::Excused::kFaultsAfterWideDraws);
+      wide_prior.emplace(execution, peaks, WidePrior::Excused::kFaultsAfterWideDraws);
       execution.take_incidents();
     }
     if (!job.settings().log_likelihoods) return;
@@ -50,16 +67,17 @@ struct Runner {
   }
 
   Execution execution;
-  std::optional<WidePrior> wide_prior;
+  std::optional<PeakedPrior> wide_prior;
   std::vector<double> log_likelihoods;
 };
 
-// Totals: the weights, the executions, then the rejections by place.
+// Totals: the weights, the executions, the heaviest weight and its order, then the rejections by place.
 void run_block(const Job& job, Runner& runner, Work& work) {
   Execution& execution = runner.execution;
   const bool observing = execution.ignore_observations == 0;
   execution.rng = Rng(job.settings().seed, work.index);
   WeightTally weights;
+  Heaviest heaviest;
   int64_t done = 0;
   for (; done < work.count && !job.stopping(); ++done) {
     if (!runner.run()) continue;
@@ -73,11 +91,14 @@ void run_block(const Job& job, Runner& runner, Work& work) {
       work.draws.put(execution.result);
     }
     weights.add(log_weight, execution.order);
+    heaviest.add(log_weight, execution.order);
   }
   const Incidents incidents = execution.take_incidents();
   work.faults = count_of(incidents);
   work.totals = weights.pack();
   work.totals.push_back(static_cast<double>(done));
+  work.totals.push_back(heaviest.log_weight);
+  work.totals.push_back(static_cast<double>(heaviest.order));
   work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
 }
 
@@ -89,7 +110,7 @@ int64_t block_size(Job& job, Sampling sampling) {
     return longest;
   Environment silent = job.environment();
   silent.print = {};
-  Runner pilot(job, silent, sampling);
+  Runner pilot(job, silent, sampling, {});
   pilot.execution.rng = Rng(job.settings().seed, 0);
   for (int64_t attempt = 0; attempt < longest; ++attempt) {
     if (!pilot.run()) continue;
@@ -100,7 +121,7 @@ int64_t block_size(Job& job, Sampling sampling) {
   return longest;
 }
 
-Outcome run_forward(Job& job, Sampling sampling) {
+Outcome run_forward(Job& job, Sampling sampling, const std::vector<Peak>& peaks = {}) {
   const int64_t samples = job.settings().samples;
   std::vector<std::unique_ptr<Runner>> runners(job.settings().threads);
   Outcome outcome;
@@ -109,14 +130,17 @@ Outcome run_forward(Job& job, Sampling sampling) {
       samples, block_size(job, sampling),
       [&](Work& work) {
         if (!runners[work.worker])
-          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), sampling);
+          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), sampling, peaks);
         run_block(job, *runners[work.worker], work);
       },
       [&](const Totals& totals) {
         if (totals.empty()) return;
         outcome.weights.merge(totals);
-        outcome.executions += totals[WeightTally::kPackedSize];
-        outcome.incidents.add({0, "", {totals.begin() + WeightTally::kPackedSize + 1, totals.end()}});
+        auto next = totals.begin() + WeightTally::kPackedSize;
+        outcome.executions += *next++;
+        const double log_heaviest = *next++;
+        outcome.heaviest.add(log_heaviest, static_cast<int64_t>(*next++));
+        outcome.incidents.add({0, "", {next, totals.end()}});
       });
   if (outcome.weights.is_zero() && !job.stopping()) {
     outcome.incidents.invalid_executions = job.faults().count;
@@ -131,8 +155,52 @@ Outcome run_forward(Job& job, Sampling sampling) {
   return outcome;
 }
 
+// One rank searches, so that all draw from the same proposal.
+std::vector<Peak> find_narrow_peaks(Job& job) {
+  const std::vector<Totals> found = job.run_tasks(1, [&](Work& work) {
+    TrialExecution trial(job.model(), job.settings(), job.stop_flag(),
+                         Rng(job.settings().seed, 0, 0, kPeakStream));
+    trial.attempt([&](Execution& execution) {
+      work.totals = pack_peaks(PeakSearch(trial, execution).narrow_peaks(job.settings().samples));
+    });
+  });
+  job.end_preparation();
+  return found.empty() ? std::vector<Peak>() : unpack_peaks(found[0]);
+}
+
+// The ESS knows only the weights that were drawn. A search of its own, which may find peaks that the proposal
+// lacks, measures the mass in greater ones. In a sound run that is less than the mass of the heaviest draw.
+void warn_of_missed_peaks(Job& job, Sampling sampling, const std::vector<Peak>& peaks,
+                          const Outcome& outcome) {
+  constexpr double kMostHeaviestDraws = 5;
+  const Heaviest& heaviest = outcome.heaviest;
+  const std::vector<Totals> found = job.run_tasks(1, [&](Work& work) {
+    TrialExecution trial(job.model(), job.settings(), job.stop_flag(),
+                         Rng(job.settings().seed, 1, 0, kPeakStream));
+    trial.attempt([&](Execution& execution) {
+      const PeakSearch search(trial, execution);
+      std::optional<PeakedPrior> proposal;
+      if (sampling == Sampling::kFromWidePrior)
+        proposal.emplace(execution, peaks, WidePrior::Excused::kAllFaults);
+      work.totals = {
+          search.log_mass_above(heaviest.log_weight, heaviest.order, proposal ? &*proposal : nullptr)};
+    });
+  });
+  if (found.empty() || found[0].empty()) return;
+  const double log_missed = found[0][0] + std::log(outcome.executions);
+  if (log_missed < heaviest.log_weight + std::log(kMostHeaviestDraws)) return;
+  const double share = 1 / (1 + std::exp(outcome.weights.log_total() - log_missed));
+  job.warn_of_failure(
+      fmt::format("The draws have missed a narrow peak that holds about {:.3g}% of the posterior or more, so "
+                  "the estimates "
+                  "and their errors are unreliable, whatever the ESS. Try {}, or a prior that is less vague.",
+                  100 * share, sampling == Sampling::kFromPrior ? "--method defensive" : "more --samples"));
+}
+
 void run_importance(Job& job, Sampling sampling) {
-  const Outcome outcome = run_forward(job, sampling);
+  const std::vector<Peak> peaks =
+      sampling == Sampling::kFromWidePrior ? find_narrow_peaks(job) : std::vector<Peak>();
+  const Outcome outcome = run_forward(job, sampling, peaks);
   if (outcome.weights.is_zero()) return;
   job.findings.log_evidence = outcome.weights.log_total() - std::log(outcome.executions);
   const double effective = outcome.weights.effective_size();
@@ -143,6 +211,8 @@ void run_importance(Job& job, Sampling sampling) {
         fmt::format("A few weights dominate: {} samples are worth about {:.0f} (their ESS), so the estimates "
                     "and their errors are unreliable. Try more --samples{}.",
                     outcome.executions, effective, or_method(job.model(), {"nuts", "smc", "rmh"})));
+  } else if (!job.stopping()) {
+    warn_of_missed_peaks(job, sampling, peaks, outcome);
   }
 }
 

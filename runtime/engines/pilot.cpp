@@ -6,6 +6,7 @@
 
 #include "engines/message.h"
 #include "engines/result_words.h"
+#include "engines/traces/peaks.h"
 #include "engines/traces/trial_execution.h"
 #include "engines/traces/wide_prior.h"
 #include "engines/weight_tally.h"
@@ -125,7 +126,11 @@ class Trials {
   void run() {
     try_prior();
     if (!enumeration_obstacle(execution_.model())) try_paths();
-    if (pilot_.paths != PathCount::kFew) try_wide_prior();
+    if (pilot_.paths == PathCount::kFew) return;
+    try_wide_prior();
+    if (std::max(pilot_.efficiency, pilot_.wide_efficiency) < kLeastImportanceEfficiency) return;
+    pilot_.has_hidden_peak =
+        !PeakSearch(trial_, execution_).narrow_peaks(static_cast<int64_t>(samples_)).empty();
   }
 
  private:

@@ -27,6 +27,8 @@ struct Pilot {
   double wide_efficiency = 0;
   // Executions that the prior would seldom give move the answer by more than its standard error.
   bool rare_executions_matter = false;
+  // Draws from the prior or the wide prior seem to fit, but only because they miss a peak that matters.
+  bool has_hidden_peak = false;
   // How often an execution from the prior has the rarest of the values that are far rarer than their draw's
   // others.
   double rarest_value_frequency = 1;
@@ -36,6 +38,9 @@ struct Pilot {
 // For a model whose prior can be drawn from and weighed. All ranks get the same outcome.
 Pilot run_pilot(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
                 Cluster* cluster);
+
+// The effective share of the draws from which `auto` takes a proposal to fit.
+constexpr double kLeastImportanceEfficiency = 0.03;
 
 // The most paths that `auto` enumerates as its first choice.
 constexpr double kMostEnumeratedPaths = 1e6;

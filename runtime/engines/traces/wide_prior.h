@@ -33,6 +33,8 @@ class WidePrior {
   bool run();
   // The same, but with a wide draw at `index`, and elsewhere the values of `other` as far as its sites recur.
   bool run_beside(const Trace& other, size_t index);
+  // The same with no wide draw.
+  bool run_at(const Trace& other) { return run_beside(other, SIZE_MAX); }
 
   // Of the last run.
   [[nodiscard]] const Trace& trace() const { return trace_; }
