@@ -43,9 +43,9 @@ class Init(Case):
 
     def test_a_draw_whose_bound_is_left_open(self) -> None:
         source = "model m() { hi ~ Exponential(0.001); x ~ Uniform(0, hi); observe(Normal(x, 3000), 15000.0) }"
-        options = ["--method", "nuts", "--warmup", "0", "--samples", "4", "--max-depth", "1"]
-        self.assertGreater(self.summary(*self.command({"x": 15000}, *options, source=source))["variables"]["x"]["mean"],
-                           5000)
+        x = self.summary(*self.command({"x": 15000}, "--method", "nuts", source=source))["variables"]["x"]
+        self.assertLess(x["mcse"], 150)
+        self.assertAlmostEqual(x["mean"], 4439, delta=4.5 * x["mcse"])  # By quadrature.
 
     def test_a_start_for_each_chain(self) -> None:
         summary = self.summary(*self.command([{"x": 45}, {"x": -45}, {"x": 55}, {"x": 50}], "--method", "nuts"))
