@@ -253,7 +253,7 @@ void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std:
       "The posterior seems to have {} separate modes, near {}{}. The chains do not cross between them, so "
       "the "
       "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else try a prior that "
-      "chooses among them{}.",
+      "chooses among them{}. A thin curved ridge looks the same: centre the predictors.",
       modes.size(), list, named < modes.size() ? "; and others" : "", or_method(job.model(), {"ais"})));
 }
 
