@@ -18,7 +18,7 @@
 #include <future>
 
 #include "codegen/llvm_printer.h"
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc {
 namespace {

@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "ir/builder.h"
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc::density {
 

@@ -7,8 +7,8 @@
 #include <unordered_map>
 
 #include "elaborate/scope.h"
+#include "source/diagnostics.h"
 #include "syntax/ast.h"
-#include "syntax/diagnostics.h"
 
 namespace ppc {
 

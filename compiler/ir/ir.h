@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "syntax/source.h"
+#include "source/source.h"
 
 namespace ppc::ir {
 

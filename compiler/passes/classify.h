@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "ir/ir.h"
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "passes/dependence.h"
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc {
 

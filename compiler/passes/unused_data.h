@@ -1,7 +1,7 @@
 #pragma once
 
+#include "source/diagnostics.h"
 #include "syntax/ast.h"
-#include "syntax/diagnostics.h"
 #include "types/type.h"
 
 namespace ppc {

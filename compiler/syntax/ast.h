@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "syntax/source.h"
+#include "source/source.h"
 
 namespace ppc::ast {
 

@@ -5,6 +5,8 @@
 #include <clocale>
 #include <cwctype>
 
+#include "source/unicode.h"
+
 namespace ppc {
 namespace {
 
@@ -43,9 +45,9 @@ class Lexer {
 
  private:
   [[nodiscard]] char32_t peek(size_t bytes_ahead = 0) const {
-    return at_ + bytes_ahead < text_.size() ? code_point_at(text_, at_ + bytes_ahead).first : 0;
+    return at_ + bytes_ahead < text_.size() ? character_at(text_, at_ + bytes_ahead).code_point : 0;
   }
-  void advance() { at_ += std::max<size_t>(1, code_point_at(text_, at_).second); }
+  void advance() { at_ += std::max<size_t>(1, character_at(text_, at_).bytes); }
   [[nodiscard]] Span span() const {
     return {&file_, static_cast<uint32_t>(start_), static_cast<uint32_t>(at_)};
   }

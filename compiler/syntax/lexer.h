@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc {
 

@@ -6,6 +6,7 @@
 #include <fstream>
 #include <set>
 
+#include "source/unicode.h"
 #include "syntax/parser.h"
 
 namespace ppc {

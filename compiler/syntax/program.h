@@ -4,8 +4,8 @@
 #include <map>
 #include <unordered_map>
 
+#include "source/diagnostics.h"
 #include "syntax/ast.h"
-#include "syntax/diagnostics.h"
 
 namespace ppc {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 namespace ppc {
 namespace {

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "elaborate/elaborate.h"
+#include "source/unicode.h"
 #include "syntax/parser.h"
 
 namespace ppc {

@@ -29,7 +29,7 @@ void check_layers(const std::string& part, const std::vector<std::string>& layer
 }  // namespace
 
 TEST_CASE("a folder includes only those before it") {
-  check_layers("compiler", {"syntax", "ir", "types", "density", "elaborate", "passes", "codegen"});
+  check_layers("compiler", {"source", "syntax", "ir", "types", "density", "elaborate", "passes", "codegen"});
   check_layers("runtime", {"include", "model", "math", "random", "execution", "builtins", "engines",
                            "diagnostics", "io", "api", "cli"});
 }

@@ -2,10 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <string>
 #include <vector>
 
-#include "syntax/source.h"
+#include "source/source.h"
 
 namespace ppc {
 
@@ -45,6 +46,7 @@ class Diagnostics {
 
  private:
   std::vector<Diagnostic> all_;
+  std::set<std::pair<Span, Severity>> seen_;
   int errors_ = 0;
 };
 

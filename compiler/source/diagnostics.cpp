@@ -1,8 +1,10 @@
-#include "syntax/diagnostics.h"
+#include "source/diagnostics.h"
 
 #include <algorithm>
 #include <cctype>
 #include <numeric>
+
+#include "source/unicode.h"
 
 namespace ppc {
 namespace {
@@ -10,6 +12,9 @@ namespace {
 constexpr int kMostErrors = 50;
 constexpr size_t kWidestExcerpt = 160;
 
+// How many letters must be inserted, deleted, changed or swapped with the next to turn one name into the
+// other, whatever their case: the optimal string alignment distance. `row` holds the distances from the
+// first i letters of `a` to each prefix of `b`, and `old` and `older` are the two rows before it.
 size_t edit_distance(std::string_view a, std::string_view b) {
   const auto lower = [](char c) { return std::tolower(static_cast<unsigned char>(c)); };
   std::vector<size_t> older(b.size() + 1);
@@ -31,20 +36,28 @@ size_t edit_distance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
-bool continues_character(char c) { return (c & 0xC0) == 0x80; }
-
+// The span's line, or the part of a long line around it, with `^~~` under the span.
 std::string excerpt(const Span& span) {
   const std::string_view line = span.line_text();
-  const size_t at = span.begin - span.file->line_starts[span.line() - 1];
-  size_t from = line.size() > kWidestExcerpt && at > kWidestExcerpt / 2 ? at - kWidestExcerpt / 2 : 0;
-  while (from > 0 && continues_character(line[from])) --from;
+  const size_t marks_begin = span.begin - span.file->line_starts[span.line() - 1];
+  const size_t marks_end = marks_begin + (span.end - span.begin);
+  const bool is_far_in = line.size() > kWidestExcerpt && marks_begin > kWidestExcerpt / 2;
+  size_t begin = is_far_in ? marks_begin - kWidestExcerpt / 2 : 0;
+  while (begin > 0 && is_continuation_byte(line[begin])) --begin;
+  size_t end = std::min(line.size(), begin + kWidestExcerpt);
+  while (end < line.size() && is_continuation_byte(line[end])) ++end;
+
   std::string shown;
   std::string marks;
-  for (size_t i = from; i < line.size() && (i < from + kWidestExcerpt || continues_character(line[i])); ++i) {
-    shown += static_cast<unsigned char>(line[i]) < ' ' ? ' ' : line[i];
-    if (continues_character(line[i])) continue;
-    if (i < at) marks += ' ';
-    if (i >= at && i - at < span.end - span.begin) marks += i == at ? '^' : '~';
+  for (size_t i = begin; i < end; ++i) {
+    const bool is_control = static_cast<unsigned char>(line[i]) < ' ';
+    shown += is_control ? ' ' : line[i];
+    if (is_continuation_byte(line[i]) || i >= marks_end) continue;
+    if (i < marks_begin) {
+      marks += ' ';
+    } else {
+      marks += i == marks_begin ? '^' : '~';
+    }
   }
   if (marks.find('^') == std::string::npos) marks += '^';
   return "  " + shown + "\n  " + marks + "\n";
@@ -53,10 +66,9 @@ std::string excerpt(const Span& span) {
 }  // namespace
 
 void Diagnostics::add(Diagnostic diagnostic) {
-  const auto same = [&](const Diagnostic& other) {
-    return other.span == diagnostic.span && other.severity == diagnostic.severity;
-  };
-  if (diagnostic.message.empty() || std::ranges::any_of(all_, same)) return;
+  if (diagnostic.message.empty()) return;
+  const bool is_new = seen_.emplace(diagnostic.span, diagnostic.severity).second;
+  if (!is_new) return;
   if (diagnostic.is_error() && ++errors_ > kMostErrors) {
     throw LimitError{{diagnostic.span, "too many errors; the rest of the program is not checked"}};
   }
@@ -82,7 +94,8 @@ std::string render(const Diagnostic& diagnostic) {
 
 std::string suggest_name(std::string_view name, const std::vector<std::string>& candidates) {
   constexpr size_t kLongestName = 64;
-  size_t best = name.size() < 3 ? 1 : name.size() / 3 + 1;
+  constexpr size_t kLettersPerSlip = 3;
+  size_t best = name.size() / kLettersPerSlip + 1;
   std::string nearest;
   for (const std::string& candidate : candidates) {
     if (candidate.starts_with("__") || std::max(candidate.size(), name.size()) > kLongestName) continue;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -18,23 +17,21 @@ struct SourceFile {
   SourceFile(std::string file_path, std::string contents, bool prelude);
 };
 
+// The bytes of a file from `begin` up to `end`. Without a file, it stands for no place in particular.
 struct Span {
   const SourceFile* file = nullptr;
   uint32_t begin = 0;
   uint32_t end = 0;
 
-  [[nodiscard]] int line() const;
+  [[nodiscard]] int line() const;    // From 1.
   [[nodiscard]] int column() const;  // In characters, from 1.
   [[nodiscard]] std::string_view text() const;
   [[nodiscard]] std::string_view line_text() const;
   [[nodiscard]] bool in_prelude() const { return file != nullptr && file->is_prelude; }
+  [[nodiscard]] bool contains(const Span& inner) const {
+    return file == inner.file && begin <= inner.begin && inner.end <= end;
+  }
   auto operator<=>(const Span&) const = default;
 };
-
-// Turns a file as an editor saved it (byte-order mark, UTF-16, Windows-1252, CR) into plain UTF-8.
-std::string decode_source(std::string bytes);
-
-// The code point at `at` and its length in bytes, or length 0 if the bytes are no UTF-8.
-std::pair<char32_t, size_t> code_point_at(std::string_view text, size_t at);
 
 }  // namespace ppc
