@@ -1,6 +1,8 @@
 #include "engines/annealing/whitening.h"
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <utility>
 
@@ -16,15 +18,25 @@ double dot(const double* a, const double* b, size_t size) {
   return sum;
 }
 
+// In such a unit the squares of the numbers neither overflow nor underflow, and dividing by it is exact.
+double power_of_two_near_largest(const std::vector<double>& numbers) {
+  double largest = std::numeric_limits<double>::min();
+  for (const double number : numbers) largest = std::max(largest, std::abs(number));
+  return std::ldexp(1, std::ilogb(largest));
+}
+
 }  // namespace
 
 std::vector<double> covariance_factor(std::span<const std::vector<double>> positions) {
   const auto count = static_cast<double>(positions.size());
   std::vector<std::vector<double>> deviations(positions[0].size());
+  std::vector<double> units;
   for (size_t i = 0; i < deviations.size(); ++i) {
     for (const std::vector<double>& position : positions) deviations[i].push_back(position[i]);
     const double mean = std::reduce(deviations[i].begin(), deviations[i].end()) / count;
     for (double& x : deviations[i]) x -= mean;
+    units.push_back(power_of_two_near_largest(deviations[i]));
+    for (double& x : deviations[i]) x /= units[i];
   }
   const auto covariance = [&](size_t i, size_t j) {
     return dot(deviations[i].data(), deviations[j].data(), positions.size()) / count;
@@ -40,6 +52,10 @@ std::vector<double> covariance_factor(std::span<const std::vector<double>> posit
     const double rest = variance - dot(factor.data() + row, factor.data() + row, i);
     if (!(rest > 1e-12 * variance) || std::isinf(rest)) return {};
     factor.push_back(std::sqrt(rest));
+  }
+  auto entry = factor.begin();
+  for (size_t i = 0; i < units.size(); ++i) {
+    for (size_t j = 0; j <= i; ++j) *entry++ *= units[i];
   }
   return factor;
 }
