@@ -81,7 +81,11 @@ class Polisher {
 
   bool escapes() {
     const Vector& position = top().position;
-    if ((position.array().abs() > 1e100).any()) return true;
+    for (Eigen::Index i = 0; i < position.size(); ++i) {
+      const double spread = survey_.prior_spreads[i];
+      const double unit = std::isinf(spread) ? 1 : std::max(spread, 1.0);
+      if (std::abs(position[i]) / unit > 1e100) return true;
+    }
     try {
       space_.constrain(starts::from_eigen(position));
     } catch (const Error&) {

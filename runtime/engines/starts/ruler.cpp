@@ -15,7 +15,9 @@ constexpr double kMostGrowth = 1e3;
 constexpr double kSettledChange = 4;
 // The logarithm of a bounded draw is straight in its tails, which is no sign of a wide density.
 constexpr double kWidestBounded = 2;
-constexpr double kWidest = 1e100;
+constexpr double kWidestWithoutPrior = 1e100;
+// As a share of the prior's width. One measurement could not make up for a guess that is further off.
+constexpr double kLeastFirstGuess = 1e-24;
 
 Vector random_signs(Eigen::Index size, Rng& rng) {
   Vector signs(size);
@@ -26,11 +28,15 @@ Vector random_signs(Eigen::Index size, Rng& rng) {
 }  // namespace
 
 Ruler::Ruler(Landscape& landscape, const std::vector<double>& prior_spreads)
-    : landscape_(landscape), widest_((2 * to_eigen(prior_spreads)).cwiseMin(kWidest)) {
+    : landscape_(landscape), widest_(2 * to_eigen(prior_spreads)), first_guess_(widest_.size()) {
   const Eigen::Index size = widest_.size();
   Rng& rng = landscape.rng();
   for (Eigen::Index i = 0; i < size; ++i) {
+    if (std::isinf(widest_[i])) widest_[i] = kWidestWithoutPrior;
     if (landscape.space().is_bounded(i)) widest_[i] = std::min(widest_[i], kWidestBounded);
+    first_guess_[i] = std::min(widest_[i], 1.0);
+    if (std::isfinite(prior_spreads[i]))
+      first_guess_[i] = std::max(first_guess_[i], kLeastFirstGuess * widest_[i]);
     if (size <= kMostAxesProbed) directions_.emplace_back(Vector::Unit(size, i));
   }
   for (int k = 0; size > kMostAxesProbed && k < kRandomDirections; ++k)

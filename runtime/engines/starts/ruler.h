@@ -15,7 +15,7 @@ class Ruler {
   // The priors' spreads bound the scales where the density is straight.
   Ruler(Landscape& landscape, const std::vector<double>& prior_spreads);
 
-  [[nodiscard]] Vector first_guess() const { return widest_.cwiseMin(1); }
+  [[nodiscard]] const Vector& first_guess() const { return first_guess_; }
   // Improves a guess. A coordinate whose scale is 0 is held fixed.
   [[nodiscard]] Vector measure(const Point& at, Vector scales) const;
 
@@ -29,6 +29,7 @@ class Ruler {
 
   Landscape& landscape_;
   Vector widest_;
+  Vector first_guess_;
   // All points are measured with the same ones, so that their errors cancel in a comparison.
   std::vector<Vector> directions_;
   std::vector<Vector> corners_;
