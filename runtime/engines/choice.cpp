@@ -17,6 +17,8 @@ constexpr double kMostStandInDraws = 2e7;
 constexpr double kLeastStandInEss = 100;
 constexpr int64_t kMostAnnealedSamples = 1000;
 constexpr double kMostAnnealedDraws = 48;
+// Each sample of `summed` goes through all the values of every draw.
+constexpr double kMostSummedValues = 1e6;
 constexpr const char* kHiddenPeakReason = "the posterior has a peak that draws from the prior would miss";
 
 bool serves(const Method& method, Command command) {
@@ -111,7 +113,7 @@ class Ranking {
     // The compiler could not show it, but NUTS checks the order at every step.
     if (!model_.description.hard_constraint && pilot_.has_one_order)
       add("nuts", "the model has a gradient, and its weight had one order in all trial runs");
-    add("summed", "the compiler has summed out every draw");
+    if (pilot_.widest_range <= kMostSummedValues) add("summed", "the compiler has summed out every draw");
     if (suits_particles()) {
       add(std::ranges::any_of(sites_, &Site::is_real) ? "ipmcmc" : "smc",
           "many discrete draws depend on one another, and the prior alone rarely fits the data");

@@ -135,19 +135,27 @@ class Trials {
 
  private:
   void try_prior() {
-    double paths = 1;
-    execution_.engine = &paths;
-    execution_.choose = [](PpcContext* context, int64_t /*site*/, double lower, double upper) {
-      *static_cast<double*>(Execution::of(context).engine) *= upper - lower + 1;
+    struct Ranges {
+      double product = 1;
+      double widest = 1;
+    } ranges;
+    execution_.engine = &ranges;
+    execution_.choose = [](PpcContext* context, int64_t site, double lower, double upper) {
+      const Execution& execution = Execution::of(context);
+      Ranges& seen = *static_cast<Ranges*>(execution.engine);
+      const double values = upper - lower + 1;
+      seen.product *= values;
+      if (execution.model().description.sites[site].finite) seen.widest = std::max(seen.widest, values);
       return false;
     };
     for (int runs = 1; runs <= kPriorRuns && trial_.may_go_on(); ++runs) {
-      paths = 1;
+      ranges.product = 1;
       if (execution_.run()) {
         from_prior_.add(execution_.log_weight, execution_.order);
         orders_.insert(execution_.order);
       }
-      pilot_.most_paths = std::max(pilot_.most_paths, paths);
+      pilot_.most_paths = std::max(pilot_.most_paths, ranges.product);
+      pilot_.widest_range = ranges.widest;
       pilot_.has_one_order = from_prior_.samples() >= runs / 4 && orders_.size() == 1;
       // One run always has all the weight, which says nothing.
       pilot_.efficiency = std::max(from_prior_.effective_size() - 1, 0.0) / runs;

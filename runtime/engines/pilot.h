@@ -18,7 +18,8 @@ struct Evidence {
 
 // Plain data, so that it can travel between ranks.
 struct Pilot {
-  double most_paths = 1;  // The largest product of the ranges of one execution's draws.
+  double most_paths = 1;    // The largest product of the ranges of one execution's draws.
+  double widest_range = 1;  // The most values that one finite draw had.
   PathCount paths = PathCount::kEndless;
   double mean_draws = 0;
   bool has_one_order = false;
