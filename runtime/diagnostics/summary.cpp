@@ -191,6 +191,23 @@ bool has_failed_to_mix(const Summary& summary) {
          });
 }
 
+std::string describe_disagreement(const Description& description, const std::string& names, double rhat) {
+  // Where the variance within each chain is zero, R-hat is infinite but for rounding.
+  constexpr double kRhatOfFrozenChains = 1e9;
+  if (rhat > kRhatOfFrozenChains) {
+    return fmt::format(
+        "R-hat is above {} for {}: each chain kept one value throughout, and they differ, so the estimates "
+        "are wrong. If a hard constraint lets draws change only together, compute one of them from the "
+        "others, or observe with some noise. Otherwise the posterior may have several modes.",
+        kLargestRhat, names);
+  }
+  const bool has_flat_prior = std::ranges::any_of(description.sites, &Site::improper);
+  return fmt::format(
+      "R-hat is above {} for {} (at worst {:.3f}): the chains disagree, so the estimates may be wrong. Try "
+      "more --warmup and --samples; if that does not help, the posterior may have several modes{}.",
+      kLargestRhat, names, rhat, has_flat_prior ? ", or a flat prior may leave it improper" : "");
+}
+
 void add_warnings(const BoundModel& model, const DrawStore& store, Summary& summary) {
   const Description& description = model.description;
   std::vector<std::string>& warnings = summary.findings.warnings;
@@ -213,12 +230,7 @@ void add_warnings(const BoundModel& model, const DrawStore& store, Summary& summ
   if (store.kind() != DrawKind::kChains) return;
   summary.findings.unreliable |= has_failed_to_mix(summary);
   if (const auto found = offenders(summary, kLargestRhat, [](const auto& v) { return v.rhat.value_or(1); })) {
-    warnings.push_back(fmt::format(
-        "R-hat is above {} for {} (at worst {:.3f}): the chains disagree, so the estimates may be wrong. Try "
-        "more --warmup and --samples; if that does not help, the posterior may have several modes{}.",
-        kLargestRhat, found->second, found->first->rhat.value_or(NAN),
-        std::ranges::any_of(description.sites, &Site::improper) ? ", or a flat prior may leave it improper"
-                                                                : ""));
+    warnings.push_back(describe_disagreement(description, found->second, found->first->rhat.value_or(NAN)));
   }
   const auto scarcity = [](const VariableSummary& v) {
     return -std::min(v.ess.value_or(INFINITY), v.ess_tail.value_or(INFINITY));

@@ -110,11 +110,13 @@ void warn_of_bias(Job& job, const std::vector<Totals>& chains) {
       {"step_size", mean(kStep)}, {"friction", mean(kFriction)}, {"kinetic_temperature", mean(kTemperature)}};
   const double allowed = 0.1 + 6 / std::sqrt(static_cast<double>(job.settings().samples));
   if (mean(kNoiseShare) > 0.3 || !(std::abs(mean(kTemperature) - 1) < allowed)) {
-    job.warn(fmt::format(
-        "Gradient noise or too long a step is biasing the result: noise supplies {:.0f}% of the heat, and "
-        "the "
-        "kinetic temperature is {:.2f} where it should be 1. Try --step-size {:.2g}, or more --friction.",
-        100 * mean(kNoiseShare), mean(kTemperature), mean(kStep) / 4));
+    const double temperature = std::isnan(mean(kTemperature)) ? INFINITY : mean(kTemperature);
+    job.warn(
+        fmt::format("Gradient noise or too long a step is biasing the result: gradient noise is {:.3g}% of "
+                    "the noise that "
+                    "the sampler injects, and the kinetic temperature is {:.3g} where it should be 1. Try "
+                    "--step-size {:.2g}, or more --friction.",
+                    std::round(100 * mean(kNoiseShare)), temperature, mean(kStep) / 4));
   }
   if (mean(kFailures) > 0.002) {
     job.warn(fmt::format(

@@ -32,6 +32,10 @@ std::string whole(std::optional<double> value) {
   return value && !std::isnan(*value) ? fmt::format("{:.0f}", *value) : "-";
 }
 
+std::string rhat_text(std::optional<double> rhat) {
+  return rhat && *rhat < 100 ? fmt::format("{:.3f}", *rhat) : number(rhat, 3);
+}
+
 // Enough digits to show the spread, as of a year 2024.3 ± 0.2.
 int digits_for(double value, std::optional<double> spread) {
   if (!spread || *spread == 0) return 6;
@@ -94,7 +98,7 @@ std::string posterior_table(const Summary& summary, const TableStyle& style) {
     const int digits = digits_for(v.mean, v.sd);
     rows.push_back({v.name, number(v.mean, digits), number(v.sd, 3), number(v.mcse, 2), number(v.q5, digits),
                     number(v.q50, digits), number(v.q95, digits), whole(v.ess), whole(v.ess_tail),
-                    v.rhat ? fmt::format("{:.3f}", *v.rhat) : "-"});
+                    rhat_text(v.rhat)});
   }
   return fit(std::move(rows), {"ess_tail", "mcse", "50%", "5%", "95%", "ess"}, style);
 }
