@@ -1,5 +1,5 @@
 # One object library a folder. A folder may use only those before it.
-set(layers model math random execution builtins engines diagnostics io api cli)
+set(layers model math random execution builtins engines diagnostics input output api cli)
 
 # The stiff ODE solver. Its archive is linked into the objects that ship, so models need no library for it.
 find_library(PPC_CVODES libsundials_cvodes.a REQUIRED)
@@ -29,10 +29,10 @@ endforeach()
 
 target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
 
-file(READ io/report_page.html report_page)
+file(READ output/report_page.html report_page)
 file(CONFIGURE OUTPUT report_page.inc CONTENT "R\"html(@report_page@)html\"\n" @ONLY)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS io/report_page.html)
-target_include_directories(ppc_runtime_io PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS output/report_page.html)
+target_include_directories(ppc_runtime_output PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 # What ships is linked ahead of time into single objects, laid out in the build tree as when installed.
 # That hides the runtime's dependencies from applications, and leaves little to do when a model is linked.
@@ -41,7 +41,7 @@ file(MAKE_DIRECTORY ${library_dir})
 function(ppc_prelink output)
   set(objects)
   set(targets)
-  foreach(layer IN ITEMS model math random execution builtins engines diagnostics io ${ARGN})
+  foreach(layer IN ITEMS model math random execution builtins engines diagnostics input output ${ARGN})
     list(APPEND objects $<TARGET_OBJECTS:ppc_runtime_${layer}>)
     list(APPEND targets ppc_runtime_${layer})
   endforeach()

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "diagnostics/result_columns.h"
-#include "engines/draws.h"
-#include "io/data_set.h"
+#include "engines/job/draws.h"
+#include "input/data_set.h"
 #include "ppc/ppc.h"
 
 namespace ppc::api {

@@ -5,7 +5,7 @@
 #include <new>
 
 #include "api/session.h"
-#include "io/json_reader.h"
+#include "input/json_reader.h"
 
 using ppc::api::Session;
 

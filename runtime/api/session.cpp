@@ -5,13 +5,13 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engines/form.h"
-#include "io/cell.h"
-#include "io/draw_point.h"
-#include "io/json_reader.h"
-#include "io/json_tree.h"
-#include "io/summary_text.h"
+#include "engines/choice/form.h"
+#include "input/cell.h"
+#include "input/draw_point.h"
+#include "input/json_reader.h"
+#include "input/json_tree.h"
 #include "model/processor.h"
+#include "output/summary_text.h"
 
 namespace ppc::api {
 namespace {

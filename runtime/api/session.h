@@ -8,7 +8,7 @@
 #include <string>
 
 #include "api/run.h"
-#include "engines/unconstrained_space.h"
+#include "engines/common/unconstrained_space.h"
 
 namespace ppc::api {
 

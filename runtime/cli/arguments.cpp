@@ -8,8 +8,8 @@
 #include <CLI/Formatter.hpp>
 #include <map>
 
-#include "engines/choice.h"
-#include "io/text.h"
+#include "engines/choice/choice.h"
+#include "input/text.h"
 
 namespace ppc::cli {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "engines/settings.h"
-#include "io/data_set.h"
+#include "engines/job/settings.h"
+#include "input/data_set.h"
 
 namespace ppc::cli {
 

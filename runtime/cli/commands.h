@@ -3,7 +3,7 @@
 
 #include "cli/arguments.h"
 #include "cli/console.h"
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 
 namespace ppc::cli {
 

@@ -8,7 +8,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "io/cell.h"
+#include "input/cell.h"
 
 namespace ppc::cli {
 namespace {

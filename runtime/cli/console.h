@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "io/summary_text.h"
+#include "output/summary_text.h"
 
 namespace ppc::cli {
 

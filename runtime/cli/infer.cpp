@@ -6,9 +6,9 @@
 
 #include "cli/commands.h"
 #include "diagnostics/attempts.h"
-#include "io/draw_files.h"
-#include "io/output_file.h"
-#include "io/report.h"
+#include "output/draw_files.h"
+#include "output/output_file.h"
+#include "output/report.h"
 
 namespace ppc::cli {
 namespace {

@@ -4,9 +4,9 @@
 #include <set>
 
 #include "cli/commands.h"
-#include "engines/choice.h"
-#include "io/json_writer.h"
-#include "io/output_file.h"
+#include "engines/choice/choice.h"
+#include "output/json_writer.h"
+#include "output/output_file.h"
 
 namespace ppc::cli {
 namespace {

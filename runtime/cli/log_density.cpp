@@ -3,9 +3,9 @@
 #include <cmath>
 
 #include "cli/commands.h"
-#include "io/draw_point.h"
-#include "io/json_writer.h"
-#include "io/output_file.h"
+#include "input/draw_point.h"
+#include "output/json_writer.h"
+#include "output/output_file.h"
 
 namespace ppc::cli {
 namespace {

@@ -7,11 +7,11 @@
 
 #include "cli/commands.h"
 #include "cli/network.h"
-#include "engines/form.h"
-#include "io/draw_point.h"
-#include "io/json_reader.h"
-#include "io/output_file.h"
+#include "engines/choice/form.h"
+#include "input/draw_point.h"
+#include "input/json_reader.h"
 #include "model/processor.h"
+#include "output/output_file.h"
 
 namespace ppc::cli {
 namespace {

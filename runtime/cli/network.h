@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 
 namespace ppc::cli {
 

@@ -6,7 +6,7 @@
 #include <iterator>
 #include <utility>
 
-#include "engines/message.h"
+#include "engines/job/message.h"
 
 namespace ppc {
 

@@ -8,7 +8,7 @@
 
 #include "diagnostics/convergence.h"
 #include "diagnostics/pareto.h"
-#include "engines/advice.h"
+#include "engines/common/advice.h"
 #include "execution/thread_pool.h"
 
 namespace ppc {

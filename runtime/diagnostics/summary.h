@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "diagnostics/draw_store.h"
-#include "engines/choice.h"
+#include "engines/choice/choice.h"
 
 namespace ppc {
 

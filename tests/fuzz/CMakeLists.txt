@@ -13,7 +13,7 @@ endfunction()
 
 # Only the readers, so that a fuzzing build need not compile the engines.
 set(readers cell csv_reader csv_records data_set json_reader json_tree text)
-list(TRANSFORM readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/runtime/io/\\0.cpp")
+list(TRANSFORM readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/runtime/input/\\0.cpp")
 if(PPC_SANITIZE MATCHES fuzzer)
   add_library(ppc_readers STATIC ${readers})
   target_link_libraries(ppc_readers PUBLIC ppc_runtime_model)

@@ -2,7 +2,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "io/json_reader.h"
+#include "input/json_reader.h"
 #include "model/error.h"
 
 namespace {

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "engines/annealing/walker.h"
-#include "engines/coordinates.h"
+#include "engines/common/coordinates.h"
 
 namespace ppc::annealing {
 namespace {

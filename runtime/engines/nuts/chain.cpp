@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "engines/totals.h"
+#include "engines/job/totals.h"
 
 namespace ppc::nuts {
 namespace {

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "engines/common/unconstrained_space.h"
 #include "engines/nuts/metric.h"
-#include "engines/unconstrained_space.h"
 
 namespace ppc::nuts {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engines/advice.h"
+#include "engines/common/advice.h"
 
 namespace ppc::nuts {
 namespace {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 
 namespace ppc {
 

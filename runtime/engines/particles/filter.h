@@ -5,9 +5,9 @@
 #include <span>
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/common/weight_tally.h"
+#include "engines/job/engine.h"
 #include "engines/particles/stages.h"
-#include "engines/weight_tally.h"
 #include "execution/thread_pool.h"
 
 namespace ppc {

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 #include "engines/particles/room.h"
 
 namespace ppc {

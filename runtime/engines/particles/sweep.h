@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <vector>
 
+#include "engines/common/weight_tally.h"
 #include "engines/particles/stages.h"
 #include "engines/traces/trace.h"
-#include "engines/weight_tally.h"
 
 namespace ppc {
 

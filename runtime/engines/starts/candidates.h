@@ -9,8 +9,8 @@
 #include <optional>
 #include <vector>
 
-#include "engines/settings.h"
-#include "engines/unconstrained_space.h"
+#include "engines/common/unconstrained_space.h"
+#include "engines/job/settings.h"
 
 namespace ppc::starts {
 

@@ -4,8 +4,8 @@
 #include <Eigen/Core>
 #include <optional>
 
-#include "engines/engine.h"
-#include "engines/unconstrained_space.h"
+#include "engines/common/unconstrained_space.h"
+#include "engines/job/engine.h"
 
 namespace ppc::starts {
 

@@ -6,10 +6,10 @@
 #include <set>
 #include <utility>
 
+#include "engines/job/totals.h"
 #include "engines/starts/axis_scan.h"
 #include "engines/starts/climber.h"
 #include "engines/starts/pool.h"
-#include "engines/totals.h"
 
 namespace ppc::starts {
 namespace {

@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 
 namespace ppc::starts {
 

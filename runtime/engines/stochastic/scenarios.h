@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

@@ -8,7 +8,7 @@
 #include <numeric>
 #include <optional>
 
-#include "engines/traces/trial_execution.h"
+#include "engines/common/trial_execution.h"
 #include "engines/traces/wide_prior.h"
 
 namespace ppc {

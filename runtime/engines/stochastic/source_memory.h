@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 
 namespace ppc {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "engines/coordinates.h"
+#include "engines/common/coordinates.h"
 #include "engines/traces/proposer.h"
 #include "math/log_sum.h"
 #include "model/error.h"

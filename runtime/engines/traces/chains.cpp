@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "engines/advice.h"
+#include "engines/common/advice.h"
 
 namespace ppc {
 namespace {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 #include "engines/traces/starts.h"
 #include "engines/traces/trace.h"
 

@@ -4,9 +4,9 @@
 
 #include <cmath>
 
-#include "engines/coordinates.h"
-#include "engines/initial_values.h"
-#include "engines/unconstrained_space.h"
+#include "engines/common/coordinates.h"
+#include "engines/common/unconstrained_space.h"
+#include "engines/job/initial_values.h"
 
 namespace ppc {
 namespace {

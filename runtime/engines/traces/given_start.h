@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
-#include "engines/engine.h"
-#include "engines/traces/trial_execution.h"
+#include "engines/common/trial_execution.h"
+#include "engines/job/engine.h"
 #include "engines/traces/wide_prior.h"
 
 namespace ppc {

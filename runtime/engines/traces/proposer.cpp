@@ -5,7 +5,7 @@
 #include <ranges>
 #include <utility>
 
-#include "engines/coordinates.h"
+#include "engines/common/coordinates.h"
 #include "math/log_sum.h"
 
 namespace ppc {

@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
-#include "engines/obstacles.h"
+#include "engines/common/obstacles.h"
+#include "engines/common/unconstrained_space.h"
 #include "engines/particles/sweep.h"
 #include "engines/traces/given_start.h"
 #include "engines/traces/lowest_order.h"
 #include "engines/traces/proposer.h"
-#include "engines/unconstrained_space.h"
 
 namespace ppc {
 namespace {

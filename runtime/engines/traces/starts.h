@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "engines/engine.h"
+#include "engines/job/engine.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

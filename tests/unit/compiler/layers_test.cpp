@@ -31,5 +31,5 @@ void check_layers(const std::string& part, const std::vector<std::string>& layer
 TEST_CASE("a folder includes only those before it") {
   check_layers("compiler", {"source", "syntax", "ir", "types", "density", "elaborate", "passes", "codegen"});
   check_layers("runtime", {"include", "model", "math", "random", "execution", "builtins", "engines",
-                           "diagnostics", "io", "api", "cli"});
+                           "diagnostics", "input", "output", "api", "cli"});
 }

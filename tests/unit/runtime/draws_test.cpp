@@ -1,4 +1,4 @@
-#include "engines/draws.h"
+#include "engines/job/draws.h"
 
 #include <doctest/doctest.h>
 

@@ -1,0 +1,205 @@
+// Annealed importance sampling (Neal 2001).
+#include "engines/annealing/ais.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "engines/annealing/plan.h"
+#include "engines/common/obstacles.h"
+#include "engines/common/unconstrained_space.h"
+#include "engines/methods.h"
+
+namespace ppc {
+namespace {
+
+using annealing::Plan;
+using annealing::Point;
+
+bool uses_gradients(const Job& job) {
+  const Description& description = job.description();
+  const bool possible = has_only_coordinates(job.model());
+  const std::string kernel = job.options().word("kernel", {"auto", "hmc", "mh"});
+  if (kernel == "hmc" && !possible)
+    throw Error("--kernel hmc needs a gradient, and only real draws; use --kernel mh");
+  return kernel == "hmc" || (kernel == "auto" && possible && !description.hard_constraint);
+}
+
+annealing::PlanRequest read_request(const MethodOptions& options) {
+  annealing::PlanRequest request;
+  const std::string spacing = options.word("schedule", {"adaptive", "linear", "geometric"});
+  if (spacing != "adaptive")
+    request.spacing = spacing == "linear" ? annealing::Spacing::kLinear : annealing::Spacing::kGeometric;
+  if (options.has("temperatures")) request.temperatures = options.integer("temperatures", 1, 1, 10000000);
+  return request;
+}
+
+int64_t read_moves(const Job& job) { return job.options().integer("moves", 1, 1, 1000000); }
+
+struct Worker {
+  Worker(Job& job, annealing::Target target)
+      : execution(job.model(), job.environment()),
+        walker(uses_gradients(job) ? make_hamiltonian_walker(execution, target)
+                                   : make_single_site_walker(execution, target)) {}
+
+  // Leaves the sample in `point`, and gives its log weight.
+  double sample(const Plan& plan, int64_t moves) {
+    uint64_t possible = 0;
+    for (int64_t i = 0; i < plan.prior_draws; ++i) {
+      walker->draw_from_prior(candidate);
+      if (plan.start.log_factor(candidate.score, plan.order) > kLogZero &&
+          execution.rng.below(++possible) == 0) {
+        std::swap(point, candidate);
+      }
+    }
+    double log_weight = std::log(static_cast<double>(possible) / static_cast<double>(plan.prior_draws));
+    const annealing::Temperature* before = &plan.start;
+    for (const auto& [temperature, tuning] : plan.steps) {
+      if (!(log_weight > kLogZero)) return kLogZero;
+      execution.check_interruption();
+      log_weight +=
+          temperature.log_factor(point.score, plan.order) - before->log_factor(point.score, plan.order);
+      for (int64_t i = 0; i < moves && log_weight > kLogZero; ++i)
+        walker->move(point, temperature, plan.tunings[tuning]);
+      before = &temperature;
+    }
+    return log_weight;
+  }
+
+  Execution execution;
+  std::unique_ptr<annealing::Walker> walker;
+  Point point;
+  Point candidate;
+};
+
+// The plan counts on kernels that mix at once. Slow ones show in the uneven weights of a few trial samples.
+void refine_for_slow_kernels(Plan& plan, Worker& worker, int64_t moves) {
+  constexpr int kTrials = 32;
+  constexpr int kMostDoublings = 3;
+  constexpr double kLeastEffectiveShare = 0.3;
+  for (int doubling = 0; doubling < kMostDoublings; ++doubling) {
+    LogSum weights;
+    double possible = 0;  // More temperatures would not help the others.
+    for (int i = 0; i < kTrials; ++i) {
+      const double log_weight = worker.sample(plan, moves);
+      weights.add(log_weight);
+      possible += log_weight > kLogZero ? 1 : 0;
+    }
+    if (!(weights.effective_size() < kLeastEffectiveShare * possible)) return;
+    refine(plan, 2);
+  }
+}
+
+// Adds to `outcome`. Gives a lower order than the plan's, if a sample met one.
+std::optional<int64_t> follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples,
+                                   uint64_t stream, bool yields_draws, Annealed& outcome) {
+  const int64_t moves = read_moves(job);
+  std::vector<std::unique_ptr<Worker>> workers(job.settings().threads);
+  std::optional<int64_t> lower;
+  // Totals: the tally, the evaluations, and any lower order.
+  const auto block = [&](Work& work) {
+    std::unique_ptr<Worker>& worker = workers[work.worker];
+    if (!worker) worker = std::make_unique<Worker>(job, target);
+    annealing::Walker& walker = *worker->walker;
+    worker->execution.rng = Rng(job.settings().seed, work.index + 1, stream);
+    walker.order = plan.order;
+    WeightTally tally;
+    for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
+      const double log_weight = worker->sample(plan, moves);
+      if (log_weight == INFINITY) throw Error("annealing met a weight or a result that is not finite");
+      tally.add(log_weight, plan.order);
+      if (!yields_draws || !(log_weight > kLogZero)) continue;
+      if (const PpcWord* result = walker.result_at(worker->point))
+        work.draws.put_weighted(result, log_weight, plan.order);
+    }
+    work.faults = count_of(worker->execution.take_incidents());
+    work.totals = tally.pack();
+    work.totals.push_back(static_cast<double>(std::exchange(walker.evaluations, 0)));
+    if (const auto seen = std::exchange(walker.lower_order_seen, std::nullopt))
+      work.totals.push_back(static_cast<double>(*seen));
+  };
+  job.begin_phase("annealing", samples);
+  job.run_blocks(samples, std::clamp<int64_t>(samples / 128, 1, 64), block, [&](const Totals& totals) {
+    if (totals.empty()) return;
+    outcome.tally.merge(totals);
+    outcome.evaluations += static_cast<int64_t>(totals[WeightTally::kPackedSize]);
+    if (totals.size() > WeightTally::kPackedSize + 1)
+      lower = std::min(lower.value_or(plan.order), static_cast<int64_t>(totals.back()));
+  });
+  return lower;
+}
+
+void run(Job& job) {
+  const Annealed annealed = anneal(job, {}, job.settings().samples, 0, true);
+  const WeightTally& tally = annealed.tally;
+  if (tally.is_zero()) {
+    if (job.stopping()) return;
+    throw NoAnswer("annealing found no execution with weight; most often because of " +
+                   explain_zero_weights(job.description(), annealed.pilot_incidents));
+  }
+  job.findings.log_evidence = tally.log_mean();
+  job.findings.figures = {{"log_evidence_se", tally.relative_error()},
+                          {"weight_ess", tally.effective_size()},
+                          {"temperatures", annealed.temperatures},
+                          {"density_evaluations", annealed.evaluations}};
+  if (tally.effective_size() < std::min(100.0, static_cast<double>(tally.samples()) / 4)) {
+    job.warn_of_failure(fmt::format(
+        "A few weights dominate: {} samples are worth about {:.0f}, so the estimates and their errors are "
+        "unreliable. Try --temperatures {}, or more --moves.",
+        tally.samples(), tally.effective_size(), 4 * annealed.temperatures));
+  }
+}
+
+}  // namespace
+
+bool has_only_coordinates(const BoundModel& model) {
+  const std::vector<Site>& sites = model.description.sites;
+  return model.code->gradient != nullptr && !sites.empty() && std::ranges::all_of(sites, &Site::is_real);
+}
+
+Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, bool yields_draws) {
+  constexpr uint64_t kMostRounds = 8;
+  annealing::PlanRequest request = read_request(job.options());
+  Annealed outcome;
+  for (uint64_t round = 0; round < kMostRounds; ++round) {
+    Worker pilot(job, target);
+    pilot.execution.rng = Rng(job.settings().seed, 0, stream * kMostRounds + round);
+    std::optional<Plan> plan = make_plan(*pilot.walker, pilot.execution, request);
+    if (plan && !request.temperatures) refine_for_slow_kernels(*plan, pilot, read_moves(job));
+    outcome.evaluations += pilot.walker->evaluations;
+    outcome.pilot_incidents = pilot.execution.take_incidents();
+    outcome.tally = {};
+    if (!plan && round == 0) return outcome;
+    if (!plan) break;
+    outcome.temperatures = std::ssize(plan->steps);
+    request.order = pilot.walker->lower_order_seen;
+    if (!request.order)
+      request.order =
+          follow_plan(job, *plan, target, samples, stream * kMostRounds + round, yields_draws, outcome);
+    if (!request.order) return outcome;
+    if (yields_draws) job.restart();
+  }
+  throw NoAnswer(
+      "executions of the lowest order are too rare under the prior to anneal from; try --method rmh");
+}
+
+std::vector<OptionHelp> annealing_options() {
+  return {{"kernel", "auto, hmc, or mh for single-site random walks"},
+          {"schedule", "adaptive, linear or geometric temperatures"},
+          {"temperatures", "about how many (chosen from the pilot)"},
+          {"moves", "transitions at each temperature (1)"}};
+}
+
+Method ais_method() {
+  return {.name = "ais",
+          .summary = "annealed importance sampling, for the evidence",
+          .draws = DrawKind::kWeighted,
+          .spreads_over_ranks = true,
+          .options = annealing_options(),
+          .obstacle = unweighable_draw,
+          .run = run};
+}
+
+}  // namespace ppc

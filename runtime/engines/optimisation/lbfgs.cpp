@@ -1,0 +1,234 @@
+// The mode of a smooth model. The search in starts/ finds the basins, and L-BFGS climbs the best to their
+// tops.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "engines/common/obstacles.h"
+#include "engines/methods.h"
+#include "engines/optimisation/mode.h"
+#include "engines/starts/climber.h"
+#include "engines/starts/survey.h"
+
+namespace ppc {
+namespace {
+
+using starts::Point;
+using starts::Vector;
+
+constexpr int kMostRounds = 30;
+constexpr int64_t kEvaluationsPerSample = 10;
+constexpr double kTolerance = 1e-15;
+constexpr Eigen::Index kMostProbedCoordinates = 100;
+// A lower mode is worth a word if it has at least about 1% of the best one's density, or of its mass.
+constexpr double kComparableLog = 4.6;
+
+class Polisher {
+ public:
+  Polisher(const Job& job, Execution& execution, const starts::Survey& survey, const starts::Start& start)
+      : survey_(survey),
+        start_(start),
+        budget_(kEvaluationsPerSample * job.settings().samples),
+        space_(execution),
+        landscape_(job, execution, space_),
+        ruler_(landscape_, survey.prior_spreads),
+        climber_(landscape_, ruler_, landscape_.at(starts::to_eigen(start.position)),
+                 starts::to_eigen(start.scales)) {
+    landscape_.fix_order(survey.order);
+  }
+
+  Summit run() {
+    // The climb ends at a kink or a wall too. Probing each axis gets it further.
+    bool settled = false;
+    for (int round = 0; round < kMostRounds && !settled && has_budget(); ++round) {
+      const double before = top().log_density;
+      climb();
+      probe_axes();
+      settled = top().log_density - before < 1e-9 + 1e-13 * std::abs(before);
+    }
+    // The search passes over faults, but one that stops a run must do so right beside the mode.
+    space_.run_at(starts::from_eigen(top().position));
+    const Verdict verdict = escapes() ? Verdict::kUnbounded
+                            : settled ? Verdict::kConverged
+                                      : Verdict::kUnfinished;
+    return {top().log_density, survey_.order, landscape_.evaluations(), verdict,
+            starts::from_eigen(top().position)};
+  }
+
+ private:
+  [[nodiscard]] const Point& top() const { return climber_.point(); }
+  [[nodiscard]] bool has_budget() const { return landscape_.evaluations() < budget_; }
+
+  void climb() {
+    constexpr int kMostIdleAdvances = 3;
+    for (int idle = 0; idle < kMostIdleAdvances && has_budget();) {
+      const double before = top().log_density;
+      if (climber_.advance(kTolerance)) return;
+      idle = top().log_density - before > 1e-14 * (1 + std::abs(before)) ? 0 : idle + 1;
+    }
+  }
+
+  void probe_axes() {
+    const Eigen::Index size = top().position.size();
+    for (Eigen::Index i = 0; i < size; i += 1 + size / kMostProbedCoordinates) {
+      for (const double step : {1.0, -1.0, 1e-2, -1e-2, 1e-4, -1e-4}) {
+        Point moved = landscape_.at(top().position + step * climber_.scales()[i] * Vector::Unit(size, i));
+        if (moved.log_density > top().log_density) climber_.move_to(std::move(moved));
+      }
+    }
+  }
+
+  bool escapes() {
+    const Vector& position = top().position;
+    for (Eigen::Index i = 0; i < position.size(); ++i) {
+      const double spread = survey_.prior_spreads[i];
+      const double unit = std::isinf(spread) ? 1 : std::max(spread, 1.0);
+      if (std::abs(position[i]) / unit > 1e100) return true;
+    }
+    try {
+      space_.constrain(starts::from_eigen(position));
+    } catch (const Error&) {
+      return true;
+    }
+    // At a finite mode on a bound, the slope has died away by the time that the draw is this near to it.
+    for (Eigen::Index i = 0; i < position.size(); ++i) {
+      const double slope = std::abs(top().gradient[i]) * climber_.scales()[i];
+      if (space_.is_bounded(i) && std::abs(position[i]) > 12 && slope > 0.01) return true;
+    }
+    return is_as_high_further_out(position) ||
+           is_as_high_further_out(position - starts::to_eigen(start_.origin));
+  }
+
+  // Bounded draws, which may rightly sit at a bound, stay put.
+  bool is_as_high_further_out(Vector move) {
+    bool is_far = false;
+    for (Eigen::Index i = 0; i < move.size(); ++i) {
+      if (space_.is_bounded(i)) move[i] = 0;
+      const double spread = survey_.prior_spreads[i];
+      is_far |= std::abs(move[i]) > 0.1 * (std::isinf(spread) ? std::min(1.0, climber_.scales()[i]) : spread);
+    }
+    const double density = top().log_density;
+    return is_far &&
+           landscape_.at(top().position + move).log_density > density - 1e-12 * (1 + std::abs(density));
+  }
+
+  const starts::Survey& survey_;
+  const starts::Start& start_;
+  int64_t budget_;
+  UnconstrainedSpace space_;
+  starts::Landscape landscape_;
+  starts::Ruler ruler_;
+  starts::Climber climber_;
+};
+
+// The summits that other starts reached, beside the best one.
+class Rivals {
+ public:
+  Rivals(const Job& job, Execution& execution, UnconstrainedSpace& space, const starts::Survey& survey,
+         const Summit& best)
+      : space_(space),
+        landscape_(job, execution, space),
+        ruler_(landscape_, survey.prior_spreads),
+        best_(best),
+        scales_(scales_at(best)),
+        draws_(space.constrain(best.point)) {}
+
+  // A warning that names the other summit, if it is elsewhere and comparable.
+  std::optional<std::string> compare(const Summit& other) {
+    if (other.verdict != Verdict::kConverged) return std::nullopt;
+    const std::vector<double> draws = space_.constrain(other.point);
+    const std::optional<size_t> i = differing_coordinate(other, draws);
+    if (!i) return std::nullopt;
+    const std::string place =
+        fmt::format("{} = {:.4g}, against {:.4g} here", space_.names()[*i], draws[*i], draws_[*i]);
+    const double deficit = best_.log_density - other.log_density;
+    if (deficit < 1e-8) {
+      return "The mode is not unique: the density is as high at " + place +
+             ". Give the draws priors or an order that tell them apart.";
+    }
+    const double log_widening = (scales_at(other).array() / scales_.array()).log().sum();
+    if (deficit - std::max(log_widening, 0.0) > kComparableLog) return std::nullopt;
+    return fmt::format(
+        "There is another mode of comparable mass at {}. Its log density is lower by {:.3g}, so one point "
+        "does not "
+        "sum up this posterior; try `sample`.",
+        place, deficit);
+  }
+
+ private:
+  Vector scales_at(const Summit& summit) {
+    return ruler_.measure(landscape_.at(starts::to_eigen(summit.point)), ruler_.first_guess());
+  }
+
+  // Two climbs towards one bound end at different coordinates, but at the same draw.
+  [[nodiscard]] std::optional<size_t> differing_coordinate(const Summit& other,
+                                                           const std::vector<double>& draws) const {
+    for (size_t i = 0; i < draws.size(); ++i) {
+      const bool is_far =
+          std::abs(other.point[i] - best_.point[i]) > 0.3 * scales_[static_cast<Eigen::Index>(i)];
+      const double least = space_.is_bounded(i) ? 0.01 * std::max(1.0, std::abs(draws_[i])) : 0;
+      if (is_far && std::abs(draws[i] - draws_[i]) > least) return i;
+    }
+    return std::nullopt;
+  }
+
+  UnconstrainedSpace& space_;
+  starts::Landscape landscape_;
+  starts::Ruler ruler_;
+  const Summit& best_;
+  Vector scales_;
+  std::vector<double> draws_;
+};
+
+void warn_of_summed_draws(Job& job) {
+  for (const Site& site : job.description().sites) {
+    if (site.is_real() || site.role != Site::Role::kOrdinary) continue;
+    job.warn("lbfgs sums out '" + site.name +
+             "', so this is the mode of the real draws alone, and a discrete value in the result is a random "
+             "draw given them." +
+             (anneal_method().obstacle(job.model()) ? "" : " For the joint mode use --method anneal."));
+    return;
+  }
+}
+
+void run(Job& job) {
+  const std::optional<starts::Survey> survey = starts::survey(job, starts::Aim::kMode);
+  if (!survey) return;
+  job.findings.gradient_evaluations = survey->evaluations;
+  const std::vector<Summit> summits = climb_from_starts(
+      job, std::min(job.settings().chains, std::ssize(survey->starts)), [&](Execution& execution, int64_t k) {
+        return Polisher(job, execution, *survey, survey->starts[k]).run();
+      });
+  if (summits.empty()) return;
+  const Summit& best = summits.front();
+  job.findings.figures.emplace_back("log_density", best.log_density);
+
+  Execution execution(job.model(), job.environment());
+  execution.rng = Rng(job.settings().seed, job.settings().chains);
+  execution.jacobian_power = 0;
+  UnconstrainedSpace space(execution);
+  if (judge_summit(job, best) && !job.stopping()) {
+    Rivals rivals(job, execution, space, *survey, best);
+    std::optional<std::string> warning;
+    for (size_t k = 1; k < summits.size() && !warning; ++k) warning = rivals.compare(summits[k]);
+    if (warning) job.warn(*warning);
+  }
+  warn_of_summed_draws(job);
+  if (!execution.report(best.point))
+    throw Error("the result cannot be computed at the mode: " + space.explain_failure(best.point));
+  report_mode(job, execution.result);
+}
+
+}  // namespace
+
+Method lbfgs_method() {
+  return {.name = "lbfgs",
+          .summary = "quasi-Newton search, for smooth models",
+          .command = Command::kOptimize,
+          .draws = DrawKind::kIndependent,
+          .obstacle = missing_gradient,
+          .run = run};
+}
+
+}  // namespace ppc
