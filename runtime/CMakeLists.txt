@@ -1,5 +1,5 @@
 # One object library a folder. A folder may use only those before it.
-set(layers model math random execution builtins engines diagnostics input output api cli)
+set(layers model archive math random execution builtins engines diagnostics inference input output api cli)
 
 # The stiff ODE solver. Its archive is linked into the objects that ship, so models need no library for it.
 find_library(PPC_CVODES libsundials_cvodes.a REQUIRED)
@@ -41,7 +41,7 @@ file(MAKE_DIRECTORY ${library_dir})
 function(ppc_prelink output)
   set(objects)
   set(targets)
-  foreach(layer IN ITEMS model math random execution builtins engines diagnostics input output ${ARGN})
+  foreach(layer IN ITEMS model archive math random execution builtins engines diagnostics inference input output ${ARGN})
     list(APPEND objects $<TARGET_OBJECTS:ppc_runtime_${layer}>)
     list(APPEND targets ppc_runtime_${layer})
   endforeach()

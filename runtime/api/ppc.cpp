@@ -129,7 +129,7 @@ void ppc_session_on_print(PpcSession* session, PpcPrint callback, void* user) {
 }
 
 PpcStatus ppc_session_start(PpcSession* session) {
-  return guarded(session, true, [](Session& self) { self.start(true); });
+  return guarded(session, true, [](Session& self) { self.start(ppc::api::Delivery::kEachDraw); });
 }
 
 PpcStatus ppc_session_next(PpcSession* session, const PpcDraw** draw) {
@@ -141,7 +141,7 @@ PpcStatus ppc_session_next(PpcSession* session, const PpcDraw** draw) {
 
 PpcStatus ppc_session_run(PpcSession* session) {
   return guarded(session, true, [](Session& self) {
-    self.start(false);
+    self.start(ppc::api::Delivery::kOnlySummary);
     return self.run().next(nullptr, self.callbacks) == PPC_DONE ? PPC_OK : PPC_CANCELLED;
   });
 }

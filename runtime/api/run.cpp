@@ -12,151 +12,141 @@ constexpr size_t kWordsPerEvent = 16;
 }  // namespace
 
 Run::Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop,
-         bool lazy, std::chrono::steady_clock::time_point began)
-    : model_(std::move(model)),
-      stop_(&stop),
-      lazy_(lazy),
-      attempts_(*model_, settings, stop, nullptr, began),
-      view_(*model_) {
-  start_attempt();
-}
-
-void Run::start_attempt() {
-  store_.emplace(model_->description, *attempts_.choice().method, attempts_.settings());
-  finished_ = false;
-  thread_ = std::thread([this] { work(); });
-}
+         Delivery delivery, std::chrono::steady_clock::time_point began)
+    : stop_(stop),
+      delivery_(delivery),
+      inference_(std::move(model), settings, stop, /*cluster=*/nullptr, began),
+      view_(inference_.model()),
+      thread_([this] { work(); }) {}
 
 void Run::work() {
   try {
-    findings_ = attempts_.run(*this);
+    inference_.run(*this);
+    is_complete_ = !inference_.was_stopped();
+    if (is_complete_ && answer_is_hidden_ && delivery_ == Delivery::kEachDraw) {
+      push({.kind = Event::Kind::kBeginAttempt, .store = nullptr, .is_shown = true});
+      is_complete_ = inference_.repeat_answer(*this);
+    }
   } catch (...) {
     failure_ = std::current_exception();
   }
-  const std::scoped_lock lock(mutex_);
-  finished_ = true;
-  has_events_.notify_one();
+  push({.kind = Event::Kind::kEnd});
 }
 
 void Run::push(Event event) {
   std::unique_lock lock(mutex_);
-  has_room_.wait(lock, [&] { return queued_words_ < kMostQueuedWords || abandoned_; });
+  may_go_on_.wait(lock, [&] { return queued_words_ < kMostQueuedWords || abandoned_; });
   if (abandoned_) return;
   queued_words_ += event.batch.words.size() + kWordsPerEvent;
   queue_.push_back(std::move(event));
   has_events_.notify_one();
 }
 
+void Run::begin_attempt(Attempt& attempt) {
+  attempt_is_hidden_ = attempt.is_challenger;
+  push({.kind = Event::Kind::kBeginAttempt, .store = &attempt.draws, .is_shown = !attempt_is_hidden_});
+}
+
+// Waits until the application has taken all the attempt's draws, or has given up.
+bool Run::end_attempt() {
+  std::unique_lock lock(mutex_);
+  awaits_end_of_attempt_ = true;
+  queue_.push_back({.kind = Event::Kind::kEndAttempt});
+  has_events_.notify_one();
+  may_go_on_.wait(lock, [&] { return !awaits_end_of_attempt_ || abandoned_; });
+  return !awaits_end_of_attempt_;
+}
+
+void Run::progress(std::string_view phase, double fraction) {
+  push({.kind = Event::Kind::kProgress, .text = std::string(phase), .fraction = fraction});
+}
+
+size_t Run::batch_words() const { return delivery_ == Delivery::kEachDraw ? 1 : Client::batch_words(); }
+
+// Takes the whole queue at once, so that the two threads seldom meet at the mutex.
 Run::Event Run::pop() {
   if (taken_.empty()) {
     std::unique_lock lock(mutex_);
-    has_events_.wait(lock, [&] { return !queue_.empty() || finished_; });
-    if (queue_.empty()) return {Event::Kind::kEnd};
+    has_events_.wait(lock, [&] { return !queue_.empty(); });
     taken_.swap(queue_);
     queued_words_ = 0;
-    has_room_.notify_all();
+    may_go_on_.notify_all();
   }
   Event event = std::move(taken_.front());
   taken_.pop_front();
   return event;
 }
 
+bool Run::handle(Event event, const Callbacks& callbacks) {
+  switch (event.kind) {
+    case Event::Kind::kBeginAttempt:
+      store_ = event.store;
+      is_shown_ = event.is_shown;
+      return is_shown_ && !current_.words.empty();
+    case Event::Kind::kDraws:
+      if (store_ != nullptr) store_->add(event.batch);
+      if (is_shown_) {
+        current_ = std::move(event.batch);
+        offset_ = 0;
+      }
+      break;
+    case Event::Kind::kRestart:
+      if (store_ != nullptr) store_->clear();
+      return is_shown_;
+    case Event::Kind::kProgress:
+      if (callbacks.progress != nullptr)
+        callbacks.progress(callbacks.progress_user, event.text.c_str(), event.fraction);
+      break;
+    case Event::Kind::kPrint:
+      if (callbacks.print != nullptr) callbacks.print(callbacks.print_user, event.text.c_str());
+      break;
+    case Event::Kind::kEndAttempt: {
+      const std::scoped_lock lock(mutex_);
+      awaits_end_of_attempt_ = false;
+      may_go_on_.notify_all();
+      break;
+    }
+    case Event::Kind::kEnd:
+      thread_.join();
+      if (callbacks.progress != nullptr && !failure_ && is_complete_)
+        callbacks.progress(callbacks.progress_user, "done", 1);
+      break;
+  }
+  return false;
+}
+
 void Run::halt() {
   if (!thread_.joinable()) return;
+  stop_ = true;
   {
     const std::scoped_lock lock(mutex_);
     abandoned_ = true;
   }
-  *stop_ = true;
-  has_room_.notify_all();
+  may_go_on_.notify_all();
   thread_.join();
-  findings_.partial |= !ended_;
-  ended_ = true;
-}
-
-void Run::record() {
-  if (std::exchange(recorded_, true)) return;
-  try {
-    if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
-    on_trial_ &=
-        attempts_.record(summarise(*model_, attempts_.settings(), attempts_.choice(), findings_, *store_));
-  } catch (const Error& failure) {
-    on_trial_ = false;
-    attempts_.record(failure);
-  }
-}
-
-bool Run::end_attempt(bool pulling) {
-  if (!attempts_.is_automatic() || recorded_) return false;
-  try {
-    record();
-  } catch (...) {
-    failure_ = std::current_exception();
-    return false;
-  }
-  const bool must_show = std::exchange(on_trial_, false) && pulling;
-  recorded_ = !attempts_.advance();
-  if (recorded_ && !must_show) return false;
-  on_trial_ = !recorded_ && attempts_.has_answer();
-  start_attempt();
-  return true;
+  was_halted_ = true;
 }
 
 PpcStatus Run::next(const PpcDraw** draw, const Callbacks& callbacks) {
-  while (!ended_) {
-    if (draw != nullptr && *stop_) {
+  const bool is_pulling = draw != nullptr;
+  while (thread_.joinable()) {
+    if (is_pulling && stop_) {
       halt();
-      break;
-    }
-    if (draw != nullptr && offset_ < current_.words.size()) {
+    } else if (is_pulling && offset_ < current_.words.size()) {
       *draw = &view_.show(current_, current_.read(offset_));
       return PPC_OK;
-    }
-    Event event = pop();
-    switch (event.kind) {
-      case Event::Kind::kDraws:
-        store_->add(event.batch);
-        if (on_trial_) break;
-        current_ = std::move(event.batch);
-        offset_ = 0;
-        break;
-      case Event::Kind::kRestart:
-        store_->clear();
-        if (draw != nullptr && !on_trial_) return PPC_RESET;
-        break;
-      case Event::Kind::kProgress:
-        if (callbacks.progress != nullptr)
-          callbacks.progress(callbacks.progress_user, event.text.c_str(), event.fraction);
-        break;
-      case Event::Kind::kPrint:
-        if (callbacks.print != nullptr) callbacks.print(callbacks.print_user, event.text.c_str());
-        break;
-      case Event::Kind::kEnd:
-        thread_.join();
-        if (end_attempt(draw != nullptr)) {
-          // Draws that were shown are void, unless the new method is only on trial.
-          const bool has_shown = !current_.words.empty();
-          if (draw != nullptr && has_shown && !on_trial_) return PPC_RESET;
-          break;
-        }
-        ended_ = true;
-        if (!failure_ && recorded_ && !attempts_.has_answer())
-          failure_ = std::make_exception_ptr(attempts_.failure());
-        if (callbacks.progress != nullptr && !failure_ && !findings_.partial) {
-          callbacks.progress(callbacks.progress_user, "done", 1);
-        }
-        break;
+    } else if (handle(pop(), callbacks) && is_pulling) {
+      return PPC_RESET;
     }
   }
   if (failure_) std::rethrow_exception(failure_);
-  return findings_.partial ? PPC_CANCELLED : PPC_DONE;
+  return is_complete_ && !was_halted_ ? PPC_DONE : PPC_CANCELLED;
 }
 
 Summary Run::summary() {
   halt();
   if (failure_) std::rethrow_exception(failure_);
-  record();
-  return attempts_.conclude();
+  return inference_.summary();
 }
 
 }  // namespace ppc::api

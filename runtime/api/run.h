@@ -1,4 +1,10 @@
-// A job on a thread of its own, whose draws are pulled.
+// An Inference on a thread of its own, whose draws the application pulls.
+//
+// The thread queues events, and gets only a little ahead. The application's thread takes them, calls the
+// callbacks and fills the store, so the summary covers just the draws that were pulled.
+//
+// An application cannot hold two sets of draws. So those of a challenger are not shown, and if it becomes the
+// answer, its job is run again for them.
 #pragma once
 
 #include <condition_variable>
@@ -9,7 +15,7 @@
 #include <thread>
 
 #include "api/c_values.h"
-#include "diagnostics/attempts.h"
+#include "inference/inference.h"
 
 namespace ppc::api {
 
@@ -20,70 +26,84 @@ struct Callbacks {
   void* print_user = nullptr;
 };
 
-class Run : private Listener {
+enum class Delivery : uint8_t {
+  kEachDraw,     // As soon as it exists.
+  kOnlySummary,  // Nobody pulls, so the draws may travel in large batches.
+};
+
+class Run : private Client {
  public:
-  // `lazy` hands over each draw as soon as it exists. The work on the data started at `began`.
-  // Throws if the method does not fit.
-  Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop, bool lazy,
-      std::chrono::steady_clock::time_point began);
+  // The work on the data started at `began`. Throws if the method does not fit.
+  Run(std::shared_ptr<const BoundModel> model, const Settings& settings, std::atomic<bool>& stop,
+      Delivery delivery, std::chrono::steady_clock::time_point began);
   ~Run() override { halt(); }
 
-  // Null skips the draws. Throws what the job threw.
+  // Null skips the draws. Throws what the run threw.
   PpcStatus next(const PpcDraw** draw, const Callbacks& callbacks);
-  // Of the draws pulled; ends the job.
+  // Of the draws pulled; ends the run.
   Summary summary();
 
  private:
   struct Event {
-    enum class Kind : uint8_t { kDraws, kRestart, kProgress, kPrint, kEnd };
+    enum class Kind : uint8_t { kBeginAttempt, kDraws, kRestart, kProgress, kPrint, kEndAttempt, kEnd };
 
     Kind kind;
+    DrawStore* store = nullptr;  // For kBeginAttempt: where its draws go, if anywhere,
+    bool is_shown = false;       // and whether the application gets them.
     DrawBatch batch = {};
     std::string text = {};
     double fraction = 0;
   };
 
-  void draws(DrawBatch&& batch) override { push({Event::Kind::kDraws, std::move(batch)}); }
-  void restart() override { push({Event::Kind::kRestart}); }
-  void progress(std::string_view phase, double fraction) override {
-    push({Event::Kind::kProgress, {}, std::string(phase), fraction});
-  }
-  void print(std::string_view line) override { push({Event::Kind::kPrint, {}, std::string(line)}); }
-  [[nodiscard]] size_t batch_words() const override { return lazy_ ? 1 : Listener::batch_words(); }
-
-  void start_attempt();
+  // On the run's thread.
   void work();
-  // True if another attempt has started.
-  bool end_attempt(bool pulling);
-  void record();
   void push(Event event);
+  void begin_attempt(Attempt& attempt) override;
+  bool end_attempt() override;
+  void abort_attempt() override { end_attempt(); }
+  void adopt_attempt() override { answer_is_hidden_ = attempt_is_hidden_; }
+  void draws(DrawBatch&& batch) override { push({.kind = Event::Kind::kDraws, .batch = std::move(batch)}); }
+  void restart() override { push({.kind = Event::Kind::kRestart}); }
+  void progress(std::string_view phase, double fraction) override;
+  void print(std::string_view line) override {
+    push({.kind = Event::Kind::kPrint, .text = std::string(line)});
+  }
+  [[nodiscard]] size_t batch_words() const override;
+
+  // On the application's thread.
   Event pop();
+  // True if the event voids draws that were shown.
+  bool handle(Event event, const Callbacks& callbacks);
   void halt();
 
-  std::shared_ptr<const BoundModel> model_;
-  std::atomic<bool>* stop_;
-  bool lazy_;
-  Attempts attempts_;
-  std::optional<DrawStore> store_;
-  // The draws of a method that stands in for another are shown only once it has passed, by running it again.
-  bool on_trial_ = false;
-  bool recorded_ = false;
-  DrawView view_;
+  std::atomic<bool>& stop_;
+  const Delivery delivery_;
+  Inference inference_;
 
+  // The run's thread writes these. The application's reads them once it has joined that.
+  bool attempt_is_hidden_ = false;
+  bool answer_is_hidden_ = false;
+  bool is_complete_ = false;
+  std::exception_ptr failure_;
+
+  // Shared, under the mutex.
   std::mutex mutex_;
-  std::condition_variable has_room_;
   std::condition_variable has_events_;
+  std::condition_variable may_go_on_;
   std::deque<Event> queue_;
   size_t queued_words_ = 0;
+  bool awaits_end_of_attempt_ = false;
   bool abandoned_ = false;
-  bool finished_ = false;
 
+  // The application's own.
+  DrawView view_;
   std::deque<Event> taken_;
+  DrawStore* store_ = nullptr;
+  bool is_shown_ = false;
   DrawBatch current_;
   size_t offset_ = 0;
-  bool ended_ = false;
-  Findings findings_;
-  std::exception_ptr failure_;
+  bool was_halted_ = false;
+
   std::thread thread_;
 };
 

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engines/choice/form.h"
 #include "input/cell.h"
 #include "input/draw_point.h"
 #include "input/json_reader.h"
@@ -166,12 +165,12 @@ void Session::set_option(const std::string& name, const std::string& value) {
   settings_ = std::move(changed);
 }
 
-void Session::start(bool lazy) {
+void Session::start(Delivery delivery) {
   run_.reset();
   summary_.reset();
   stop_ = false;
   const auto began = std::chrono::steady_clock::now();
-  run_ = std::make_unique<Run>(choose_form(bound(), settings_), settings_, stop_, lazy, began);
+  run_ = std::make_unique<Run>(bound(), settings_, stop_, delivery, began);
 }
 
 Run& Session::run() {

@@ -44,7 +44,7 @@ class Session {
   void read_file(std::string bytes);
   void set_option(const std::string& name, const std::string& value);
 
-  void start(bool lazy);
+  void start(Delivery delivery);
   Run& run();
   void cancel() { stop_ = true; }
   const std::string& summary();

@@ -3,7 +3,7 @@
 
 #include "cli/arguments.h"
 #include "cli/console.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc::cli {
 
@@ -12,8 +12,8 @@ constexpr int kExitUsage = 2;
 constexpr int kExitInterrupted = 130;
 
 // `cluster` is null for one process. The work on the data started at `began`.
-int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster,
-          std::chrono::steady_clock::time_point began);
+int infer(std::shared_ptr<const BoundModel> model, const Arguments& arguments, Console& console,
+          Cluster* cluster, std::chrono::steady_clock::time_point began);
 int show_log_density(const BoundModel& model, const Arguments& arguments, Console& console);
 // The model need not have its data.
 int show_info(const BoundModel& model, const Arguments& arguments);

@@ -1,11 +1,11 @@
-// sample, expect, optimize and simulate: one job, with its draws going to the summary and to files.
+// sample, expect, optimize and simulate: an Inference whose draws go to the summary and to files.
 #include <fmt/core.h>
 
 #include <filesystem>
 #include <utility>
 
 #include "cli/commands.h"
-#include "diagnostics/attempts.h"
+#include "inference/inference.h"
 #include "output/draw_files.h"
 #include "output/output_file.h"
 #include "output/report.h"
@@ -16,34 +16,61 @@ namespace {
 // Draws wait in memory up to this size, so that a short run does no output while it samples.
 constexpr size_t kMostWaitingWords = size_t{1} << 19;
 
-class Recorder : public Listener {
+// Sends each attempt's draws to its store and to files of its own, and keeps the files of the answer.
+class Recorder : public Client {
  public:
-  Recorder(DrawStore& store, DrawFiles* files, Console& console)
-      : store_(store), files_(files), console_(console) {}
+  Recorder(const BoundModel& model, const Arguments& arguments, bool writes_files, Console& console)
+      : model_(model), arguments_(arguments), writes_files_(writes_files), console_(console) {}
+
+  // Null without --output.
+  [[nodiscard]] DrawFiles* files_of_answer() const { return files_of_answer_.get(); }
+
+  void begin_attempt(Attempt& attempt) override {
+    const Method& method = *attempt.choice.method;
+    if (!attempt.choice.reason.empty())
+      console_.status(fmt::format("method {}: {}", method.name, attempt.choice.reason));
+    store_ = &attempt.draws;
+    files_.reset();
+    may_wait_ = true;
+    progress_calls_ = 0;
+    if (!writes_files_ || arguments_.output.empty()) return;
+    const auto open = arguments_.output.ends_with(".csv") ? open_stan_csv : open_json_lines;
+    files_ = open(arguments_.output, {model_, attempt.settings, method}, arguments_.data_files);
+  }
+
+  void abort_attempt() override {
+    console_.clear_bar();
+    forget_waiting();
+    files_.reset();
+  }
+
+  bool end_attempt() override {
+    console_.clear_bar();
+    record_waiting();
+    return true;
+  }
+
+  void adopt_attempt() override { files_of_answer_ = std::move(files_); }
+
+  [[nodiscard]] bool can_replace_draws() const override {
+    std::error_code ignored;
+    return !std::filesystem::is_other(arguments_.output, ignored);
+  }
 
   void draws(DrawBatch&& batch) override {
     waiting_words_ += batch.words.size();
     waiting_.push_back(std::move(batch));
-    if (waiting_words_ > most_waiting_words_) record_waiting();
-  }
-
-  void record_waiting() {
-    for (const DrawBatch& batch : std::exchange(waiting_, {})) {
-      if (files_ != nullptr) files_->write(batch);
-      store_.add(batch);
-    }
-    waiting_words_ = most_waiting_words_ = 0;
+    if (!may_wait_ || waiting_words_ > kMostWaitingWords) record_waiting();
   }
 
   void restart() override {
-    waiting_.clear();
-    waiting_words_ = 0;
-    store_.clear();
-    if (files_ != nullptr) files_->restart();
+    forget_waiting();
+    store_->clear();
+    if (files_) files_->restart();
   }
 
   void adapted(int64_t chain, const Adaptation& adaptation) override {
-    if (files_ != nullptr) files_->adapted(chain, adaptation);
+    if (files_) files_->adapted(chain, adaptation);
   }
 
   void progress(std::string_view phase, double fraction) override {
@@ -58,12 +85,32 @@ class Recorder : public Listener {
  private:
   static constexpr int kProgressCallsOfAShortRun = 20;
 
-  DrawStore& store_;
-  DrawFiles* files_;
+  void record_waiting() {
+    for (const DrawBatch& batch : std::exchange(waiting_, {})) {
+      if (files_) files_->write(batch);
+      store_->add(batch);
+    }
+    waiting_words_ = 0;
+    may_wait_ = false;
+  }
+
+  void forget_waiting() {
+    waiting_.clear();
+    waiting_words_ = 0;
+  }
+
+  const BoundModel& model_;
+  const Arguments& arguments_;
+  const bool writes_files_;
   Console& console_;
+  std::unique_ptr<DrawFiles> files_of_answer_;
+
+  // Of the attempt under way.
+  DrawStore* store_ = nullptr;
+  std::unique_ptr<DrawFiles> files_;
   std::vector<DrawBatch> waiting_;
   size_t waiting_words_ = 0;
-  size_t most_waiting_words_ = kMostWaitingWords;
+  bool may_wait_ = true;
   int progress_calls_ = 0;
 };
 
@@ -78,73 +125,44 @@ void check_spreads(const Method& method) {
                           method.name, others));
 }
 
-// The draws of one attempt.
-struct Draws {
-  std::unique_ptr<DrawFiles> files;
-  DrawStore store;
-};
-
-std::unique_ptr<DrawFiles> open_draw_files(const Arguments& arguments, const DrawSource& source) {
-  const auto open = arguments.output.ends_with(".csv") ? open_stan_csv : open_json_lines;
-  return open(arguments.output, source, arguments.data_files);
-}
-
-// What has gone down a pipe cannot make way for another method's draws.
-bool is_stream(const std::string& path) {
-  std::error_code ignored;
-  return std::filesystem::is_other(path, ignored);
+void note_predictions_at_mode(const Description& description, Console& console) {
+  if (description.predictions.empty()) return;
+  console.note("no observation depends on '" + description.predictions.front().name +
+               "', so it is a random draw given the mode; --as-written makes it part of the mode");
 }
 
 }  // namespace
 
-int infer(const BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster,
-          std::chrono::steady_clock::time_point began) {
-  Attempts attempts(model, arguments.settings, stop_on_signals(), cluster, began);
-  if (cluster != nullptr) check_spreads(*attempts.choice().method);
-  if (attempts.choice().method->draws == DrawKind::kNone && !arguments.output.empty()) {
-    throw UsageError(fmt::format("{} gives estimates and no draws, so there is nothing for --output",
-                                 attempts.choice().method->name));
+int infer(std::shared_ptr<const BoundModel> model, const Arguments& arguments, Console& console,
+          Cluster* cluster, std::chrono::steady_clock::time_point began) {
+  Inference inference(std::move(model), arguments.settings, stop_on_signals(), cluster, began);
+  const Method& method = inference.first_method();
+  if (cluster != nullptr) check_spreads(method);
+  if (method.draws == DrawKind::kNone && !arguments.output.empty()) {
+    throw UsageError(
+        fmt::format("{} gives estimates and no draws, so there is nothing for --output", method.name));
   }
+  if (method.command == Command::kOptimize) note_predictions_at_mode(inference.model().description, console);
   if (!arguments.has_seed) console.line(fmt::format("seed {}", arguments.settings.seed));
 
   const bool writes = cluster == nullptr || cluster->rank() == 0;
   std::optional<OutputFile> report;
   if (writes && !arguments.report.empty()) report.emplace(arguments.report, arguments.data_files);
+  Recorder recorder(inference.model(), arguments, writes, console);
+  inference.run(recorder);
 
-  std::optional<Draws> kept;
-  do {
-    const Choice& choice = attempts.choice();
-    const Settings& settings = attempts.settings();
-    if (!choice.reason.empty())
-      console.status(fmt::format("method {}: {}", choice.method->name, choice.reason));
-    Draws draws{nullptr, DrawStore(model.description, *choice.method, settings)};
-    if (writes && !arguments.output.empty())
-      draws.files = open_draw_files(arguments, {model, settings, *choice.method});
-    Recorder recorder(draws.store, draws.files.get(), console);
-    try {
-      Findings findings = attempts.run(recorder);
-      recorder.record_waiting();
-      Summary summary = summarise(model, settings, choice, std::move(findings), draws.store);
-      if (is_stream(arguments.output)) summary.findings.unreliable = false;
-      if (attempts.record(std::move(summary))) kept = std::move(draws);
-    } catch (const Error& failure) {
-      attempts.record(failure);
-    }
-    console.clear_bar();
-  } while (attempts.advance());
-
-  const Summary summary = attempts.conclude();
+  const Summary summary = inference.summary();
   const Findings& findings = summary.findings;
   const int status = findings.partial ? kExitInterrupted : 0;
-  if (!writes || !kept) return status;
+  if (!writes) return status;
 
   // A run that was stopped before its first draw has nothing to put in the place of earlier results.
-  const bool has_results = !findings.partial || kept->store.draws() > 0 || !findings.estimates.empty();
-  if (kept->files && has_results) {
-    for (const std::string& note : kept->files->commit(findings)) console.note(note);
+  const bool has_results = !findings.partial || inference.draws().draws() > 0 || !findings.estimates.empty();
+  if (DrawFiles* files = recorder.files_of_answer(); files != nullptr && has_results) {
+    for (const std::string& note : files->commit(findings)) console.note(note);
   }
   if (report && has_results) {
-    report->write(html_report(summary, kept->store));
+    report->write(html_report(summary, inference.draws()));
     report->commit();
   }
   TableStyle style = table_style();

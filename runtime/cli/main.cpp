@@ -7,7 +7,7 @@
 
 #include "cli/commands.h"
 #include "cli/network.h"
-#include "engines/choice/form.h"
+
 #include "input/draw_point.h"
 #include "input/json_reader.h"
 #include "model/processor.h"
@@ -34,7 +34,7 @@ void keep_freed_memory() {
 template <typename Make>
 std::string from_first_rank(Cluster* cluster, Make make) {
   if (cluster == nullptr) return make();
-  return std::move(cluster->all_gather(cluster->rank() == 0 ? make() : std::string())[0]);
+  return std::move(from_all_ranks(cluster, "input", cluster->rank() == 0 ? make() : std::string()).front());
 }
 
 void load_data(BoundModel& model, const Arguments& arguments, Console& console, Cluster* cluster) {
@@ -82,13 +82,7 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
     const Text text = decode_text(path, from_first_rank(cluster, [&] { return read_bytes(path); }));
     arguments.settings.initial_values = read_initial_values(text, model.description);
   }
-  const auto form = choose_form(std::make_shared<const BoundModel>(std::move(model)), arguments.settings);
-  const std::vector<Site>& predictions = form->description.predictions;
-  if (arguments.settings.command == Command::kOptimize && !predictions.empty()) {
-    console.note("no observation depends on '" + predictions.front().name +
-                 "', so it is a random draw given the mode; --as-written makes it part of the mode");
-  }
-  return infer(*form, arguments, console, cluster, began);
+  return infer(std::make_shared<const BoundModel>(std::move(model)), arguments, console, cluster, began);
 }
 
 int fail(Network* network, const std::string& message, int status) {

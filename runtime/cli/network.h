@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc::cli {
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "diagnostics/result_columns.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

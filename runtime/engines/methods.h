@@ -1,7 +1,7 @@
 // Every method, each defined in the file of its name, in the folder of its family.
 #pragma once
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

@@ -24,8 +24,9 @@ void Incidents::add(const Incidents& other) {
   for (size_t i = 0; i < other.rejections.size(); ++i) rejections[i] += other.rejections[i];
 }
 
-Execution::Execution(const BoundModel& model, Environment environment)
+Execution::Execution(const BoundModel& model, Environment environment, Rng stream)
     : PpcContext{},
+      rng(stream),
       model_(model),
       environment_(std::move(environment)),
       result_layout_(word_layout(model.description.result)),

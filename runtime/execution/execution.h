@@ -43,6 +43,12 @@ struct Incidents {
   std::vector<int64_t> rejections;  // Counts by place, of observations and draws with probability zero.
 
   void add(const Incidents& other);
+
+  void fields(auto& field) {
+    field("invalid_executions", invalid_executions);
+    field("first_fault", first_fault);
+    field("rejections", rejections);
+  }
 };
 
 // A suspended execution. It owns a reference to both arrays: see Execution::copy and discard.
@@ -65,7 +71,7 @@ struct Particle {
 // run is thrown, as Error or Interrupted. A recursive model runs on a large stack of its own.
 class alignas(64) Execution : public PpcContext {
  public:
-  explicit Execution(const BoundModel& model, Environment environment = {});
+  explicit Execution(const BoundModel& model, Environment environment = {}, Rng stream = Rng());
   ~Execution();
   Execution(const Execution&) = delete;
   Execution& operator=(const Execution&) = delete;
@@ -131,6 +137,12 @@ class alignas(64) Execution : public PpcContext {
   const Incidents& incidents() const { return incidents_; }
   // The same, after which counting starts again.
   Incidents take_incidents();
+
+  // All that lasts from one call to the next, for an archive.
+  void fields(auto& field) {
+    field("rng", rng);
+    field("incidents", incidents_);
+  }
 
   Rng rng;
   void* engine = nullptr;    // For the hooks' own state.

@@ -18,6 +18,17 @@ class Interrupted : public Error {
   Interrupted() : Error("interrupted") {}
 };
 
+// Calls `body`. False if that was cut short.
+template <class Body>
+bool until_interrupted(Body body) {
+  try {
+    body();
+  } catch (const Interrupted&) {
+    return false;
+  }
+  return true;
+}
+
 // Carries a request to stop into executions that are stuck in a long loop. Engines look at the flag
 // between executions themselves; one that is still running a moment later has its stack limit raised,
 // so that its next poll throws Interrupted.

@@ -38,6 +38,12 @@ class LogSum {
   // Kish's effective sample size.
   [[nodiscard]] double effective_size() const { return empty() ? 0 : sum_ * sum_ / squares_; }
 
+  void fields(auto& field) {
+    field("scale", scale_);
+    field("sum", sum_);
+    field("squares", squares_);
+  }
+
  private:
   void rescale(double scale) {
     const double factor = std::exp(scale_ - scale);

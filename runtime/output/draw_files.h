@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

@@ -46,6 +46,8 @@ class Rng {
   double normal();
   double exponential();
 
+  void fields(auto& field) { field("state", state_); }
+
  private:
   std::array<uint64_t, 4> state_;
 };

@@ -14,6 +14,14 @@ function(ppc_add_unit_tests name library)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
+set(snapshot_models ${CMAKE_CURRENT_SOURCE_DIR}/runtime/snapshot_models.ppl)
+foreach(model IN ITEMS smooth branching nuisances decision)
+  add_custom_command(OUTPUT ${model}.o BYPRODUCTS ${model}.h
+                     COMMAND ppc -c ${snapshot_models} --model ${model} -o ${model}.o
+                     DEPENDS ppc ${snapshot_models} VERBATIM)
+  list(APPEND runtime_tests ${model}.o)
+endforeach()
+
 ppc_add_unit_tests(runtime_tests ppc_runtime_internals ${runtime_tests})
 if(compiler_tests)
   ppc_add_unit_tests(compiler_tests ppc_compiler ${compiler_tests})

@@ -1,4 +1,9 @@
-// Annealed importance sampling (Neal 2001).
+// Annealed importance sampling (Neal 2001). Each sample starts from the prior, and passes through a row of
+// distributions p(0), ..., p(T) that ends at the target:
+//
+//   for t in 1..T { weight *= p(t)(x) / p(t-1)(x);  move x by a kernel that keeps p(t) }
+//
+// The mean weight estimates the target's normalising constant. A pilot run fixes the row first (plan.h).
 #include "engines/annealing/ais.h"
 
 #include <fmt/core.h>
@@ -92,47 +97,57 @@ void refine_for_slow_kernels(Plan& plan, Worker& worker, int64_t moves) {
   }
 }
 
-// Adds to `outcome`. Gives a lower order than the plan's, if a sample met one.
-std::optional<int64_t> follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples,
-                                   uint64_t stream, bool yields_draws, Annealed& outcome) {
+struct Totals {
+  void add(const Totals& block) {
+    tally.add(block.tally);
+    evaluations += block.evaluations;
+    if (block.lower_order) lower_order = std::min(lower_order.value_or(INT64_MAX), *block.lower_order);
+  }
+
+  void fields(auto& field) {
+    field("tally", tally);
+    field("evaluations", evaluations);
+    field("lower_order", lower_order);
+  }
+
+  WeightTally tally;
+  int64_t evaluations = 0;
+  std::optional<int64_t> lower_order;  // Than the plan's, if a sample has met one.
+};
+
+Totals sample_block(const Job& job, const Plan& plan, Yield yield, Worker& worker, Work& work) {
   const int64_t moves = read_moves(job);
-  std::vector<std::unique_ptr<Worker>> workers(job.settings().threads);
-  std::optional<int64_t> lower;
-  // Totals: the tally, the evaluations, and any lower order.
-  const auto block = [&](Work& work) {
-    std::unique_ptr<Worker>& worker = workers[work.worker];
-    if (!worker) worker = std::make_unique<Worker>(job, target);
-    annealing::Walker& walker = *worker->walker;
-    worker->execution.rng = Rng(job.settings().seed, work.index + 1, stream);
-    walker.order = plan.order;
-    WeightTally tally;
-    for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
-      const double log_weight = worker->sample(plan, moves);
-      if (log_weight == INFINITY) throw Error("annealing met a weight or a result that is not finite");
-      tally.add(log_weight, plan.order);
-      if (!yields_draws || !(log_weight > kLogZero)) continue;
-      if (const PpcWord* result = walker.result_at(worker->point))
-        work.draws.put_weighted(result, log_weight, plan.order);
-    }
-    work.faults = count_of(worker->execution.take_incidents());
-    work.totals = tally.pack();
-    work.totals.push_back(static_cast<double>(std::exchange(walker.evaluations, 0)));
-    if (const auto seen = std::exchange(walker.lower_order_seen, std::nullopt))
-      work.totals.push_back(static_cast<double>(*seen));
-  };
+  annealing::Walker& walker = *worker.walker;
+  walker.order = plan.order;
+  WeightTally tally;
+  for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
+    const double log_weight = worker.sample(plan, moves);
+    if (log_weight == INFINITY) throw Error("annealing met a weight or a result that is not finite");
+    tally.add(log_weight, plan.order);
+    if (yield != Yield::kDraws || !(log_weight > kLogZero)) continue;
+    if (const PpcWord* result = walker.result_at(worker.point))
+      work.draws.put_weighted(result, log_weight, plan.order);
+  }
+  work.faults = count_of(worker.execution.take_incidents());
+  return {tally, std::exchange(walker.evaluations, 0), std::exchange(walker.lower_order_seen, std::nullopt)};
+}
+
+Totals follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples, uint64_t stream,
+                   Yield yield) {
+  constexpr int64_t kFewestBlocks = 128;
+  constexpr int64_t kLongestBlock = 64;
+  const int64_t block_size = std::clamp<int64_t>(samples / kFewestBlocks, 1, kLongestBlock);
+  PerWorker<Worker> workers(job);
   job.begin_phase("annealing", samples);
-  job.run_blocks(samples, std::clamp<int64_t>(samples / 128, 1, 64), block, [&](const Totals& totals) {
-    if (totals.empty()) return;
-    outcome.tally.merge(totals);
-    outcome.evaluations += static_cast<int64_t>(totals[WeightTally::kPackedSize]);
-    if (totals.size() > WeightTally::kPackedSize + 1)
-      lower = std::min(lower.value_or(plan.order), static_cast<int64_t>(totals.back()));
+  return job.run_blocks(samples, block_size, [&](Work& work) {
+    Worker& worker = workers.get(work, job, target);
+    worker.execution.rng = Rng(job.settings().seed, work.index + 1, stream);  // Index 0 is the pilot's.
+    return sample_block(job, plan, yield, worker, work);
   });
-  return lower;
 }
 
 void run(Job& job) {
-  const Annealed annealed = anneal(job, {}, job.settings().samples, 0, true);
+  const Annealed annealed = anneal(job, {}, job.settings().samples, /*stream=*/0, Yield::kDraws);
   const WeightTally& tally = annealed.tally;
   if (tally.is_zero()) {
     if (job.stopping()) return;
@@ -159,7 +174,7 @@ bool has_only_coordinates(const BoundModel& model) {
   return model.code->gradient != nullptr && !sites.empty() && std::ranges::all_of(sites, &Site::is_real);
 }
 
-Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, bool yields_draws) {
+Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, Yield yield) {
   constexpr uint64_t kMostRounds = 8;
   annealing::PlanRequest request = read_request(job.options());
   Annealed outcome;
@@ -175,11 +190,14 @@ Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t st
     if (!plan) break;
     outcome.temperatures = std::ssize(plan->steps);
     request.order = pilot.walker->lower_order_seen;
-    if (!request.order)
-      request.order =
-          follow_plan(job, *plan, target, samples, stream * kMostRounds + round, yields_draws, outcome);
+    if (!request.order) {
+      const Totals totals = follow_plan(job, *plan, target, samples, stream * kMostRounds + round, yield);
+      outcome.tally = totals.tally;
+      outcome.evaluations += totals.evaluations;
+      request.order = totals.lower_order;
+    }
     if (!request.order) return outcome;
-    if (yields_draws) job.restart();
+    if (yield == Yield::kDraws) job.restart();
   }
   throw NoAnswer(
       "executions of the lowest order are too rare under the prior to anneal from; try --method rmh");

@@ -4,7 +4,7 @@
 
 #include "engines/annealing/walker.h"
 #include "engines/common/weight_tally.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 
@@ -15,8 +15,10 @@ struct Annealed {
   Incidents pilot_incidents;
 };
 
+enum class Yield : uint8_t { kDraws, kOnlyWeights };
+
 // Estimates one normalising constant. `stream` tells the random streams of several such apart.
-Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, bool yields_draws);
+Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t stream, Yield yield);
 
 // The model has a gradient, and all its draws are real.
 bool has_only_coordinates(const BoundModel& model);

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "engines/choice/pilot.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

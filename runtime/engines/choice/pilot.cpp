@@ -8,7 +8,7 @@
 #include "engines/common/trial_execution.h"
 #include "engines/common/weight_tally.h"
 #include "engines/importance/peaks.h"
-#include "engines/job/message.h"
+
 #include "engines/traces/wide_prior.h"
 
 namespace ppc {
@@ -213,11 +213,9 @@ Pilot run_pilot(const BoundModel& model, const Settings& settings, const std::at
   Pilot pilot;
   TrialExecution trial(model, settings, stop, Rng());
   trial.attempt([&](Execution& execution) { Trials(trial, execution, settings, pilot).run(); });
-  if (cluster == nullptr) return pilot;
+
   // Black boxes and the time limit can make the ranks differ.
-  MessageWriter message;
-  message.put(pilot);
-  return MessageReader{cluster->all_gather(message.bytes)[0]}.get<Pilot>();
+  return from_all_ranks(cluster, "pilot", pilot).front();
 }
 
 }  // namespace ppc

@@ -7,17 +7,33 @@
 #include <optional>
 
 #include "engines/exact/enumerate.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 
 struct Evidence {
+  void fields(auto& field) {
+    field("log_coefficient", log_coefficient);
+    field("order", order);
+  }
   double log_coefficient;
   int64_t order;
 };
 
-// Plain data, so that it can travel between ranks.
 struct Pilot {
+  void fields(auto& field) {
+    field("most_paths", most_paths);
+    field("widest_range", widest_range);
+    field("paths", paths);
+    field("mean_draws", mean_draws);
+    field("has_one_order", has_one_order);
+    field("efficiency", efficiency);
+    field("wide_efficiency", wide_efficiency);
+    field("rare_executions_matter", rare_executions_matter);
+    field("has_hidden_peak", has_hidden_peak);
+    field("rarest_value_frequency", rarest_value_frequency);
+    field("least_evidence", least_evidence);
+  }
   double most_paths = 1;    // The largest product of the ranges of one execution's draws.
   double widest_range = 1;  // The most values that one finite draw had.
   PathCount paths = PathCount::kEndless;

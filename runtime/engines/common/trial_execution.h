@@ -27,11 +27,7 @@ class TrialExecution {
   // Calls `search` with the execution. It ends early if one run outlasts the time limit or a stop.
   template <class Search>
   void attempt(Search search) {
-    try {
-      search(execution_);
-    } catch (const Interrupted&) {
-      return;
-    }
+    until_interrupted([&] { search(execution_); });
   }
 
   [[nodiscard]] const Incidents& incidents() const { return execution_.incidents(); }

@@ -2,8 +2,6 @@
 
 #include <cmath>
 #include <cstdint>
-#include <span>
-#include <vector>
 
 #include "math/log_sum.h"
 
@@ -12,8 +10,6 @@ namespace ppc {
 // The mean of independent infinitesimal weights, in which only the lowest order counts.
 class WeightTally {
  public:
-  static constexpr size_t kPackedSize = 4;
-
   void add(double log_weight, int64_t order) {
     ++samples_;
     if (admits(log_weight, order)) sum_.add(log_weight);
@@ -25,14 +21,8 @@ class WeightTally {
     if (admits(log_total, order)) sum_.merge(log_total, effective_size);
   }
 
-  // For Work::totals.
-  [[nodiscard]] std::vector<double> pack() const {
-    return {static_cast<double>(samples_), static_cast<double>(order_), sum_.log_total(),
-            sum_.effective_size()};
-  }
-  void merge(std::span<const double> packed) {
-    if (packed.size() < kPackedSize) return;
-    add_all(static_cast<int64_t>(packed[0]), static_cast<int64_t>(packed[1]), packed[2], packed[3]);
+  void add(const WeightTally& other) {
+    add_all(other.samples_, other.order_, other.log_total(), other.effective_size());
   }
 
   [[nodiscard]] bool is_zero() const { return sum_.empty(); }
@@ -46,6 +36,12 @@ class WeightTally {
     if (is_zero() || samples_ < 2) return INFINITY;
     const auto n = static_cast<double>(samples_);
     return std::sqrt(std::max(n / effective_size() - 1, 0.0) / (n - 1));
+  }
+
+  void fields(auto& field) {
+    field("samples", samples_);
+    field("order", order_);
+    field("sum", sum_);
   }
 
  private:

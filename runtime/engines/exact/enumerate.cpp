@@ -95,11 +95,8 @@ bool walk_paths(Job& job, Execution& execution, const std::function<void(const T
 
 // Yields a path's result once for each of its share of the samples, each time with fresh predictions.
 void put_predictions(Job& job, const WeightTally& evidence, DrawWriter& draws) {
-  Environment silent = job.environment();
-  silent.print = {};
-  Execution walker(job.model(), silent);
-  Execution predictor(job.model(), silent);
-  predictor.rng = Rng(job.settings().seed);
+  Execution walker(job.model(), job.silent_environment());
+  Execution predictor(job.model(), job.silent_environment(), Rng(job.settings().seed));
   walk_paths(job, walker, [&](const Trace& path) {
     if (walker.order != evidence.order()) return;
     Trace trace = path;

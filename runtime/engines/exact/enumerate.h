@@ -3,7 +3,7 @@
 #include <functional>
 #include <optional>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

@@ -1,8 +1,6 @@
 // Independent draws from the exact posterior of a model whose draws the compiler has all summed out. The
 // gradient has no coordinates and gives the evidence; each report draws the values back from their
 // conditional.
-#include <algorithm>
-#include <memory>
 
 #include "engines/common/obstacles.h"
 #include "engines/common/unconstrained_space.h"
@@ -21,27 +19,35 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
   return missing_gradient(model);
 }
 
+struct NoTotals {
+  static void add(const NoTotals& /*block*/) {}
+  static void fields(auto& /*field*/) {}
+};
+
+void draw_block(const Job& job, Execution& execution, Work& work) {
+  execution.rng = Rng(job.settings().seed, work.index);
+  for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
+    if (!execution.report({})) {
+      throw Error("the result cannot be computed at a draw: " +
+                  UnconstrainedSpace(execution).explain_failure({}));
+    }
+    work.draws.put(execution.result);
+  }
+  work.faults = count_of(execution.take_incidents());
+}
+
 void run(Job& job) {
   Execution summer(job.model(), job.environment());
   if (!summer.evaluate_gradient({}, {}))
     throw NoAnswer("the sum over all draws is zero: " + UnconstrainedSpace(summer).explain_failure({}));
   job.findings.log_evidence = summer.log_density();
   job.findings.order = summer.order;
-  std::vector<std::unique_ptr<Execution>> executions(job.settings().threads);
-  const auto block = [&](Work& work) {
-    std::unique_ptr<Execution>& execution = executions[work.worker];
-    if (!execution) execution = std::make_unique<Execution>(job.model(), job.environment());
-    execution->rng = Rng(job.settings().seed, work.index);
-    for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
-      if (!execution->report({}))
-        throw Error("the result cannot be computed at a draw: " +
-                    UnconstrainedSpace(*execution).explain_failure({}));
-      work.draws.put(execution->result);
-    }
-    work.faults = count_of(execution->take_incidents());
-  };
+  PerWorker<Execution> executions(job);
   job.begin_phase("sampling", job.settings().samples);
-  job.run_blocks(job.settings().samples, kBlockSize, block, [](const Totals& /*totals*/) {});
+  job.run_blocks(job.settings().samples, kBlockSize, [&](Work& work) {
+    draw_block(job, executions.get(work, job.model(), job.environment()), work);
+    return NoTotals();
+  });
 }
 
 }  // namespace

@@ -12,10 +12,9 @@ namespace {
 constexpr double kShareFromPrior = 0.05;
 constexpr int64_t kBlockSize = 1024;
 
-void sample_block(Job& job, annealing::Target target, const annealing::FittedStudent& fitted, Rng rng,
-                  Work& work) {
-  Execution execution(job.model(), job.environment());
-  execution.rng = rng;
+WeightTally sample_block(Job& job, annealing::Target target, const annealing::FittedStudent& fitted, Rng rng,
+                         Work& work) {
+  Execution execution(job.model(), job.environment(), rng);
   const auto walker = make_hamiltonian_walker(execution, target);
   annealing::Point point;
   std::vector<double> gradient;
@@ -40,7 +39,7 @@ void sample_block(Job& job, annealing::Target target, const annealing::FittedStu
     tally.add(annealing::log_term_weight(execution) - log_proposal, execution.order);
   }
   work.faults = count_of(execution.incidents());
-  work.totals = tally.pack();
+  return tally;
 }
 
 }  // namespace
@@ -58,12 +57,9 @@ Annealed sample_from_fit(Job& job, annealing::Target target, int64_t samples, ui
   const auto fitted = annealing::FittedStudent::fit(plan->last_positions);
   if (!fitted) throw Error("the pilot has too few distinct points for --estimator fitted; use ais");
   job.begin_phase("sampling", samples);
-  job.run_blocks(
-      samples, kBlockSize,
-      [&](Work& work) {
-        sample_block(job, target, *fitted, Rng(job.settings().seed, work.index + 1, stream), work);
-      },
-      [&](const Totals& totals) { outcome.tally.merge(totals); });
+  outcome.tally = job.run_blocks(samples, kBlockSize, [&](Work& work) {
+    return sample_block(job, target, *fitted, Rng(job.settings().seed, work.index + 1, stream), work);
+  });
   outcome.evaluations += outcome.tally.samples();
   return outcome;
 }

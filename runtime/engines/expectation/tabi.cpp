@@ -69,7 +69,7 @@ class Estimator {
   WeightTally by_sampling(Target target, int64_t samples) {
     if (kind_ == "smc") return by_filters(target, samples);
     if (kind_ == "importance") return by_importance(target, samples);
-    const Annealed annealed = kind_ == "ais" ? anneal(job_, target, samples, stream_, false)
+    const Annealed annealed = kind_ == "ais" ? anneal(job_, target, samples, stream_, Yield::kOnlyWeights)
                                              : sample_from_fit(job_, target, samples, stream_);
     evaluations_ += annealed.evaluations;
     return annealed.tally;
@@ -77,7 +77,6 @@ class Estimator {
 
   WeightTally by_importance(Target target, int64_t samples) {
     constexpr int64_t kBlockSize = 2048;
-    WeightTally all;
     const auto block = [&](Work& work) {
       const auto execution = execution_for(target);
       execution->rng = Rng(job_.settings().seed, work.index, stream_);
@@ -87,10 +86,10 @@ class Estimator {
         tally.add(alive ? log_term_weight(*execution) : kLogZero, execution->order);
       }
       work.faults = count_of(execution->incidents());
-      work.totals = tally.pack();
+      return tally;
     };
     job_.begin_phase("sampling", samples);
-    job_.run_blocks(samples, kBlockSize, block, [&](const Totals& totals) { all.merge(totals); });
+    const WeightTally all = job_.run_blocks(samples, kBlockSize, block);
     evaluations_ += all.samples();
     return all;
   }
@@ -99,15 +98,15 @@ class Estimator {
   WeightTally by_filters(Target target, int64_t samples) {
     constexpr int64_t kFilters = 20;
     const auto filter_task = [&](Work& work) {
-      Filter filter(job_, fitting_particles((samples - 1) / kFilters + 1), 1);
+      Filter filter(job_, fitting_particles((samples - 1) / kFilters + 1), /*threads=*/1);
       filter.set_target(target.index, target.sign);
-      if (!filter.run(stream_ * kFilters + work.index, 0.5)) return;
+      if (!filter.run(stream_ * kFilters + work.index, kDefaultResamplingThreshold)) throw Interrupted();
       work.faults = count_of(filter.incidents());
-      work.totals = {filter.evidence().log_mean(), static_cast<double>(filter.evidence().order())};
+      return filter.evidence();
     };
     WeightTally all;
-    for (const Totals& totals : job_.run_tasks(kFilters, filter_task)) {
-      if (!totals.empty()) all.add(totals[0], static_cast<int64_t>(totals[1]));
+    for (const std::optional<WeightTally>& evidence : job_.run_tasks(kFilters, filter_task)) {
+      if (evidence) all.add(evidence->log_mean(), evidence->order());
     }
     evaluations_ += samples;
     return all;
@@ -135,10 +134,7 @@ std::vector<ResultNumber> find_numbers(Job& job) {
   constexpr int kTries = 100000;
   constexpr int kEnough = 200;
   constexpr int kMostFailures = 2000;
-  Environment silent = job.environment();
-  silent.print = {};
-  Execution execution(job.model(), silent);
-  execution.rng = Rng(job.settings().seed);
+  Execution execution(job.model(), job.silent_environment(), Rng(job.settings().seed));
   std::vector<ResultNumber> numbers;
   int found = 0;
   for (int i = 0; i < kTries && found < kEnough; ++i) {

@@ -1,9 +1,12 @@
 // Importance sampling with the prior or the wide prior as the proposal, and simulation, which has no weights.
+//
+// A draw from the prior is weighed by its likelihood, and the mean weight estimates the evidence. A draw from
+// another proposal q is weighed by prior / q as well.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
+
 #include <optional>
 #include <utility>
 
@@ -31,11 +34,31 @@ struct Heaviest {
       *this = {other_log_weight, other_order};
   }
 
+  void fields(auto& field) {
+    field("log_weight", log_weight);
+    field("order", order);
+  }
+
   double log_weight = kLogZero;
   int64_t order = 0;
 };
 
+// Of a block of executions, or of all.
 struct Outcome {
+  void add(const Outcome& block) {
+    weights.add(block.weights);
+    heaviest.add(block.heaviest.log_weight, block.heaviest.order);
+    executions += block.executions;
+    incidents.add(block.incidents);
+  }
+
+  void fields(auto& field) {
+    field("weights", weights);
+    field("heaviest", heaviest);
+    field("executions", executions);
+    field("incidents", incidents);
+  }
+
   WeightTally weights;
   Heaviest heaviest;
   double executions = 0;
@@ -71,15 +94,13 @@ struct Runner {
   std::vector<double> log_likelihoods;
 };
 
-// Totals: the weights, the executions, the heaviest weight and its order, then the rejections by place.
-void run_block(const Job& job, Runner& runner, Work& work) {
+Outcome run_block(const Job& job, Runner& runner, Work& work) {
   Execution& execution = runner.execution;
   const bool observing = execution.ignore_observations == 0;
   execution.rng = Rng(job.settings().seed, work.index);
-  WeightTally weights;
-  Heaviest heaviest;
-  int64_t done = 0;
-  for (; done < work.count && !job.stopping(); ++done) {
+  Outcome outcome;
+  for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
+    outcome.executions += 1;
     if (!runner.run()) continue;
     const double log_weight = observing ? execution.log_weight : 0;
     if (log_weight == INFINITY)
@@ -90,27 +111,23 @@ void run_block(const Job& job, Runner& runner, Work& work) {
     } else {
       work.draws.put(execution.result);
     }
-    weights.add(log_weight, execution.order);
-    heaviest.add(log_weight, execution.order);
+    outcome.weights.add(log_weight, execution.order);
+    outcome.heaviest.add(log_weight, execution.order);
   }
-  const Incidents incidents = execution.take_incidents();
-  work.faults = count_of(incidents);
-  work.totals = weights.pack();
-  work.totals.push_back(static_cast<double>(done));
-  work.totals.push_back(heaviest.log_weight);
-  work.totals.push_back(static_cast<double>(heaviest.order));
-  work.totals.insert(work.totals.end(), incidents.rejections.begin(), incidents.rejections.end());
+  outcome.incidents = execution.take_incidents();
+  work.faults = count_of(outcome.incidents);
+  return outcome;
 }
 
 // A block's draws wait in memory, and a stop waits for them to be written, so wide results get short blocks.
 int64_t block_size(Job& job, Sampling sampling) {
   constexpr int64_t kMostNumbers = 1 << 15;
-  const int64_t longest = std::clamp<int64_t>(job.settings().samples / 64, 1, 2048);
+  constexpr int64_t kFewestBlocks = 64;
+  constexpr int64_t kLongestBlock = 2048;
+  const int64_t longest = std::clamp<int64_t>(job.settings().samples / kFewestBlocks, 1, kLongestBlock);
   if (longest == 1 || !(job.description().result.has_arrays || job.settings().log_likelihoods))
     return longest;
-  Environment silent = job.environment();
-  silent.print = {};
-  Runner pilot(job, silent, sampling, {});
+  Runner pilot(job, job.silent_environment(), sampling, {});
   pilot.execution.rng = Rng(job.settings().seed, 0);
   for (int64_t attempt = 0; attempt < longest; ++attempt) {
     if (!pilot.run()) continue;
@@ -123,28 +140,12 @@ int64_t block_size(Job& job, Sampling sampling) {
 
 Outcome run_forward(Job& job, Sampling sampling, const std::vector<Peak>& peaks = {}) {
   const int64_t samples = job.settings().samples;
-  std::vector<std::unique_ptr<Runner>> runners(job.settings().threads);
-  Outcome outcome;
+  PerWorker<Runner> runners(job);
   job.begin_phase("sampling", samples);
-  job.run_blocks(
-      samples, block_size(job, sampling),
-      [&](Work& work) {
-        if (!runners[work.worker])
-          runners[work.worker] = std::make_unique<Runner>(job, job.environment(), sampling, peaks);
-        run_block(job, *runners[work.worker], work);
-      },
-      [&](const Totals& totals) {
-        if (totals.empty()) return;
-        outcome.weights.merge(totals);
-        auto next = totals.begin() + WeightTally::kPackedSize;
-        outcome.executions += *next++;
-        const double log_heaviest = *next++;
-        outcome.heaviest.add(log_heaviest, static_cast<int64_t>(*next++));
-        outcome.incidents.add({0, "", {next, totals.end()}});
-      });
+  const Outcome outcome = job.run_blocks(samples, block_size(job, sampling), [&](Work& work) {
+    return run_block(job, runners.get(work, job, job.environment(), sampling, peaks), work);
+  });
   if (outcome.weights.is_zero() && !job.stopping()) {
-    outcome.incidents.invalid_executions = job.faults().count;
-    outcome.incidents.first_fault = job.faults().first;
     throw NoAnswer(fmt::format("all {} executions had weight zero; the usual cause: {}{}", samples,
                                explain_zero_weights(job.description(), outcome.incidents),
                                sampling != Sampling::kUnweighted
@@ -157,15 +158,17 @@ Outcome run_forward(Job& job, Sampling sampling, const std::vector<Peak>& peaks 
 
 // One rank searches, so that all draw from the same proposal.
 std::vector<Peak> find_narrow_peaks(Job& job) {
-  const std::vector<Totals> found = job.run_tasks(1, [&](Work& work) {
+  const auto found = job.run_tasks(1, [&](Work& /*work*/) {
     TrialExecution trial(job.model(), job.settings(), job.stop_flag(),
                          Rng(job.settings().seed, 0, 0, kPeakStream));
+    std::vector<Peak> peaks;
     trial.attempt([&](Execution& execution) {
-      work.totals = pack_peaks(PeakSearch(trial, execution).narrow_peaks(job.settings().samples));
+      peaks = PeakSearch(trial, execution).narrow_peaks(job.settings().samples);
     });
+    return peaks;
   });
   job.end_preparation();
-  return found.empty() ? std::vector<Peak>() : unpack_peaks(found[0]);
+  return found.front().value_or(std::vector<Peak>());
 }
 
 // The ESS knows only the weights that were drawn. A search of its own, which may find peaks that the proposal
@@ -174,7 +177,8 @@ void warn_of_missed_peaks(Job& job, Sampling sampling, const std::vector<Peak>& 
                           const Outcome& outcome) {
   constexpr double kMostHeaviestDraws = 5;
   const Heaviest& heaviest = outcome.heaviest;
-  const std::vector<Totals> found = job.run_tasks(1, [&](Work& work) {
+  const auto found = job.run_tasks(1, [&](Work& /*work*/) {
+    double log_mass = kLogZero;
     TrialExecution trial(job.model(), job.settings(), job.stop_flag(),
                          Rng(job.settings().seed, 1, 0, kPeakStream));
     trial.attempt([&](Execution& execution) {
@@ -182,12 +186,11 @@ void warn_of_missed_peaks(Job& job, Sampling sampling, const std::vector<Peak>& 
       std::optional<PeakedPrior> proposal;
       if (sampling == Sampling::kFromWidePrior)
         proposal.emplace(execution, peaks, WidePrior::Excused::kAllFaults);
-      work.totals = {
-          search.log_mass_above(heaviest.log_weight, heaviest.order, proposal ? &*proposal : nullptr)};
+      log_mass = search.log_mass_above(heaviest.log_weight, heaviest.order, proposal ? &*proposal : nullptr);
     });
+    return log_mass;
   });
-  if (found.empty() || found[0].empty()) return;
-  const double log_missed = found[0][0] + std::log(outcome.executions);
+  const double log_missed = found.front().value_or(kLogZero) + std::log(outcome.executions);
   if (log_missed < heaviest.log_weight + std::log(kMostHeaviestDraws)) return;
   const double share = 1 / (1 + std::exp(outcome.weights.log_total() - log_missed));
   job.warn_of_failure(

@@ -288,29 +288,4 @@ double PeakSearch::log_mass_above(double log_heaviest, int64_t order, PeakedPrio
   return excess.empty() ? kLogZero : excess.log_total();
 }
 
-// Each peak is its number of draws, its widths, the length of its packed trace, and that trace.
-std::vector<double> pack_peaks(const std::vector<Peak>& peaks) {
-  std::vector<double> packed;
-  for (const Peak& peak : peaks) {
-    std::vector<double> top;
-    peak.top.pack(top);
-    for (const std::vector<double>* part : {&peak.widths, &std::as_const(top)}) {
-      packed.push_back(static_cast<double>(part->size()));
-      packed.insert(packed.end(), part->begin(), part->end());
-    }
-  }
-  return packed;
-}
-
-std::vector<Peak> unpack_peaks(std::span<const double> packed) {
-  const auto take = [&](size_t count) { return std::exchange(packed, packed.subspan(count)).first(count); };
-  const auto take_part = [&] { return take(static_cast<size_t>(take(1)[0])); };
-  std::vector<Peak> peaks;
-  while (!packed.empty()) {
-    const std::span<const double> widths = take_part();
-    peaks.push_back({Trace::unpack(take_part()), {widths.begin(), widths.end()}});
-  }
-  return peaks;
-}
-
 }  // namespace ppc

@@ -11,7 +11,7 @@
 #pragma once
 
 #include <cstdint>
-#include <span>
+
 #include <vector>
 
 #include "engines/common/trial_execution.h"
@@ -21,6 +21,10 @@
 namespace ppc {
 
 struct Peak {
+  void fields(auto& field) {
+    field("top", top);
+    field("widths", widths);
+  }
   Trace top;
   std::vector<double> widths;  // For each draw; 0 for a discrete one.
 };
@@ -74,9 +78,5 @@ class PeakSearch {
   int64_t order_ = 0;
   double log_evidence_ = kLogZero;
 };
-
-// For Work::totals.
-std::vector<double> pack_peaks(const std::vector<Peak>& peaks);
-std::vector<Peak> unpack_peaks(std::span<const double> packed);
 
 }  // namespace ppc

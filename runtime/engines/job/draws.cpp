@@ -70,14 +70,15 @@ void DrawWriter::encode_value(const ValueType& type, const PpcWord* words) {
 void DrawWriter::encode(const PpcWord* result, double log_weight, const DrawExtras& extras) {
   last_ = end_ = kept_;
   PpcWord* out = extend(DrawBatch::kHeaderWords + extras.statistics.size() + extras.log_likelihoods.size());
-  out[1].real = log_weight;
-  out[2].real = extras.log_density;
-  out[3].integer = static_cast<int64_t>(extras.statistics.size() | extras.log_likelihoods.size() << 8);
+  out[DrawBatch::kLogWeight].real = log_weight;
+  out[DrawBatch::kLogDensity].real = extras.log_density;
+  out[DrawBatch::kCounts].integer = static_cast<int64_t>(
+      extras.statistics.size() | extras.log_likelihoods.size() << DrawBatch::kStatisticsBits);
   out += DrawBatch::kHeaderWords;
   for (const double number : extras.statistics) (out++)->real = number;
   for (const double number : extras.log_likelihoods) (out++)->real = number;
   encode_value(*result_, result);
-  batch_.words[last_].integer = static_cast<int64_t>(end_ - last_);
+  batch_.words[last_ + DrawBatch::kSize].integer = static_cast<int64_t>(end_ - last_);
 }
 
 void DrawWriter::append(const PpcWord* result, double log_weight, const DrawExtras& extras) {
@@ -121,6 +122,18 @@ void DrawWriter::flush() {
   last_ = kept_ = 0;
   batch_.count = 0;
   deliver_(std::move(full));
+}
+
+void DrawWriter::save(ArchiveWriter& archive) const {
+  archive("latest", std::span(batch_.words).subspan(last_, end_ - last_));
+}
+
+void DrawWriter::load(const ArchiveReader& archive) {
+  archive("latest", batch_.words);
+  batch_.count = 0;
+  last_ = 0;
+  kept_ = 0;
+  end_ = batch_.words.size();
 }
 
 }  // namespace ppc

@@ -8,6 +8,7 @@
 #include <span>
 #include <vector>
 
+#include "archive/archive.h"
 #include "model/description.h"
 #include "ppc/model_abi.h"
 
@@ -23,8 +24,17 @@ struct Draw {
 };
 
 struct DrawBatch {
-  // Each draw: its size, weight, density, the two counts, then statistics, log likelihoods and value.
-  static constexpr size_t kHeaderWords = 4;
+  // Each draw is these words, and then its statistics, its log likelihoods and its value.
+  enum Header : uint8_t { kSize, kLogWeight, kLogDensity, kCounts, kHeaderWords };
+  // The low bits of kCounts count the statistics, and the others the log likelihoods.
+  static constexpr int kStatisticsBits = 8;
+
+  void fields(auto& field) {
+    field("chain", chain);
+    field("order", order);
+    field("count", count);
+    field("words", words);
+  }
 
   int64_t chain = 0;
   int64_t order = 0;  // Shared by the weights of all its draws.
@@ -34,13 +44,13 @@ struct DrawBatch {
   // Reads the draw at `offset`, and moves that to the next one.
   Draw read(size_t& offset) const {
     const PpcWord* start = words.data() + offset;
-    const auto size = static_cast<size_t>(start[0].integer);
-    const auto statistics = static_cast<size_t>(start[3].integer & 0xff);
-    const auto likelihoods = static_cast<size_t>(start[3].integer >> 8);
+    const auto size = static_cast<size_t>(start[kSize].integer);
+    const auto statistics = static_cast<size_t>(start[kCounts].integer % (1 << kStatisticsBits));
+    const auto likelihoods = static_cast<size_t>(start[kCounts].integer >> kStatisticsBits);
     const PpcWord* rest = start + kHeaderWords;
     offset += size;
-    return {start[1].real,
-            start[2].real,
+    return {start[kLogWeight].real,
+            start[kLogDensity].real,
             {rest, statistics},
             {rest + statistics, likelihoods},
             {rest + statistics + likelihoods, start + size}};
@@ -70,6 +80,10 @@ class DrawWriter {
   // Yields the last draw put or held again, as after a rejected proposal.
   void repeat();
   void flush();
+
+  // The state after a flush is the draw that `repeat` would yield.
+  void save(ArchiveWriter& archive) const;
+  void load(const ArchiveReader& archive);
 
  private:
   void append(const PpcWord* result, double log_weight, const DrawExtras& extras);

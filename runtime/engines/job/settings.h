@@ -50,6 +50,9 @@ struct Settings {
   std::shared_ptr<const InitialValues> initial_values;
   MethodOptions options;
 
+  // Rounded up.
+  [[nodiscard]] int64_t draws_per_chain() const { return (samples + chains - 1) / chains; }
+
   // By the command line's name without the dashes; any other goes to `options`. Throws UsageError.
   void set(const std::string& name, const std::string& value);
 };

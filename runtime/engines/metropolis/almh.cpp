@@ -1,5 +1,8 @@
 // Output-sensitive adaptive Metropolis-Hastings (Tolpin, van de Meent, Paige and Wood 2015). A draw is
 // picked more often if changes to it have led, at once or later, to changes in the result.
+//
+// Each address is an arm of a bandit. A draw is picked in proportion to the upper confidence bound on its
+// arm's mean reward: reward / count + kExploration * sqrt(log(all counts) / count).
 #include <cmath>
 #include <numeric>
 #include <unordered_map>
@@ -15,6 +18,22 @@ constexpr double kExploration = 0.5;
 constexpr size_t kMostOutputs = 64;
 constexpr size_t kLongestHistory = 1024;
 
+struct Arm {
+  void fields(auto& field) {
+    field("address", address);
+    field("site", site);
+    field("reward", reward);
+    field("count", count);
+  }
+
+  int64_t address = 0;
+  int64_t site = 0;
+  double reward = 1;
+  double count = 1;
+};
+
+using ArmIndices = std::vector<size_t>;
+
 class AdaptivePolicy : public PriorPolicy {
  public:
   static constexpr bool kReadsResult = true;
@@ -25,11 +44,11 @@ class AdaptivePolicy : public PriorPolicy {
         addresser_(job.description().sites.size()) {}
 
   size_t pick_draw(const Trace& /*trace*/, Rng& rng) {
-    total_ = weigh(arms_, weights_);
+    total_ = weigh(current_arms_, weights_);
     double left = total_ * rng.uniform();
     size_t index = 0;
     for (; index + 1 < weights_.size() && left >= weights_[index]; ++index) left -= weights_[index];
-    picked_ = arms_[index];
+    picked_ = current_arms_[index];
     return index;
   }
 
@@ -40,83 +59,96 @@ class AdaptivePolicy : public PriorPolicy {
     return std::log(proposed_weights_[index] / proposed_total * total_ / weights_[index]);
   }
 
-  void moved(const Trace& trace, const PpcWord* result, bool by_pick) {
-    const auto site_of = [](const Arm* arm) { return arm->site; };
-    if (!std::ranges::equal(arms_, std::span(trace.choices).first(trace.size()), {}, site_of,
-                            &PpcChoice::site)) {
-      find_arms(trace, arms_);
+  void moved(const Trace& trace, const PpcWord* result, Move move) {
+    const auto site_of = [this](size_t arm) { return arms_[arm].site; };
+    if (!std::ranges::equal(current_arms_, trace.draws(), {}, site_of, &PpcChoice::site)) {
+      find_arms(trace, current_arms_);
     }
     previous_outputs_.swap(outputs_);
     outputs_.clear();
     append_scalars(result_type_, result, kMostOutputs, outputs_);
-    if (by_pick) reward();
+    if (move == Move::kPickedDraw) hand_out_rewards();
   }
 
-  // The proposal was the old value: an accepted move that changed no output.
-  void stayed() { picked_->count += 1; }
+  // It counts as an accepted move that changed no output.
+  void stayed() { arms_[picked_].count += 1; }
+
+  void save(ArchiveWriter& archive) const { archive.write_fields(*this); }
+  void load(const ArchiveReader& archive) {
+    archive.read_fields(*this);
+    for (size_t arm = 0; arm < arms_.size(); ++arm) by_address_[arms_[arm].address] = arm;
+  }
+  void fields(auto& field) {
+    field("arms", arms_);
+    field("current_arms", current_arms_);
+    field("outputs", outputs_);
+    field("histories", histories_);
+  }
 
  private:
-  struct Arm {
-    int64_t site;
-    double reward = 1;
-    double count = 1;
-  };
-
-  void find_arms(const Trace& trace, std::vector<Arm*>& arms) {
-    arms.clear();
+  // The arm of each draw of the trace. An address that is new gets one.
+  void find_arms(const Trace& trace, ArmIndices& found) {
+    found.clear();
     addresser_.reset();
-    for (size_t i = 0; i < trace.size(); ++i) {
-      const int64_t site = trace.choices[i].site;
-      arms.push_back(&by_address_.try_emplace(addresser_.next_address(site), Arm{site}).first->second);
+    for (const PpcChoice& choice : trace.draws()) {
+      const int64_t address = addresser_.next_address(choice.site);
+      const auto [entry, is_new] = by_address_.try_emplace(address, arms_.size());
+      if (is_new) arms_.push_back({address, choice.site});
+      found.push_back(entry->second);
     }
   }
 
-  // Upper confidence bounds on the mean rewards. Their sum.
-  static double weigh(const std::vector<Arm*>& arms, std::vector<double>& weights) {
+  // Fills in the upper confidence bounds, and returns their sum.
+  double weigh(const ArmIndices& indices, std::vector<double>& weights) const {
     double counts = 0;
-    for (const Arm* arm : arms) counts += arm->count;
+    for (const size_t index : indices) counts += arms_[index].count;
     const double log_counts = std::log(counts);
     weights.clear();
-    for (const Arm* arm : arms)
-      weights.push_back(arm->reward / arm->count + kExploration * std::sqrt(log_counts / arm->count));
+    for (const size_t index : indices) {
+      const Arm& arm = arms_[index];
+      weights.push_back(arm.reward / arm.count + kExploration * std::sqrt(log_counts / arm.count));
+    }
     return std::accumulate(weights.begin(), weights.end(), 0.0);
   }
 
-  // An output that changes shares a reward among the draws changed since it last did.
-  void reward() {
+  // An output that changes shares a reward among the draws that were changed since it last did.
+  void hand_out_rewards() {
     const size_t outputs = std::max(outputs_.size(), previous_outputs_.size());
     if (histories_.size() < outputs) histories_.resize(outputs);
     const double share = 1 / static_cast<double>(outputs);
     for (size_t k = 0; k < outputs; ++k) {
-      std::vector<Arm*>& history = histories_[k];
+      ArmIndices& history = histories_[k];
       if (history.size() == kLongestHistory)
         history.erase(history.begin(), history.begin() + kLongestHistory / 2);
       history.push_back(picked_);
       if (k < outputs_.size() && k < previous_outputs_.size() && outputs_[k] == previous_outputs_[k]) {
-        picked_->count += share;
+        arms_[picked_].count += share;
         continue;
       }
       const double each = share / static_cast<double>(history.size());
-      for (Arm* arm : history) {
-        arm->reward += each;
-        arm->count += each;
+      for (const size_t arm : history) {
+        arms_[arm].reward += each;
+        arms_[arm].count += each;
       }
       history.clear();
     }
   }
 
   const ValueType& result_type_;
+  std::vector<Arm> arms_;
+  std::unordered_map<int64_t, size_t> by_address_;
+  ArmIndices current_arms_;            // Of the current trace's draws.
+  std::vector<double> outputs_;        // The first numbers of its result.
+  std::vector<ArmIndices> histories_;  // By output: the draws changed since it last changed.
+
+  // About the step under way.
   Addresser addresser_;
-  std::unordered_map<int64_t, Arm> by_address_;
-  std::vector<Arm*> arms_;  // Of the current trace's draws.
-  std::vector<Arm*> proposed_arms_;
+  size_t picked_ = 0;
   std::vector<double> weights_;
-  std::vector<double> proposed_weights_;
   double total_ = 0;
-  Arm* picked_ = nullptr;
-  std::vector<double> outputs_;
+  ArmIndices proposed_arms_;
+  std::vector<double> proposed_weights_;
   std::vector<double> previous_outputs_;
-  std::vector<std::vector<Arm*>> histories_;
 };
 
 }  // namespace
@@ -128,7 +160,7 @@ Method almh_method() {
           .gives_log_likelihoods = true,
           .options = {kStepsOption},
           .obstacle = unweighable_draw,
-          .run = [](Job& job) { run_single_site<AdaptivePolicy>(job, 1); }};
+          .run = [](Job& job) { run_single_site<AdaptivePolicy>(job, /*default_steps=*/1); }};
 }
 
 }  // namespace ppc

@@ -26,6 +26,12 @@ constexpr size_t kMostNumbers = 32;
 constexpr double kLeastLogShare = -12;
 
 struct Candidate {
+  void fields(auto& field) {
+    field("log_weight", log_weight);
+    field("trace", trace);
+    field("result", result);
+  }
+
   double log_weight;
   Trace trace;
   std::vector<double> result = {};
@@ -60,41 +66,25 @@ void anneal(Execution& execution, int64_t steps, Candidate& candidate) {
     const size_t index = execution.rng.below(trace.size());
     const double size = sizes.pick(trace, index, execution.rng);
     const Trace& proposal = proposer.proposal();
-    const bool accepted =
-        proposer.propose_at(trace, index, size) == Proposer::Outcome::kProposed &&
-        proposal.order() == trace.order() &&
-        passes(power * (proposal.score.log_weight - trace.score.log_weight) + proposer.log_correction() +
-                   std::log(static_cast<double>(trace.size()) / static_cast<double>(proposal.size())),
-               execution.rng);
-    if (size != 0) sizes.learn(trace, index, accepted);
+    const bool accepted = proposer.propose_at(trace, index, size) == Proposer::Outcome::kProposed &&
+                          proposal.order() == trace.order() &&
+                          passes(power * (proposal.score.log_weight - trace.score.log_weight) +
+                                     proposer.log_correction() + log_uniform_pick_ratio(trace, proposal),
+                                 execution.rng);
+    if (size != kFromPrior) sizes.learn(trace, index, accepted);
     if (accepted) trace = proposal;
   }
 }
 
-// Each candidate is its weight, and then its result and its trace, each after its length.
-void pack(Execution& execution, Candidate candidate, Totals& totals) {
+// Adds a candidate to those found, with its result, unless it has no weight.
+void keep(Execution& execution, Candidate candidate, std::vector<Candidate>& found) {
   if (!std::isfinite(candidate.log_weight) || !replay_trace(execution, candidate.trace)) return;
   append_scalars(execution.model().description.result, execution.result, kMostNumbers, candidate.result);
-  std::vector<double> trace;
-  candidate.trace.pack(trace);
-  totals.push_back(candidate.log_weight);
-  for (const std::vector<double>* part : {&candidate.result, &trace}) {
-    totals.push_back(static_cast<double>(part->size()));
-    totals.insert(totals.end(), part->begin(), part->end());
-  }
+  found.push_back(std::move(candidate));
 }
 
-void unpack(std::span<const double> totals, std::vector<Candidate>& candidates) {
-  const auto take = [&](size_t count) { return std::exchange(totals, totals.subspan(count)).first(count); };
-  const auto take_part = [&] { return take(static_cast<size_t>(take(1)[0])); };
-  while (!totals.empty()) {
-    const double log_weight = take(1)[0];
-    const std::span<const double> result = take_part();
-    candidates.push_back({log_weight, Trace::unpack(take_part()), {result.begin(), result.end()}});
-  }
-}
-
-void add_candidates(Execution& execution, WidePrior& prior, int64_t order, int64_t steps, Totals& totals) {
+void add_candidates(Execution& execution, WidePrior& prior, int64_t order, int64_t steps,
+                    std::vector<Candidate>& found) {
   const int64_t offers = steps / kStepsPerWideDraw;
   Reservoir from_prior;
   Reservoir from_posterior;
@@ -103,11 +93,11 @@ void add_candidates(Execution& execution, WidePrior& prior, int64_t order, int64
     from_prior.offer(prior.trace(), prior.log_ratio(), execution.rng);
     from_posterior.offer(prior.trace(), prior.log_ratio() + execution.log_weight, execution.rng);
   }
-  if (const std::optional<Candidate> direct = from_posterior.pick(offers)) pack(execution, *direct, totals);
+  if (const std::optional<Candidate> direct = from_posterior.pick(offers)) keep(execution, *direct, found);
   std::optional<Candidate> annealed = from_prior.pick(offers);
   if (!annealed || annealed->trace.size() == 0) return;
   anneal(execution, steps - offers, *annealed);
-  pack(execution, *annealed, totals);
+  keep(execution, *annealed, found);
 }
 
 // Leaves the heaviest first.
@@ -162,17 +152,21 @@ void disperse_starts(Job& job, int64_t steps, std::vector<Trace>& starts) {
   const int64_t steps_per_run = std::max(kFewestStepsPerRun, kStepsPerDraw * draws);
   const int64_t runs_per_chain = std::min(steps / steps_per_run, kMostRuns) / chains;
   if (runs_per_chain < 2) return;
-  const std::vector<Totals> found = job.run_tasks(chains, [&](Work& work) {
+  const auto tasks = job.run_tasks(chains, [&](Work& work) {
+    std::vector<Candidate> found;
     TrialExecution trial(job.model(), job.settings(), job.stop_flag(),
                          Rng(job.settings().seed, work.index, 0, kDispersalStream));
     trial.attempt([&](Execution& execution) {
       WidePrior prior(execution);
       for (int64_t run = 0; run < runs_per_chain && trial.may_go_on(); ++run)
-        add_candidates(execution, prior, starts[0].order(), steps_per_run, work.totals);
+        add_candidates(execution, prior, starts[0].order(), steps_per_run, found);
     });
+    return found;
   });
   std::vector<Candidate> candidates;
-  for (const Totals& totals : found) unpack(totals, candidates);
+  for (const auto& found : tasks) {
+    if (found) candidates.insert(candidates.end(), found->begin(), found->end());
+  }
   drop_negligible(candidates, starts.size());
   standardise(candidates);
   take_distant(candidates, starts);

@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

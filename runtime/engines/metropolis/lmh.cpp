@@ -11,7 +11,7 @@ Method lmh_method() {
           .gives_log_likelihoods = true,
           .options = {kStepsOption},
           .obstacle = unweighable_draw,
-          .run = [](Job& job) { run_single_site<PriorPolicy>(job, 1); }};
+          .run = [](Job& job) { run_single_site<PriorPolicy>(job, /*default_steps=*/1); }};
 }
 
 }  // namespace ppc

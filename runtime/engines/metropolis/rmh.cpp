@@ -14,7 +14,10 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
 
 // This is what `auto` falls back on, and a few thousand single-site steps would say very little.
 void run(Job& job) {
-  run_single_site<RandomWalkPolicy>(job, std::clamp<int64_t>(400000 / job.settings().samples, 1, 100));
+  constexpr int64_t kStepsInAll = 400'000;
+  constexpr int64_t kMostStepsPerDraw = 100;
+  const int64_t steps = std::clamp<int64_t>(kStepsInAll / job.settings().samples, 1, kMostStepsPerDraw);
+  run_single_site<RandomWalkPolicy>(job, steps);
 }
 
 }  // namespace

@@ -1,4 +1,11 @@
-// The chain that lmh, rmh and almh share. They differ in a policy, which picks a draw and its proposal.
+// Single-site Metropolis-Hastings on traces (Wingate, Stuhlmüller and Goodman 2011):
+//
+//   pick one draw of the current trace, and propose a new value for it
+//   run the program again, keeping the other draws where it can           (traces/proposer.h)
+//   accept by the ratio of the weights, corrected for the proposal and for the chance of the pick
+//
+// lmh, rmh, almh and penalty share this chain. They differ in a policy, which is a template argument because
+// a step of a small model takes only tens of nanoseconds.
 #pragma once
 
 #include <algorithm>
@@ -11,163 +18,194 @@
 
 namespace ppc {
 
-// Picks a draw uniformly and proposes from its prior. Other policies hide what they do differently.
+enum class Move : uint8_t { kWholeTrace, kPickedDraw };
+
+// Picks a draw uniformly and proposes from its prior. Other policies derive from it, and hide the functions
+// in which they differ.
 struct PriorPolicy {
   static constexpr bool kReadsResult = false;
 
   explicit PriorPolicy(Job& /*job*/) {}
 
   static size_t pick_draw(const Trace& trace, Rng& rng) { return rng.below(trace.size()); }
-  static double pick_step(const Trace& /*trace*/, size_t /*index*/, Rng& /*rng*/) { return 0; }
+  static double pick_step(const Trace& /*trace*/, size_t /*index*/, Rng& /*rng*/) { return kFromPrior; }
+
   // The log of the chance of picking the draw on the way back, over that on the way there.
   static double log_pick_ratio(const Trace& from, const Trace& to, size_t /*index*/) {
-    return from.size() == to.size()
-               ? 0
-               : std::log(static_cast<double>(from.size()) / static_cast<double>(to.size()));
+    return log_uniform_pick_ratio(from, to);
   }
+
   // What the weights add to the log acceptance ratio, beside the `log_correction` for all else.
   static double log_weight_ratio(const Trace& from, const Trace& to, double /*log_correction*/,
                                  Rng& /*rng*/) {
     return to.score.log_weight - from.score.log_weight;
   }
+
   static void tune(const Trace& /*trace*/, size_t /*index*/, double /*step*/, bool /*accepted*/) {}
-  // The chain has moved. `by_pick` says that it was through the draw picked last.
-  static void moved(const Trace& /*trace*/, const PpcWord* /*result*/, bool /*by_pick*/) {}
+  static void moved(const Trace& /*trace*/, const PpcWord* /*result*/, Move /*move*/) {}
+  // The proposal was the old value.
   static void stayed() {}
   static void end_warmup() {}
   // Whether the acceptance ratios after warm-up may have been biased.
-  static bool is_doubtful() { return false; }
+  static bool may_be_biased() { return false; }
+
+  static void fields(auto& /*field*/) {}
 };
 
 // Proposes by random walks, whose steps are tuned in warm-up and then fixed.
 class RandomWalkPolicy : public PriorPolicy {
  public:
-  explicit RandomWalkPolicy(Job& job) : PriorPolicy(job), steps_(job.description()) {}
+  explicit RandomWalkPolicy(Job& job) : PriorPolicy(job), step_sizes_(job.description()) {}
 
   double pick_step(const Trace& trace, size_t index, Rng& rng) const {
-    return steps_.pick(trace, index, rng);
+    return step_sizes_.pick(trace, index, rng);
   }
   void tune(const Trace& trace, size_t index, double step, bool accepted) {
-    if (step != 0) steps_.learn(trace, index, accepted);
+    if (step != kFromPrior) step_sizes_.learn(trace, index, accepted);
   }
 
+  void fields(auto& field) { field("step_sizes", step_sizes_); }
+
  private:
-  StepSizes steps_;
+  StepSizes step_sizes_;
 };
 
 template <class Policy>
-class SingleSiteChain {
+class SingleSiteChain final : public TraceChain {
  public:
-  SingleSiteChain(Job& job, Execution& execution, Trace start)
-      : execution_(execution),
-        proposer_(execution),
-        policy_(job),
-        current_(std::move(start)),
-        can_draw_afresh_(!improper_draw(execution.model())) {
-    policy_.moved(current_, execution.result, false);
+  struct Report {
+    void fields(auto& field) {
+      field("end", end);
+      field("moves", moves);
+      field("may_be_biased", may_be_biased);
+    }
+
+    ChainEnd end;
+    int64_t moves = 0;  // After warm-up.
+    bool may_be_biased = false;
+  };
+
+  SingleSiteChain(const Setup& setup, int64_t proposals_per_draw)
+      : TraceChain(setup),
+        proposals_per_draw_(proposals_per_draw),
+        can_draw_afresh_(!improper_draw(job_.model())),
+        proposer_(execution_),
+        policy_(job_) {}
+
+  void start() override {
+    TraceChain::start();
+    hold_result(execution_.result);
+    policy_.moved(current_, execution_.result, Move::kWholeTrace);
   }
 
-  [[nodiscard]] Trace& trace() { return current_; }
-  [[nodiscard]] Policy& policy() { return policy_; }
-
-  // True if the chain moved; the execution then holds its result.
-  bool step(bool tuning) {
-    // States of the lowest order may differ in several draws, with nothing of that order between them.
-    constexpr uint64_t kWholeTraceEvery = 32;
-    if (current_.size() == 0) return false;
-    Rng& rng = execution_.rng;
-    if (can_draw_afresh_ && rng() % kWholeTraceEvery == 0) {
-      return proposer_.propose_whole() == Proposer::Outcome::kProposed && accepts(0) && move(false);
+  void step(Phase phase) override {
+    for (int64_t i = 0; i < proposals_per_draw_ && !job_.stopping(); ++i) {
+      if (!try_move(phase)) continue;
+      if (has_ended()) return;
+      hold_result(execution_.result);
+      if (phase == Phase::kSampling) ++moves_;
     }
-    const size_t index = policy_.pick_draw(current_, rng);
-    const double step = policy_.pick_step(current_, index, rng);
+    if (phase == Phase::kSampling) yield_draw();
+  }
+
+  void end_warmup() override {
+    TraceChain::end_warmup();
+    policy_.end_warmup();
+  }
+
+  [[nodiscard]] Report report() const {
+    Report report{end(), moves_, policy_.may_be_biased()};
+    // Several chains that all stand still either agree, and are right, or show it in R-hat.
+    if (moves_ == 0 && job_.settings().chains == 1 && after_warmup_.size() > 0) {
+      report.end.stuck_site = after_warmup_.choices.front().site;
+    }
+    return report;
+  }
+
+  void save(ArchiveWriter& archive) const override { archive.write_fields(*this); }
+  void load(const ArchiveReader& archive) override { archive.read_fields(*this); }
+  void fields(auto& field) {
+    TraceChain::fields(field);
+    field("proposer", proposer_);
+    field("policy", policy_);
+    field("moves", moves_);
+  }
+
+ private:
+  // True if the chain moved. The execution then holds its result.
+  bool try_move(Phase phase) {
+    if (current_.size() == 0) return false;
+    const bool is_whole = can_draw_afresh_ && execution_.rng() % kWholeTraceEvery == 0;
+    if (!(is_whole ? try_whole_trace() : try_one_draw(phase))) return false;
+
+    current_.choices.swap(proposer_.proposal().choices);
+    current_.score = proposer_.proposal().score;
+    // A proposal skips the predictions, and so has no result.
+    if (Policy::kReadsResult && !job_.description().predictions.empty()) replay_or_fail(execution_, current_);
+    policy_.moved(current_, execution_.result, is_whole ? Move::kWholeTrace : Move::kPickedDraw);
+    return true;
+  }
+
+  bool try_whole_trace() {
+    return proposer_.propose_whole() == Proposer::Outcome::kProposed && accepts(/*log_correction=*/0);
+  }
+
+  bool try_one_draw(Phase phase) {
+    const size_t index = policy_.pick_draw(current_, execution_.rng);
+    const double step = policy_.pick_step(current_, index, execution_.rng);
     const Proposer::Outcome outcome = proposer_.propose_at(current_, index, step);
     const bool accepted =
         outcome == Proposer::Outcome::kProposed &&
         accepts(proposer_.log_correction() + policy_.log_pick_ratio(current_, proposer_.proposal(), index));
-    if (tuning) policy_.tune(current_, index, step, accepted);
+    if (phase == Phase::kWarmup) policy_.tune(current_, index, step, accepted);
     if (outcome == Proposer::Outcome::kUnchanged) policy_.stayed();
-    return accepted && move(true);
+    return accepted;
   }
 
- private:
   bool accepts(double log_correction) {
-    const Score& proposed = proposer_.proposal().score;
-    if (proposed.order != current_.score.order) return proposed.order < current_.score.order;
+    const Trace& proposal = proposer_.proposal();
+    if (proposal.order() != current_.order()) return proposal.order() < current_.order();
     Rng& rng = execution_.rng;
-    return passes(
-        policy_.log_weight_ratio(current_, proposer_.proposal(), log_correction, rng) + log_correction, rng);
+    return passes(policy_.log_weight_ratio(current_, proposal, log_correction, rng) + log_correction, rng);
   }
 
-  bool move(bool by_pick) {
-    current_.choices.swap(proposer_.proposal().choices);
-    current_.score = proposer_.proposal().score;
-    if (Policy::kReadsResult && !execution_.model().description.predictions.empty())
-      replay_or_fail(execution_, current_);
-    policy_.moved(current_, execution_.result, by_pick);
-    return true;
-  }
-
-  Execution& execution_;
+  const int64_t proposals_per_draw_;
+  const bool can_draw_afresh_;
   Proposer proposer_;
   Policy policy_;
-  Trace current_;
-  bool can_draw_afresh_;
+  int64_t moves_ = 0;
 };
-
-// True if the policy of some chain is doubtful.
-template <class Policy>
-bool run_single_site(Job& job, int64_t default_steps) {
-  constexpr int64_t kDrawsBetweenReports = 4096;
-  constexpr double kMostDispersalSteps = 1e9;
-  const Settings& settings = job.settings();
-  const int64_t steps = job.options().integer("steps", default_steps, 1, 1000000000);
-  const int64_t warmup =
-      settings.warmup.value_or(std::max<int64_t>(1000, settings.samples / settings.chains / 10));
-  const auto body = [&](Work& work, Execution& execution, Trace start) -> ChainEnd {
-    const int64_t order = start.score.order;
-    hold_draw(job, work.draws, execution, start, execution.result);
-    SingleSiteChain<Policy> chain(job, execution, std::move(start));
-    int64_t moves = 0;
-    Trace after_warmup;
-    for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
-      if (draw == 0) {
-        work.end_warmup();
-        chain.policy().end_warmup();
-        after_warmup = chain.trace();
-      }
-      for (int64_t i = 0; i < steps && !job.stopping(); ++i) {
-        if (!chain.step(draw < 0)) continue;
-        if (chain.trace().score.order < order) return {chain.trace()};
-        hold_draw(job, work.draws, execution, chain.trace(), execution.result);
-        moves += draw >= 0 ? 1 : 0;
-      }
-      if (draw >= 0) keep_draw(job, work.draws, execution, chain.trace());
-      if ((draw + warmup + 1) % kDrawsBetweenReports == 0) job.advance(kDrawsBetweenReports);
-    }
-    work.totals = {static_cast<double>(moves), static_cast<double>(work.count) * static_cast<double>(steps),
-                   chain.policy().is_doubtful() ? 1.0 : 0.0};
-    // Several chains that all stand still either agree, and are right, or show it in R-hat.
-    if (moves == 0 && settings.chains == 1) return {.stuck_site = after_warmup.choices[0].site};
-    return {.stuck_site = unmoved_real(job.description(), after_warmup, chain.trace())};
-  };
-  std::vector<Trace> starts = find_starts(job);
-  const double warmup_steps = static_cast<double>(settings.chains * warmup) * static_cast<double>(steps);
-  disperse_starts(job, static_cast<int64_t>(std::min(warmup_steps / 4, kMostDispersalSteps)), starts);
-  double moves = 0;
-  double tries = 0;
-  bool is_doubtful = false;
-  for (const Totals& totals : run_trace_chains(job, std::move(starts), warmup, body)) {
-    if (totals.empty()) continue;
-    moves += totals[0];
-    tries += totals[1];
-    is_doubtful |= totals[2] != 0;
-  }
-  if (tries > 0) job.findings.figures.emplace_back("move_rate", moves / tries);
-  return is_doubtful;
-}
 
 constexpr OptionHelp kStepsOption = {
     "steps", "Metropolis-Hastings steps for each draw kept (1; for rmh up to 100, for penalty up to 10)"};
+
+// Runs the chains of a single-site method. True if the policy of some chain may have been biased.
+template <class Policy>
+bool run_single_site(Job& job, int64_t default_steps) {
+  constexpr int64_t kMostSteps = 1'000'000'000;
+  constexpr int64_t kShortestWarmup = 1000;
+  constexpr double kDispersalShareOfWarmup = 0.25;
+  const Settings& settings = job.settings();
+  const int64_t steps = job.options().integer(kStepsOption.name, default_steps, 1, kMostSteps);
+  const int64_t warmup =
+      settings.warmup.value_or(std::max(kShortestWarmup, settings.samples / settings.chains / 10));
+
+  std::vector<Trace> starts = find_starts(job);
+  const double warmup_steps = static_cast<double>(settings.chains * warmup) * static_cast<double>(steps);
+  const double dispersal_steps = std::min<double>(kDispersalShareOfWarmup * warmup_steps, kMostSteps);
+  disperse_starts(job, static_cast<int64_t>(dispersal_steps), starts);
+
+  double moves = 0;
+  double proposals = 0;
+  bool may_be_biased = false;
+  for (const auto& report :
+       run_trace_chains<SingleSiteChain<Policy>>(job, std::move(starts), warmup, steps)) {
+    moves += static_cast<double>(report.moves);
+    proposals += static_cast<double>(settings.draws_per_chain()) * static_cast<double>(steps);
+    may_be_biased |= report.may_be_biased;
+  }
+  if (proposals > 0) job.findings.figures.emplace_back("move_rate", moves / proposals);
+  return may_be_biased;
+}
 
 }  // namespace ppc

@@ -1,197 +1,148 @@
 #include "engines/nuts/chain.h"
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
-
-#include "engines/job/totals.h"
+#include <utility>
 
 namespace ppc::nuts {
 namespace {
 
-// Long trajectories are wasted while the metric is still poor.
-constexpr int kSearchDepth = 6;
-constexpr int64_t kShortestWindow = 6;
-constexpr int64_t kWeighingTransitions = 200;
-
-Execution& seeded(Execution& execution, Rng rng) {
-  execution.rng = rng;
-  return execution;
-}
+constexpr double kLeastStepSize = 1e-100;
+constexpr double kStepSizeOfImproperPosterior = 1e12;
 
 }  // namespace
 
-Schedule::Schedule(int64_t warmup) {
-  int64_t end = warmup < 3 * kShortestWindow ? 0 : warmup - warmup / 5;
-  closing = warmup - end;
-  while (end > 0) {
-    const int64_t start = end * 3 / 5 < kShortestWindow ? 0 : end * 3 / 5;
-    std::vector<int64_t>& stage = learning.size() < 2 ? learning : searching;
-    stage.insert(stage.begin(), end - start);
-    end = start;
-  }
+Chain::Chain(const Setup& setup)
+    : job_(setup.job),
+      tuning_(setup.tuning),
+      execution_(job_.model(), job_.environment(), setup.rng),
+      space_(execution_),
+      windows_(setup.windows),
+      dynamics_(execution_, space_, setup.order),
+      tree_(dynamics_, tuning_.max_depth, job_.stop_flag()),
+      estimator_(dynamics_.dimension(), /*expected_draws=*/0, tuning_.shape) {
+  execution_.loop_threads = job_.settings().threads / job_.settings().chains;
 }
 
-Totals StartingPoint::pack() const {
-  TotalsWriter out;
-  out.put(evaluations);
-  out.put(step);
-  for (const auto* part : {&position, &metric.scales, &metric.stretches, &metric.directions})
-    out.put_all(*part);
-  out.put(log_mass);
-  out.put_all(mean);
-  return std::move(out.totals);
+void Chain::start_near(const std::vector<double>& position, const std::vector<double>& scales) {
+  current_ = dynamics_.state_at(position);
+  const bool is_users_start = job_.settings().initial_values || job_.options().has("init-radius");
+  if (!is_users_start) move_to_typical_point(scales);
+  dynamics_.set_metric({scales}, *current_);
+  bracket_step_size();
+  mean_log_density_ = current_->log_density;
+  mean_position_ = position;
 }
 
-StartingPoint StartingPoint::unpack(const Totals& totals) {
-  TotalsReader in{totals};
-  return {.evaluations = in.get<int64_t>(),
-          .step = in.get(),
-          .position = in.get_all(),
-          .metric = {in.get_all(), in.get_all(), in.get_all()},
-          .log_mass = in.get(),
-          .mean = in.get_all()};
+// A mode is no typical draw, and chains that share one must still part.
+void Chain::move_to_typical_point(const std::vector<double>& scales) {
+  std::vector<double> moved(position().begin(), position().end());
+  for (size_t i = 0; i < moved.size(); ++i) moved[i] += scales[i] * execution_.rng.normal();
+  StateRef typical = dynamics_.state_at(moved);
+  const double largest_usual_fall = 3 + 2 * static_cast<double>(moved.size());
+  if (typical->log_density > current_->log_density - largest_usual_fall) current_ = std::move(typical);
 }
 
-Chain::Chain(Job& job, const Tuning& tuning, Rng rng, int64_t order)
-    : job_(&job),
-      tuning_(tuning),
-      execution_(job.model(), job.environment()),
-      space_(seeded(execution_, rng)),
-      dynamics_(execution_, space_, order),
-      tree_(dynamics_, tuning.max_depth, job.stop_flag()) {
-  execution_.loop_threads = job.settings().threads / job.settings().chains;
-}
-
-// A summit is no typical draw, and chains that share one must still part. The user's start is kept as it is.
-void Chain::start_near(const starts::Start& start) {
-  current_ = dynamics_.state_at(start.position);
-  if (!job_->settings().initial_values && !job_->options().has("init-radius")) {
-    std::vector<double> moved = start.position;
-    for (size_t i = 0; i < moved.size(); ++i) moved[i] += start.scales[i] * execution_.rng.normal();
-    StateRef typical = dynamics_.state_at(moved);
-    const double usual_fall = 3 + 2 * static_cast<double>(moved.size());
-    if (typical->log_density > current_->log_density - usual_fall) current_ = std::move(typical);
-  }
-  dynamics_.set_metric({start.scales}, *current_);
-  bracket_step();
-}
-
-void Chain::resume(const StartingPoint& from) {
-  current_ = dynamics_.state_at(from.position);
-  dynamics_.set_metric(from.metric, *current_);
-  step_ = from.step;
+void Chain::start_at(const StartingPoint& point) {
+  current_ = dynamics_.state_at(point.position);
+  dynamics_.set_metric(point.metric, *current_);
+  step_ = point.step;
 }
 
 // The log of a region's mass is its mean log density plus its entropy, here that of the metric's normal.
-StartingPoint Chain::here(double mean_log_density, std::vector<double> mean) const {
+StartingPoint Chain::here() const {
   const MetricFactors& metric = dynamics_.metric().factors();
   return {.evaluations = dynamics_.evaluations(),
           .step = step_,
           .position = {position().begin(), position().end()},
           .metric = metric,
-          .log_mass = mean_log_density + metric.log_determinant(),
-          .mean = std::move(mean)};
+          .log_mass = mean_log_density_ + metric.log_determinant(),
+          .mean = mean_position_};
 }
 
-// Doubles or halves the step until one leapfrog crosses the target acceptance.
-void Chain::bracket_step() {
+// Doubles or halves the step until one leapfrog crosses the target acceptance (Hoffman and Gelman 2014,
+// algorithm 4).
+void Chain::bracket_step_size() {
   if (dynamics_.dimension() == 0) return;
   const auto is_accepted = [&] {
     dynamics_.draw_momentum(*current_);
-    return current_->energy - dynamics_.leapfrog(*current_, step_)->energy >
-           std::log(tuning_.target_acceptance);
+    const double log_acceptance = current_->energy - dynamics_.leapfrog(*current_, step_)->energy;
+    return log_acceptance > std::log(tuning_.target_acceptance);
   };
   const bool growing = is_accepted();
   do {
     step_ *= growing ? 2 : 0.5;
-    if (step_ > 1e12) {
+    if (step_ > kStepSizeOfImproperPosterior) {
       throw Error(
           "the posterior is improper: its density does not fall off. Give every Flat or HalfFlat "
           "draw data that depends on it, or a proper prior");
     }
-  } while (step_ > 1e-100 && is_accepted() == growing);
+  } while (step_ > kLeastStepSize && is_accepted() == growing);
   if (growing) step_ /= 2;
 }
 
-Transition Chain::step() {
-  const Transition transition = tree_.transition(current_, step_, tuning_.max_depth);
-  // Reading the clock after every transition would show in small models.
-  ++unreported_transitions_;
-  unreported_work_ += transition.steps;
-  if (unreported_work_ >= 128) {
-    job_->advance(std::exchange(unreported_transitions_, 0));
-    unreported_work_ = 0;
+void Chain::take_warmup_step() {
+  const Window& window = windows_.at(windows_done_);
+  if (tuner_.is_done()) begin_window(window);
+
+  const Transition transition = tree_.transition(current_, step_, window.max_depth);
+  // Without coordinates every step is accepted, and its size would grow without end.
+  const double acceptance = dynamics_.dimension() > 0 ? transition.acceptance : tuning_.target_acceptance;
+  tuner_.add(acceptance, current_->log_density);
+  step_ = tuner_.step_size();
+  if (window.new_metric != Window::NewMetric::kNone) {
+    estimator_.add(position(), numbers(current_->gradient, dynamics_.dimension()));
   }
-  return transition;
+
+  if (tuner_.is_done()) end_window(window);
 }
 
-// Robbins-Monro on the log of the step, which ends at its average over the second half.
-double Chain::adapt(int64_t transitions, int max_depth, MetricEstimator* estimator) {
-  const int full_depth = std::exchange(tuning_.max_depth, max_depth);
-  // A target near 1 leaves little room above it, which would make the step slow to grow.
-  const double gain = 0.55 / std::sqrt(tuning_.target_acceptance * (1 - tuning_.target_acceptance));
-  double log_step = std::log(step_);
-  double log_steps = 0;
-  double log_densities = 0;
-  const int64_t skipped = transitions / 2;
-  for (int64_t i = 0; i < transitions; ++i) {
-    if (job_->stopping()) throw Interrupted();
-    const double surplus = step().acceptance - tuning_.target_acceptance;
-    if (dynamics_.dimension() > 0) log_step += gain * surplus / std::sqrt(static_cast<double>(i + 1));
-    step_ = std::exp(log_step);
-    if (estimator != nullptr) estimator->add(position(), numbers(current_->gradient, dynamics_.dimension()));
-    if (i < skipped) continue;
-    log_steps += log_step;
-    log_densities += current_->log_density;
+void Chain::begin_window(const Window& window) {
+  tuner_ = StepSizeTuner(step_, tuning_.target_acceptance, window.length);
+  if (window.pooled_draws > 0) {
+    estimator_ = MetricEstimator(dynamics_.dimension(), window.pooled_draws, tuning_.shape);
   }
-  tuning_.max_depth = full_depth;
-  if (transitions == 0) return current_->log_density;
-  step_ = std::exp(log_steps / static_cast<double>(transitions - skipped));
-  return log_densities / static_cast<double>(transitions - skipped);
 }
 
-void Chain::update_metric(const MetricEstimator& estimator, bool settled) {
-  dynamics_.set_metric(estimator.estimate(dynamics_.metric().factors(), settled), *current_);
-  bracket_step();
+void Chain::end_window(const Window& window) {
+  ++windows_done_;
+  if (window.new_metric == Window::NewMetric::kNone) return;
+  mean_log_density_ = tuner_.mean_log_density();
+  mean_position_ = estimator_.mean_position();
+  const bool settled = window.new_metric == Window::NewMetric::kSettled;
+  dynamics_.set_metric(estimator_.estimate(dynamics_.metric().factors(), settled), *current_);
+  bracket_step_size();
 }
 
-StartingPoint Chain::settle(const starts::Start& start, const Schedule& schedule) {
-  start_near(start);
-  double log_density = current_->log_density;
-  std::vector<double> mean = start.position;
-  for (size_t i = 0; i < schedule.searching.size(); ++i) {
-    const int64_t length = schedule.searching[i];
-    const int depth = i + 2 < schedule.searching.size() ? kSearchDepth : kSearchDepth + 2;
-    MetricEstimator estimator(dynamics_.dimension(), length, tuning_.shape);
-    log_density = adapt(length, std::min(depth, tuning_.max_depth), &estimator);
-    update_metric(estimator, false);
-    mean = estimator.mean_position();
-  }
-  return here(log_density, std::move(mean));
-}
-
-StartingPoint Chain::weigh(const StartingPoint& from) {
-  resume(from);
-  MetricEstimator estimator(dynamics_.dimension(), kWeighingTransitions, tuning_.shape);
-  const double log_density =
-      adapt(kWeighingTransitions, std::min(kSearchDepth + 2, tuning_.max_depth), &estimator);
-  update_metric(estimator, true);
-  return here(log_density, estimator.mean_position());
-}
-
-void Chain::finish_warmup(const StartingPoint& from, const Schedule& schedule) {
-  resume(from);
-  // These windows share their draws, since the chain has found the posterior by now.
-  const int64_t draws = std::accumulate(schedule.learning.begin(), schedule.learning.end(), int64_t{0});
-  MetricEstimator estimator(dynamics_.dimension(), draws, tuning_.shape);
-  for (size_t i = 0; i < schedule.learning.size(); ++i) {
-    adapt(schedule.learning[i], tuning_.max_depth, &estimator);
-    update_metric(estimator, i + 1 == schedule.learning.size());
-  }
-  adapt(schedule.closing, tuning_.max_depth, nullptr);
+void Chain::end_warmup() {
+  estimator_ =
+      MetricEstimator(dynamics_.dimension(), /*expected_draws=*/0, tuning_.shape);  // Frees its draws.
   // Early trajectories fly far out, where arguments overflow. That says nothing about the model.
   execution_.take_incidents();
+}
+
+void Chain::save(ArchiveWriter& archive) const {
+  archive("point", here());
+  archive("execution", execution_);
+  archive("windows_done", windows_done_);
+  archive("tuner", tuner_);
+  archive("estimator", estimator_);
+  archive("mean_log_density", mean_log_density_);
+}
+
+// The gradient is computed again, and then the counts are put back.
+void Chain::load(const ArchiveReader& archive) {
+  const auto point = archive.get<StartingPoint>("point");
+  if (point.position.size() != dynamics_.dimension()) {
+    throw ArchiveError("the archive holds a chain of another dimension than the model has");
+  }
+  start_at(point);
+  dynamics_.set_evaluations(point.evaluations);
+  mean_position_ = point.mean;
+  archive("execution", execution_);
+  archive("windows_done", windows_done_);
+  archive("tuner", tuner_);
+  archive("estimator", estimator_);
+  archive("mean_log_density", mean_log_density_);
 }
 
 }  // namespace ppc::nuts

@@ -1,36 +1,24 @@
-// A chain of NUTS with its warm-up schedule.
 #pragma once
 
 #include <cstdint>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/nuts/tree.h"
-#include "engines/starts/survey.h"
+#include "engines/nuts/warmup.h"
 
 namespace ppc::nuts {
 
-struct Tuning {
-  int64_t warmup;
-  double target_acceptance;
-  int max_depth;
-  MetricShape shape;
-};
-
-// Warm-up is a row of growing windows, each ending in a new metric, and then a stretch that tunes the step
-// alone. The chains compare notes once, after the windows in which they find the posterior.
-struct Schedule {
-  explicit Schedule(int64_t warmup);
-
-  std::vector<int64_t> searching;  // The lengths of the windows.
-  std::vector<int64_t> learning;
-  int64_t closing = 0;
-};
-
-// Where the first windows of warm-up left a chain, and what it knows of the region around it.
+// Where some windows of warm-up have left a chain, and what it knows of the region around it.
 struct StartingPoint {
-  static StartingPoint unpack(const Totals& totals);
-  [[nodiscard]] Totals pack() const;
+  void fields(auto& field) {
+    field("evaluations", evaluations);
+    field("step", step);
+    field("position", position);
+    field("metric", metric);
+    field("log_mass", log_mass);
+    field("mean", mean);
+  }
 
   int64_t evaluations = 0;
   double step = 1;
@@ -40,45 +28,63 @@ struct StartingPoint {
   std::vector<double> mean;  // Of the latest draws.
 };
 
-class Chain {
+// A chain of NUTS that goes through some windows of warm-up. A derived class says where it starts, and what
+// becomes of its transitions after warm-up.
+class Chain : public ChainSampler {
  public:
-  Chain(Job& job, const Tuning& tuning, Rng rng, int64_t order);
+  struct Setup {
+    Job& job;
+    const Tuning& tuning;
+    const Windows& windows;
+    Rng rng;
+    int64_t order;  // Of the weight, which must be the same at every point.
+  };
 
-  // Runs the first windows of warm-up.
-  StartingPoint settle(const starts::Start& start, const Schedule& schedule);
-  // Goes on for longer, to tell the mean and the mass of the region better.
-  StartingPoint weigh(const StartingPoint& from);
-  void finish_warmup(const StartingPoint& from, const Schedule& schedule);
-  Transition step();
+  explicit Chain(const Setup& setup);
 
+  void end_warmup() final;
+  [[nodiscard]] const Incidents& incidents() const final { return execution_.incidents(); }
+  void save(ArchiveWriter& archive) const override;
+  void load(const ArchiveReader& archive) override;
+
+ protected:
+  // Starts at a point of high density, whose width along each coordinate is known.
+  void start_near(const std::vector<double>& position, const std::vector<double>& scales);
+  void start_at(const StartingPoint& point);
+  void take_warmup_step();
+  Transition take_step() { return tree_.transition(current_, step_, tuning_.max_depth); }
+
+  [[nodiscard]] StartingPoint here() const;
   [[nodiscard]] const State& state() const { return *current_; }
   [[nodiscard]] std::span<const double> position() const {
     return numbers(current_->position, dynamics_.dimension());
   }
   [[nodiscard]] double step_size() const { return step_; }
   [[nodiscard]] const Dynamics& dynamics() const { return dynamics_; }
-  Execution& execution() { return execution_; }
-  UnconstrainedSpace& space() { return space_; }
 
- private:
-  void start_near(const starts::Start& start);
-  void resume(const StartingPoint& from);
-  [[nodiscard]] StartingPoint here(double mean_log_density, std::vector<double> mean) const;
-  void bracket_step();
-  // Tunes the step over some transitions, and gives the mean log density of their second half.
-  double adapt(int64_t transitions, int max_depth, MetricEstimator* estimator);
-  void update_metric(const MetricEstimator& estimator, bool settled);
-
-  Job* job_;
-  Tuning tuning_;
+  Job& job_;
+  const Tuning& tuning_;
   Execution execution_;
   UnconstrainedSpace space_;
+
+ private:
+  void move_to_typical_point(const std::vector<double>& scales);
+  void bracket_step_size();
+  void begin_window(const Window& window);
+  void end_window(const Window& window);
+
+  const Windows& windows_;
   Dynamics dynamics_;
   TreeBuilder tree_;
   StateRef current_;
   double step_ = 1;
-  int64_t unreported_transitions_ = 0;
-  int64_t unreported_work_ = 0;
+
+  size_t windows_done_ = 0;
+  StepSizeTuner tuner_;
+  MetricEstimator estimator_;
+  // Of the last window that has ended.
+  double mean_log_density_ = 0;
+  std::vector<double> mean_position_;
 };
 
 }  // namespace ppc::nuts

@@ -55,6 +55,7 @@ class Dynamics {
   [[nodiscard]] size_t lanes() const { return lanes_; }
   [[nodiscard]] const Metric& metric() const { return metric_; }
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
+  void set_evaluations(int64_t evaluations) { evaluations_ = evaluations; }
   [[nodiscard]] Rng& rng() const { return execution_->rng; }
 
   // Its log density is -inf unless that and the gradient are finite.

@@ -11,6 +11,12 @@ namespace ppc::nuts {
 
 // position = scales * (I + sum over k of (stretches[k] - 1) * directions[k] * directions[k]') * whitened
 struct MetricFactors {
+  void fields(auto& field) {
+    field("scales", scales);
+    field("stretches", stretches);
+    field("directions", directions);
+  }
+
   std::vector<double> scales;
   std::vector<double> stretches = {};
   std::vector<double> directions = {};  // Orthonormal, one after another.
@@ -51,6 +57,15 @@ class MetricEstimator {
   }
   // Keeps the old scale where the draws say nothing. `settled` says that they are from the posterior.
   [[nodiscard]] MetricFactors estimate(const MetricFactors& old, bool settled) const;
+
+  void fields(auto& field) {
+    field("shape", shape_);
+    field("count", count_);
+    field("keep_every", keep_every_);
+    field("means", means_);
+    field("squares", squares_);
+    field("kept", kept_);
+  }
 
  private:
   // Gives a factor for each scale that would suit the directions better, or none if they suit already.

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "engines/common/advice.h"
+#include "engines/starts/survey.h"
 
 namespace ppc::nuts {
 namespace {
@@ -17,10 +18,6 @@ constexpr double kSeparation = 2.5;
 constexpr double kLeastShareForChain = 0.05;
 constexpr double kEnoughCrossings = 20;
 constexpr size_t kMostModesNamed = 4;
-
-// The streams of a chain's random numbers. Stream 1 is that of its draws.
-constexpr uint64_t kSettlingStream = 0;
-constexpr uint64_t kWeighingStream = 2;
 
 // A first estimate of log mass may be off by this much, which grows with the dimension.
 double rough_margin(size_t dimension) { return 20 + static_cast<double>(dimension); }
@@ -41,17 +38,34 @@ std::vector<starts::Start> pick_starts(const starts::Survey& survey, size_t chai
   return picked;
 }
 
-// False after a stop.
-bool run_for_each(Job& job, std::vector<StartingPoint>& points, int64_t& evaluations,
-                  const std::function<StartingPoint(size_t)>& advance) {
-  const std::vector<Totals> tasks =
-      job.run_tasks(std::ssize(points), [&](Work& work) { work.totals = advance(work.index).pack(); });
-  for (size_t k = 0; k < tasks.size(); ++k) {
-    if (tasks[k].empty()) return false;
-    points[k] = StartingPoint::unpack(tasks[k]);
-    evaluations += points[k].evaluations;
-  }
-  return true;
+// Goes through some windows of warm-up from a start, and reports where that has left it.
+template <class Start>
+class WarmupChain final : public Chain {
+ public:
+  WarmupChain(const Setup& setup, const Start& start) : Chain(setup), start_(start) {}
+
+  void start() override { begin(start_); }
+  void step(Phase /*phase*/) override { take_warmup_step(); }
+  [[nodiscard]] StartingPoint report() const { return here(); }
+
+ private:
+  void begin(const starts::Start& start) { start_near(start.position, start.scales); }
+  void begin(const StartingPoint& point) { start_at(point); }
+
+  const Start& start_;
+};
+
+// Runs a chain from each start, and counts the gradients in `placement`.
+template <class Start>
+std::vector<StartingPoint> warm_up(Job& job, const Tuning& tuning, const Windows& windows, uint64_t stream,
+                                   const std::vector<Start>& starts, Placement& placement) {
+  std::vector<StartingPoint> points =
+      job.run_chains(std::ssize(starts), {.warmup = total_length(windows)}, [&](Work& work) {
+        const Rng rng(job.settings().seed, work.index, stream);
+        return WarmupChain<Start>({job, tuning, windows, rng, placement.order}, starts[work.index]);
+      });
+  for (const StartingPoint& point : points) placement.evaluations += point.evaluations;
+  return points;
 }
 
 std::vector<double> spreads_of(const StartingPoint& point) {
@@ -167,24 +181,21 @@ std::string describe(UnconstrainedSpace& space, const Mode& mode, const std::vec
 
 }  // namespace
 
-std::optional<Placement> place_chains(Job& job, const Tuning& tuning, const Schedule& schedule) {
+std::optional<Placement> place_chains(Job& job, const Tuning& tuning) {
   const std::optional<starts::Survey> survey = starts::survey(job, starts::Aim::kMass);
   if (!survey) return std::nullopt;
   const Settings& settings = job.settings();
   const auto chains = static_cast<size_t>(settings.chains);
-  const auto chain = [&](size_t k, uint64_t stream) {
-    return Chain(job, tuning, Rng(settings.seed, k, stream), survey->order);
-  };
+
   Placement placement{.evaluations = survey->evaluations, .order = survey->order};
 
-  const std::vector<starts::Start> picked = pick_starts(*survey, chains);
-  std::vector<StartingPoint> points(picked.size());
-  const auto settle = [&](size_t k) { return chain(k, kSettlingStream).settle(picked[k], schedule); };
-  if (!run_for_each(job, points, placement.evaluations, settle)) return std::nullopt;
+  std::vector<StartingPoint> points = warm_up(job, tuning, settling_windows(tuning), kSettlingStream,
+                                              pick_starts(*survey, chains), placement);
+  if (job.was_stopped()) return std::nullopt;
   std::vector<Mode> modes = group(points);
   if (modes.size() > 1 && tuning.warmup > 0) {
-    const auto weigh = [&](size_t k) { return chain(k, kWeighingStream).weigh(points[k]); };
-    if (!run_for_each(job, points, placement.evaluations, weigh)) return std::nullopt;
+    points = warm_up(job, tuning, weighing_windows(tuning), kWeighingStream, points, placement);
+    if (job.was_stopped()) return std::nullopt;
     modes = group(points);
   }
   add_deserted(*survey, modes);
@@ -240,9 +251,7 @@ void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std:
     const size_t widest = widest_gap(modes.front(), modes[k]).first;
     if (std::ranges::count(coordinates, widest) == 0) coordinates.push_back(widest);
   }
-  Environment silent = job.environment();
-  silent.print = {};
-  Execution execution(job.model(), silent);
+  Execution execution(job.model(), job.silent_environment());
   UnconstrainedSpace space(execution);
   std::string list;
   for (size_t k = 0; k < named; ++k) {

@@ -12,6 +12,11 @@
 
 namespace ppc::nuts {
 
+// The streams of a chain's random numbers, one for each stage.
+constexpr uint64_t kSettlingStream = 0;
+constexpr uint64_t kDrawingStream = 1;
+constexpr uint64_t kWeighingStream = 2;
+
 struct Mode {
   std::vector<StartingPoint> points;  // The one of most mass comes first.
   std::vector<double> spreads;        // Of each coordinate.
@@ -29,7 +34,7 @@ struct Placement {
 };
 
 // Searches for starts, and runs the first windows of warm-up from them. Empty after a stop.
-std::optional<Placement> place_chains(Job& job, const Tuning& tuning, const Schedule& schedule);
+std::optional<Placement> place_chains(Job& job, const Tuning& tuning);
 
 // Counts how often one chain enters each mode from another.
 class Crossings {
@@ -38,6 +43,11 @@ class Crossings {
 
   void add(std::span<const double> position);
   [[nodiscard]] const std::vector<double>& entries() const { return entries_; }
+
+  void fields(auto& field) {
+    field("entries", entries_);
+    field("last", last_);
+  }
 
  private:
   const std::vector<Mode>& modes_;

@@ -1,4 +1,7 @@
-// The No-U-Turn sampler: its options, its chains and its warnings.
+// The No-U-Turn sampler (Hoffman and Gelman 2014): its options, its chains and its warnings.
+//
+//   search for starts (starts/survey.h)  ->  settle a chain at each, and weigh the modes (modes.h)
+//     ->  finish warm-up (warmup.h)  ->  draw, one transition (tree.h) for each sample
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -7,58 +10,49 @@
 
 #include "engines/common/advice.h"
 #include "engines/common/obstacles.h"
-#include "engines/job/totals.h"
+
 #include "engines/methods.h"
 #include "engines/nuts/modes.h"
 
 namespace ppc {
 namespace {
 
-using nuts::Chain;
-
 constexpr int64_t kDefaultWarmup = 300;
+constexpr double kDefaultTargetAcceptance = 0.85;
+constexpr int kDefaultMaxDepth = 10;
 constexpr double kLeastEnergyFraction = 0.3;
-
-void add_counts(std::vector<double>& sums, const std::vector<double>& counts) {
-  sums.resize(std::max(sums.size(), counts.size()));
-  for (size_t i = 0; i < counts.size(); ++i) sums[i] += counts[i];
-}
 
 // What a chain saw while it drew, or all chains together.
 struct ChainReport {
-  static ChainReport unpack(const Totals& totals) {
-    TotalsReader in{totals};
-    return {in.get<int64_t>(), in.get<int64_t>(), in.get<int64_t>(), in.get<int64_t>(),
-            in.get<int64_t>(), in.get(),          in.get_all(),      in.get_all()};
-  }
-
-  [[nodiscard]] Totals pack() const {
-    TotalsWriter out;
-    for (const int64_t count : {evaluations, draws, divergent, walled, unturned}) out.put(count);
-    out.put(energy_fraction);
-    out.put_all(rejections);
-    out.put_all(mode_entries);
-    return std::move(out.totals);
+  void fields(auto& field) {
+    field("evaluations", evaluations);
+    field("draws", draws);
+    field("divergent", divergent);
+    field("met_zero_density", met_zero_density);
+    field("at_max_depth", at_max_depth);
+    field("energy_fraction", energy_fraction);
+    field("incidents", incidents);
+    field("mode_entries", mode_entries);
   }
 
   void add(const ChainReport& other) {
     evaluations += other.evaluations;
     draws += other.draws;
     divergent += other.divergent;
-    walled += other.walled;
-    unturned += other.unturned;
+    met_zero_density += other.met_zero_density;
+    at_max_depth += other.at_max_depth;
     energy_fraction = std::min(energy_fraction, other.energy_fraction);
-    add_counts(rejections, other.rejections);
-    add_counts(mode_entries, other.mode_entries);
+    incidents.add(other.incidents);
+    for (size_t k = 0; k < mode_entries.size(); ++k) mode_entries[k] += other.mode_entries[k];
   }
 
   int64_t evaluations = 0;
   int64_t draws = 0;
   int64_t divergent = 0;
-  int64_t walled = 0;
-  int64_t unturned = 0;
+  int64_t met_zero_density = 0;
+  int64_t at_max_depth = 0;
   double energy_fraction = 1;
-  std::vector<double> rejections = {};  // By place.
+  Incidents incidents = {};
   std::vector<double> mode_entries = {};
 };
 
@@ -67,14 +61,20 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
   return missing ? missing : no_real_draw(model);
 }
 
+nuts::MetricShape read_shape(const MethodOptions& options) {
+  const std::string shape = options.word("metric", {"auto", "diagonal", "dense"});
+  if (shape == "auto") return nuts::MetricShape::kAuto;
+  return shape == "dense" ? nuts::MetricShape::kDense : nuts::MetricShape::kDiagonal;
+}
+
 nuts::Tuning read_tuning(const Job& job) {
   const MethodOptions& options = job.options();
-  const std::string shape = options.word("metric", {"auto", "diagonal", "dense"});
-  return {job.settings().warmup.value_or(kDefaultWarmup), options.real("target-accept", 0.85, 0.05, 0.9999),
-          static_cast<int>(options.integer("max-depth", 10, 1, 30)),
-          shape == "auto"    ? nuts::MetricShape::kAuto
-          : shape == "dense" ? nuts::MetricShape::kDense
-                             : nuts::MetricShape::kDiagonal};
+  return {
+      .warmup = job.settings().warmup.value_or(kDefaultWarmup),
+      .target_acceptance =
+          options.real("target-accept", kDefaultTargetAcceptance, /*least=*/0.05, /*most=*/0.9999),
+      .max_depth = static_cast<int>(options.integer("max-depth", kDefaultMaxDepth, /*least=*/1, /*most=*/30)),
+      .shape = read_shape(options)};
 }
 
 // Betancourt's E-BFMI: how much of the energy's spread one transition covers.
@@ -87,7 +87,18 @@ class EnergyFraction {
     squares_ += deviation * (energy - mean_);
     previous_ = energy;
   }
-  [[nodiscard]] double value() const { return count_ >= 100 && squares_ > 0 ? jumps_ / squares_ : 1; }
+  [[nodiscard]] double value() const {
+    constexpr double kFewestTransitions = 100;
+    return count_ >= kFewestTransitions && squares_ > 0 ? jumps_ / squares_ : 1;
+  }
+
+  void fields(auto& field) {
+    field("count", count_);
+    field("mean", mean_);
+    field("squares", squares_);
+    field("jumps", jumps_);
+    field("previous", previous_);
+  }
 
  private:
   double count_ = 0;
@@ -97,34 +108,82 @@ class EnergyFraction {
   double previous_ = 0;
 };
 
-void draw(Job& job, Chain& chain, Work& work, nuts::Crossings& crossings, ChainReport& report) {
-  Execution& execution = chain.execution();
-  EnergyFraction energy;
-  std::vector<double> log_likelihoods;
-  for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
-    const nuts::Transition transition = chain.step();
-    if (job.settings().log_likelihoods) chain.space().run_at(chain.position(), &log_likelihoods);
-    if (!execution.report(chain.position())) {
+// Finishes warm-up from where the modes were weighed, and then yields draws.
+class DrawingChain final : public nuts::Chain {
+ public:
+  DrawingChain(const Setup& setup, const nuts::Placement& placement, Work& work)
+      : Chain(setup), start_(placement.chains[work.index]), draws_(work.draws), crossings_(placement.modes) {}
+
+  void start() override { start_at(start_); }
+
+  void step(Phase phase) override {
+    if (phase == Phase::kWarmup) return take_warmup_step();
+    const nuts::Transition transition = take_step();
+    yield_draw(transition);
+    count(transition);
+  }
+
+  [[nodiscard]] std::optional<Adaptation> adaptation() const override {
+    return Adaptation{step_size(), dynamics().metric().factors().variances(), tuning_.warmup,
+                      tuning_.max_depth};
+  }
+
+  [[nodiscard]] ChainReport report() const {
+    ChainReport report = counts_;
+    report.evaluations = dynamics().evaluations();
+    report.energy_fraction = energy_fraction_.value();
+    report.incidents = incidents();
+    report.mode_entries = crossings_.entries();
+    return report;
+  }
+
+  void save(ArchiveWriter& archive) const override {
+    Chain::save(archive);
+    archive.write_fields(*this);
+  }
+  void load(const ArchiveReader& archive) override {
+    Chain::load(archive);
+    archive.read_fields(*this);
+  }
+  void fields(auto& field) {
+    field("counts", counts_);
+    field("energy_fraction", energy_fraction_);
+    field("crossings", crossings_);
+  }
+
+ private:
+  void yield_draw(const nuts::Transition& transition) {
+    if (job_.settings().log_likelihoods) space_.run_at(position(), &log_likelihoods_);
+    if (!execution_.report(position())) {
       // The gradient skips what only the result needs, so this fault is new, and the draws would be wrong.
-      throw Error("nuts cannot compute the result at a draw: " +
-                  chain.space().explain_failure(chain.position()));
+      throw Error("nuts cannot compute the result at a draw: " + space_.explain_failure(position()));
     }
+    // In the order of Method::statistics.
     const std::array statistics = {transition.acceptance,
-                                   chain.step_size(),
+                                   step_size(),
                                    static_cast<double>(transition.depth),
                                    static_cast<double>(transition.steps),
                                    transition.divergent ? 1.0 : 0.0,
-                                   chain.state().energy};
-    work.draws.put(execution.result, {chain.state().log_density, statistics, log_likelihoods});
-    energy.add(chain.state().energy);
-    crossings.add(chain.position());
-    report.draws += 1;
-    report.divergent += transition.divergent ? 1 : 0;
-    report.walled += transition.walled ? 1 : 0;
-    report.unturned += transition.turned ? 0 : 1;
-    report.energy_fraction = energy.value();
+                                   state().energy};
+    draws_.put(execution_.result, {state().log_density, statistics, log_likelihoods_});
   }
-}
+
+  void count(const nuts::Transition& transition) {
+    energy_fraction_.add(state().energy);
+    crossings_.add(position());
+    ++counts_.draws;
+    if (transition.divergent) ++counts_.divergent;
+    if (transition.met_zero_density) ++counts_.met_zero_density;
+    if (!transition.turned) ++counts_.at_max_depth;
+  }
+
+  const nuts::StartingPoint& start_;
+  DrawWriter& draws_;
+  std::vector<double> log_likelihoods_;
+  ChainReport counts_;
+  EnergyFraction energy_fraction_;
+  nuts::Crossings crossings_;
+};
 
 // Empty unless some draw has a scale that other draws decide.
 std::string non_centred_advice(const Description& description) {
@@ -137,12 +196,13 @@ std::string non_centred_advice(const Description& description) {
 std::string remedy_for_divergences(const BoundModel& model, const nuts::Tuning& tuning,
                                    const ChainReport& all) {
   const Description& description = model.description;
-  const auto most = std::ranges::max_element(all.rejections);
-  if (2 * all.walled > all.divergent && most != all.rejections.end() && *most > 0) {
+  const std::vector<int64_t>& rejections = all.incidents.rejections;
+  const auto most = std::ranges::max_element(rejections);
+  if (2 * all.met_zero_density > all.divergent && most != rejections.end() && *most > 0) {
     return fmt::format(
         "Most ended where the density at {} drops to zero. Try that bound in the prior "
         "(Truncated, Uniform){}.",
-        description.where(most - all.rejections.begin()), or_method(model, {"rmh"}));
+        description.where(most - rejections.begin()), or_method(model, {"rmh"}));
   }
   const std::string non_centred = non_centred_advice(description);
   return fmt::format("Try --target-accept {}{}.", tuning.target_acceptance < 0.95 ? 0.95 : 0.999,
@@ -155,11 +215,11 @@ void warn_of_trouble(Job& job, const nuts::Tuning& tuning, const ChainReport& al
         fmt::format("{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
                     all.divergent, all.draws, remedy_for_divergences(job.model(), tuning, all)));
   }
-  if (100 * all.unturned > all.draws) {
+  if (100 * all.at_max_depth > all.draws) {
     job.warn(fmt::format(
         "{} of {} transitions hit the maximum tree depth, which slows mixing. Try --max-depth {}, "
         "a longer --warmup, or tighter priors.",
-        all.unturned, all.draws, tuning.max_depth + 2));
+        all.at_max_depth, all.draws, tuning.max_depth + 2));
   }
   if (all.energy_fraction < kLeastEnergyFraction) {
     job.warn(fmt::format(
@@ -168,49 +228,40 @@ void warn_of_trouble(Job& job, const nuts::Tuning& tuning, const ChainReport& al
   }
 }
 
-ChainReport run_chain(Job& job, const nuts::Tuning& tuning, const nuts::Placement& placement, Work& work) {
-  Chain chain(job, tuning, Rng(job.settings().seed, work.index, 1), placement.order);
-  nuts::Crossings crossings(placement.modes);
-  ChainReport report;
-  try {
-    chain.finish_warmup(placement.chains[work.index], nuts::Schedule(tuning.warmup));
-    work.end_warmup();
-    work.adaptation = Adaptation{chain.step_size(), chain.dynamics().metric().factors().variances(),
-                                 tuning.warmup, tuning.max_depth};
-    draw(job, chain, work, crossings, report);
-    const Incidents& incidents = chain.execution().incidents();
-    work.faults = count_of(incidents);
-    report.rejections.assign(incidents.rejections.begin(), incidents.rejections.end());
-  } catch (const Interrupted&) {
-    work.faults = {};  // The draws so far stand, and their report with them.
+void refuse_log_likelihoods_of_summed_draws(const Description& description) {
+  for (const Site& site : description.sites) {
+    if (site.is_coordinate()) continue;
+    throw Error(
+        fmt::format("{}: nuts sums out '{}', so observations have no log likelihood of their own; "
+                    "write the sum with Mixture, or drop --log-lik",
+                    description.where(site.place), site.name));
   }
-  report.evaluations = chain.dynamics().evaluations();
-  report.mode_entries = crossings.entries();
-  return report;
+}
+
+// The sum of all the chains' reports.
+ChainReport draw(Job& job, const nuts::Tuning& tuning, const nuts::Placement& placement) {
+  const nuts::Windows windows = nuts::finishing_windows(tuning);
+  const auto make_chain = [&](Work& work) {
+    const Rng rng(job.settings().seed, work.index, nuts::kDrawingStream);
+    return DrawingChain({job, tuning, windows, rng, placement.order}, placement, work);
+  };
+  ChainReport all{.evaluations = placement.evaluations,
+                  .mode_entries = std::vector<double>(placement.modes.size())};
+  for (const ChainReport& report : job.run_chains(nuts::total_length(windows), make_chain)) all.add(report);
+  return all;
 }
 
 void run(Job& job) {
   const Settings& settings = job.settings();
   const nuts::Tuning tuning = read_tuning(job);
-  for (const Site& site : job.description().sites) {
-    if (!settings.log_likelihoods || site.is_coordinate()) continue;
-    throw Error(
-        fmt::format("{}: nuts sums out '{}', so observations have no log likelihood of their own; "
-                    "write the sum with Mixture, or drop --log-lik",
-                    job.description().where(site.place), site.name));
-  }
+  if (settings.log_likelihoods) refuse_log_likelihoods_of_summed_draws(job.description());
   job.begin_phase("sampling", settings.chains * tuning.warmup + settings.samples);
   job.findings.gradient_evaluations = 0;
-  const std::optional<nuts::Placement> placement =
-      nuts::place_chains(job, tuning, nuts::Schedule(tuning.warmup));
+  const std::optional<nuts::Placement> placement = nuts::place_chains(job, tuning);
   if (!placement) return;
   job.findings.order = placement->order;
 
-  ChainReport all{.evaluations = placement->evaluations, .mode_entries = Totals(placement->modes.size())};
-  const auto body = [&](Work& work) { work.totals = run_chain(job, tuning, *placement, work).pack(); };
-  for (const Totals& totals : job.run_chains(body)) {
-    if (!totals.empty()) all.add(ChainReport::unpack(totals));
-  }
+  const ChainReport all = draw(job, tuning, *placement);
   job.findings.gradient_evaluations = all.evaluations;
   job.findings.figures.emplace_back("chains_moved", placement->chains_moved);
   job.findings.figures.emplace_back("divergences", all.divergent);

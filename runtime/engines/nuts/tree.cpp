@@ -79,7 +79,7 @@ bool TreeBuilder::grow(const State& from, int depth, Lane* sum_storage, Tree& tr
     const double gain = initial_energy_ - point->energy;
     if (gain < -kDivergentEnergyError) {
       outcome_.divergent = true;
-      outcome_.walled = point->log_density == -INFINITY;
+      outcome_.met_zero_density = point->log_density == -INFINITY;
       return false;
     }
     tree.weight = std::exp(std::min(gain, kMostEnergyGain));

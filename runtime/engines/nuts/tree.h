@@ -13,7 +13,7 @@ struct Transition {
   int depth = 0;
   int64_t steps = 0;
   bool divergent = false;
-  bool walled = false;  // It diverged at a point of zero density.
+  bool met_zero_density = false;  // It diverged at a point of zero density.
   bool turned = false;
 };
 

@@ -1,4 +1,5 @@
-// The joint mode of any program's draws, by simulated annealing with single-site moves.
+// The joint mode of any program's draws, by simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983): a
+// single-site chain on density^(1 / temperature), which remembers its best trace while the temperature falls.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -57,7 +58,11 @@ double temperature(int64_t stage) {
   const auto exploring = static_cast<double>(std::min(stage, kExploringStages)) / kExploringStages;
   const auto polishing =
       static_cast<double>(std::max<int64_t>(stage - kExploringStages, 0)) / (kStages - kExploringStages);
-  return 10 * std::pow(0.005, exploring) * std::pow(1e-9, polishing);
+  constexpr double kFirstTemperature = 10;
+  constexpr double kFallWhileExploring = 0.005;
+  constexpr double kFallWhilePolishing = 1e-9;
+  return kFirstTemperature * std::pow(kFallWhileExploring, exploring) *
+         std::pow(kFallWhilePolishing, polishing);
 }
 
 Trace first_trace(const Job& job, Execution& execution, Proposer& proposer) {
@@ -69,75 +74,123 @@ Trace first_trace(const Job& job, Execution& execution, Proposer& proposer) {
                  explain_zero_weights(job.description(), execution.incidents()));
 }
 
-// Sets `dimension_varies` on meeting a rival with another number of real draws.
-Summit climb(Job& job, Execution& execution, int64_t chain, std::atomic<bool>& dimension_varies) {
-  constexpr uint64_t kWholeTraceEvery = 32;
-  Proposer proposer(execution);
-  StepSizes steps(job.description());
-  Rng& rng = execution.rng;
-  Trace current = job.settings().initial_values ? given_start(job, execution, chain)
-                                                : first_trace(job, execution, proposer);
-  Trace best = current;
-  Objective objective(job);
-  const bool may_vary = std::ranges::any_of(
-      job.description().sites, [](const Site& site) { return site.is_coordinate() && site.conditional; });
-  double density = objective(current);
-  double best_density = density;
-  double density_before_the_end = density;
-  const int64_t moves = std::max(kStepsPerSample * job.settings().samples / kStages,
-                                 std::ssize(current.choices) * job.settings().samples / 200) /
-                            (objective.is_averaged() ? kFewerSteps : 1) +
-                        1;
-  for (int64_t stage = 1; stage <= kStages && current.size() > 0; ++stage) {
-    if (stage == kExploringStages) std::tie(current, density) = std::pair(best, best_density);
-    if (stage == kStages - 10) density_before_the_end = best_density;
-    const double heat = temperature(stage);
-    steps.loosen();
-    for (int64_t move = 0; move < moves; ++move) {
-      if (job.stopping()) throw Interrupted();
-      const bool whole = rng() % kWholeTraceEvery == 0;
-      const size_t index = rng.below(current.size());
-      const double step = whole ? 0 : steps.pick(current, index, rng);
-      const Proposer::Outcome outcome =
-          whole ? proposer.propose_whole() : proposer.propose_at(current, index, step);
-      const Trace& proposal = proposer.proposal();
-      const bool is_possible = outcome == Proposer::Outcome::kProposed;
-      const bool is_rival = is_possible && proposal.order() == current.order();
-      if (may_vary && is_rival &&
-          count_reals(job.description(), proposal) != count_reals(job.description(), current))
-        dimension_varies = true;
-      const double proposed = is_possible ? objective(proposal) : 0;
-      const bool accepted = is_rival ? passes((proposed - density) / heat, rng)
-                                     : is_possible && proposal.order() < current.order();
-      if (step != 0) steps.learn(current, index, accepted);
-      if (!accepted) continue;
-      current = proposal;
-      density = proposed;
-      if (current.score.order < best.score.order || density > best_density)
-        std::tie(best, best_density) = std::pair(current, density);
+// One start.
+class Annealer {
+ public:
+  // Sets `dimension_varies` on meeting a proposal with another number of real draws.
+  Annealer(Job& job, Execution& execution, std::atomic<bool>& dimension_varies)
+      : job_(job),
+        execution_(execution),
+        proposer_(execution),
+        step_sizes_(job.description()),
+        objective_(job),
+        dimension_may_vary_(
+            std::ranges::any_of(job.description().sites,
+                                [](const Site& site) { return site.is_coordinate() && site.conditional; })),
+        dimension_varies_(dimension_varies) {}
+
+  Summit run(int64_t chain) {
+    constexpr int64_t kFinalStages = 10;
+    current_.trace = job_.settings().initial_values ? given_start(job_, execution_, chain)
+                                                    : first_trace(job_, execution_, proposer_);
+    current_.log_density = objective_(current_.trace);
+    best_ = current_;
+    double best_before_final_stages = best_.log_density;
+    const int64_t moves = moves_per_stage();
+    for (int64_t stage = 1; stage <= kStages && current_.trace.size() > 0; ++stage) {
+      if (stage == kExploringStages) current_ = best_;
+      if (stage == kStages - kFinalStages) best_before_final_stages = best_.log_density;
+      const double stage_temperature = temperature(stage);
+      step_sizes_.loosen();
+      for (int64_t i = 0; i < moves; ++i) move(stage_temperature);
+    }
+    return {.log_density = best_.log_density,
+            .order = best_.trace.order(),
+            .evaluations = 0,
+            .verdict = judge(best_.log_density - best_before_final_stages),
+            .trace = best_.trace};
+  }
+
+ private:
+  struct State {
+    Trace trace;
+    double log_density = 0;
+  };
+
+  [[nodiscard]] int64_t moves_per_stage() const {
+    constexpr int64_t kSamplesPerSweep = 200;
+    const int64_t samples = job_.settings().samples;
+    const int64_t moves = std::max(kStepsPerSample * samples / kStages,
+                                   std::ssize(current_.trace.choices) * samples / kSamplesPerSweep);
+    return moves / (objective_.is_averaged() ? kFewerSteps : 1) + 1;
+  }
+
+  void move(double at_temperature) {
+    if (job_.stopping()) throw Interrupted();
+    Rng& rng = execution_.rng;
+    const Trace& trace = current_.trace;
+    const bool is_whole = rng() % kWholeTraceEvery == 0;
+    const size_t index = rng.below(trace.size());
+    const double step = is_whole ? kFromPrior : step_sizes_.pick(trace, index, rng);
+    const Proposer::Outcome outcome =
+        is_whole ? proposer_.propose_whole() : proposer_.propose_at(trace, index, step);
+
+    const Trace& proposal = proposer_.proposal();
+    bool accepted = false;
+    double log_density = 0;
+    if (outcome == Proposer::Outcome::kProposed) {
+      log_density = objective_(proposal);
+      accepted = proposal.order() < trace.order();
+      if (proposal.order() == trace.order()) {
+        note_dimension(proposal);
+        accepted = passes((log_density - current_.log_density) / at_temperature, rng);
+      }
+    }
+    if (step != kFromPrior) step_sizes_.learn(trace, index, accepted);
+    if (!accepted) return;
+    current_.trace = proposal;
+    current_.log_density = log_density;
+    if (proposal.order() < best_.trace.order() || log_density > best_.log_density) best_ = current_;
+  }
+
+  void note_dimension(const Trace& proposal) {
+    const Description& description = job_.description();
+    if (dimension_may_vary_ &&
+        count_reals(description, proposal) != count_reals(description, current_.trace)) {
+      dimension_varies_ = true;
     }
   }
-  const auto is_extreme = [&](const PpcChoice& choice) {
-    if (choice.site < 0 || !job.description().sites[choice.site].is_coordinate()) return false;
-    return std::abs(choice.value.real) > 1e15 || choice.log_density > 25;
-  };
-  const bool still_rising = best.size() > 0 && best_density - density_before_the_end > 1e-3;
-  Summit summit{best_density,
-                best.score.order,
-                0,
-                std::ranges::any_of(best.choices, is_extreme) ? Verdict::kUnbounded
-                : still_rising                                ? Verdict::kUnfinished
-                                                              : Verdict::kConverged,
-                {}};
-  best.pack(summit.point);
-  return summit;
-}
+
+  [[nodiscard]] Verdict judge(double final_gain) const {
+    constexpr double kRunawayValue = 1e15;
+    constexpr double kLogDensityOfPole = 25;
+    constexpr double kNegligibleGain = 1e-3;
+    for (const PpcChoice& choice : best_.trace.draws()) {
+      if (!job_.description().sites[choice.site].is_coordinate()) continue;
+      if (std::abs(choice.value.real) > kRunawayValue || choice.log_density > kLogDensityOfPole)
+        return Verdict::kUnbounded;
+    }
+    return best_.trace.size() > 0 && final_gain > kNegligibleGain ? Verdict::kUnfinished
+                                                                  : Verdict::kConverged;
+  }
+
+  Job& job_;
+  Execution& execution_;
+  Proposer proposer_;
+  StepSizes step_sizes_;
+  Objective objective_;
+  const bool dimension_may_vary_;
+  std::atomic<bool>& dimension_varies_;
+  State current_;
+  State best_;
+};
 
 void run(Job& job) {
   std::atomic<bool> dimension_varies = false;
-  const std::vector<Summit> summits = climb_from_starts(
-      job, job.settings().chains,
-      [&](Execution& execution, int64_t chain) { return climb(job, execution, chain, dimension_varies); });
+  const std::vector<Summit> summits =
+      climb_from_starts(job, job.settings().chains, [&](Execution& execution, int64_t chain) {
+        return Annealer(job, execution, dimension_varies).run(chain);
+      });
   if (summits.empty()) return;
   const auto lower = std::ranges::count_if(
       summits, [&](const Summit& other) { return other.log_density < summits[0].log_density - 0.01; });
@@ -148,10 +201,9 @@ void run(Job& job) {
                     lower, summits.size()));
   }
   for (const Summit& summit : summits) {
-    const auto reals = [&](const Summit& end) {
-      return count_reals(job.description(), Trace::unpack(end.point));
-    };
-    if (summit.order == summits[0].order && reals(summit) != reals(summits[0])) dimension_varies = true;
+    const bool differs =
+        count_reals(job.description(), summit.trace) != count_reals(job.description(), summits[0].trace);
+    if (summit.order == summits[0].order && differs) dimension_varies = true;
   }
   if (dimension_varies) {
     job.warn(
@@ -162,7 +214,7 @@ void run(Job& job) {
   }
   job.findings.figures.emplace_back("log_density", summits[0].log_density);
   Execution execution(job.model(), job.environment());
-  Trace best = Trace::unpack(summits[0].point);
+  Trace best = summits[0].trace;
   if (!replay_trace(execution, best)) throw Error("the model gave another weight for the same draws");
   report_mode(job, execution.result);
 }

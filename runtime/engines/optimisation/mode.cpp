@@ -9,35 +9,22 @@
 
 namespace ppc {
 
-Totals Summit::pack() const {
-  Totals totals = {log_density, static_cast<double>(order), static_cast<double>(evaluations),
-                   static_cast<double>(verdict)};
-  for (const double number : point) totals.push_back(number);
-  return totals;
-}
-
-Summit Summit::unpack(const Totals& totals) {
-  return {totals[0],
-          static_cast<int64_t>(totals[1]),
-          static_cast<int64_t>(totals[2]),
-          static_cast<Verdict>(totals[3]),
-          {totals.begin() + 4, totals.end()}};
-}
-
 std::vector<Summit> climb_from_starts(Job& job, int64_t count,
                                       const std::function<Summit(Execution&, int64_t)>& climb) {
   job.begin_phase("optimising", count);
   const auto body = [&](Work& work) {
-    Execution execution(job.model(), job.environment());
-    execution.rng = Rng(job.settings().seed, work.index);
+    Execution execution(job.model(), job.environment(), Rng(job.settings().seed, work.index));
     execution.jacobian_power = 0;
-    work.totals = climb(execution, work.index).pack();
+    Summit summit = climb(execution, work.index);
     job.advance(1);
+    return summit;
   };
   std::vector<Summit> summits;
   int64_t evaluations = job.findings.gradient_evaluations.value_or(0);
-  for (const Totals& totals : job.run_tasks(count, body)) {
-    if (!totals.empty()) evaluations += summits.emplace_back(Summit::unpack(totals)).evaluations;
+  for (std::optional<Summit>& summit : job.run_tasks(count, body)) {
+    if (!summit) continue;
+    evaluations += summit->evaluations;
+    summits.push_back(std::move(*summit));
   }
   if (evaluations > 0) job.findings.gradient_evaluations = evaluations;
   std::ranges::stable_sort(summits, {},

@@ -4,7 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
+#include "engines/traces/trace.h"
 
 namespace ppc {
 
@@ -12,14 +13,21 @@ enum class Verdict : uint8_t { kConverged, kUnfinished, kUnbounded };
 
 // Where one start ended.
 struct Summit {
-  static Summit unpack(const Totals& totals);
-  [[nodiscard]] Totals pack() const;
+  void fields(auto& field) {
+    field("log_density", log_density);
+    field("order", order);
+    field("evaluations", evaluations);
+    field("verdict", verdict);
+    field("point", point);
+    field("trace", trace);
+  }
 
   double log_density;
   int64_t order;
   int64_t evaluations;
   Verdict verdict;
-  std::vector<double> point;  // In whatever form the optimiser likes.
+  std::vector<double> point = {};  // From an optimiser that follows gradients,
+  Trace trace = {};                // or from one that moves on traces.
 };
 
 // Runs that many climbs, each with its number; the best comes first. Empty after an early stop.

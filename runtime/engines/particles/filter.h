@@ -6,11 +6,14 @@
 #include <vector>
 
 #include "engines/common/weight_tally.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/particles/stages.h"
 #include "execution/thread_pool.h"
 
 namespace ppc {
+
+// The effective share of the particles below which they are resampled.
+constexpr double kDefaultResamplingThreshold = 0.5;
 
 // Frames lie scattered over the heap, so a loop over many particles asks for them some turns ahead.
 inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t index) {

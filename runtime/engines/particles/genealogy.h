@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/particles/filter.h"
 
 namespace ppc {

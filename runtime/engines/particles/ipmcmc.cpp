@@ -2,8 +2,7 @@
 // each chain then takes over one of them in proportion to their evidence estimates. A free sweep can so
 // replace early draws that a conditional one would keep for ever.
 #include <algorithm>
-#include <memory>
-#include <numeric>
+#include <optional>
 
 #include "engines/common/obstacles.h"
 #include "engines/methods.h"
@@ -14,9 +13,17 @@
 namespace ppc {
 namespace {
 
+// What one sweep gave.
 struct Node {
+  void fields(auto& field) {
+    field("log_evidence", log_evidence);
+    field("chosen", chosen);
+  }
+
+  [[nodiscard]] bool is_alive() const { return log_evidence > kLogZero; }
+
   double log_evidence = kLogZero;
-  Trace chosen;
+  Trace chosen = {};
 };
 
 struct Worker {
@@ -27,123 +34,155 @@ struct Worker {
   Sweep sweep;
 };
 
-class Pool {
+// All the chains together, since they interact at every step.
+class InteractingChains final : public Sampler {
  public:
-  Pool(Job& job, std::vector<Trace> retained)
+  InteractingChains(Job& job, std::vector<Trace> starts)
       : job_(job),
         particles_(sweep_particles(job.settings())),
-        retained_(std::move(retained)),
-        nodes_(job.options().integer("nodes", 2 * std::ssize(retained_), std::ssize(retained_), 100000)),
-        workers_(job.settings().threads),
-        rng_(job.settings().seed, 0, 0, 1) {}
+        nodes_(job.options().integer("nodes", 2 * std::ssize(starts), std::ssize(starts), kMostNodes)),
+        workers_(job),
+        reporter_(job.model(), job.silent_environment()),
+        retained_(std::move(starts)),
+        rng_(job.settings().seed, 0, 0, kInteractionStream) {}
 
-  std::vector<Trace>& retained() { return retained_; }
-
-  // The first nodes are the conditional ones. False if the job was stopped.
-  bool sweep_all() {
-    ++iteration_;
-    const std::vector<Totals> outcomes = job_.run_tasks(std::ssize(nodes_), [&](Work& work) {
-      std::unique_ptr<Worker>& worker = workers_[work.worker];
-      if (!worker) worker = std::make_unique<Worker>(job_, particles_);
-      worker->execution.rng = Rng(job_.settings().seed, work.index, iteration_);
-      Sweep& sweep = worker->sweep;
-      const bool alive =
-          work.index < std::ssize(retained_) ? sweep.run_with(retained_[work.index], false) : sweep.run();
-      work.faults = count_of(worker->execution.take_incidents());
-      work.totals = {sweep.evidence().log_mean()};
-      if (alive) sweep.chosen_trace().pack(work.totals);
-    });
-    for (size_t i = 0; i < nodes_.size(); ++i) {
-      if (outcomes[i].empty()) return false;
-      nodes_[i].log_evidence = outcomes[i][0];
-      if (outcomes[i].size() > 1) nodes_[i].chosen = Trace::unpack(std::span(outcomes[i]).subspan(1));
-    }
-    return true;
+  // Also begins a new round, after a lower order has turned up.
+  void start() override {
+    open_writers();
+    has_met_lower_order_ = false;
+    switches_ = 0;
   }
 
-  // Gives all chains a trace of lower order, if a node has found one.
-  bool falls() {
-    const int64_t order = retained_[0].score.order;
-    for (const Node& node : nodes_) {
-      if (node.log_evidence > kLogZero && node.chosen.score.order < retained_[0].score.order) {
-        std::ranges::fill(retained_, node.chosen);
+  void step(Phase phase) override {
+    sweep_all_nodes();
+    if (job_.was_stopped()) return;
+    has_met_lower_order_ = adopt_lower_order();
+    if (has_met_lower_order_) return;
+    for (size_t chain = 0; chain < retained_.size(); ++chain) choose_node(chain);
+    if (phase == Phase::kSampling) {
+      for (size_t chain = 0; chain < retained_.size(); ++chain) {
+        put_draw(job_, writers_[chain], reporter_, retained_[chain]);
       }
     }
-    return retained_[0].score.order < order;
+    job_.advance(1);
   }
 
-  // A Gibbs step for each chain, among its own node and those that no chain holds. How many changed node.
-  int64_t interact() {
-    const int64_t order = retained_[0].score.order;
-    int64_t switches = 0;
-    for (size_t chain = 0; chain < retained_.size(); ++chain) {
-      // The first of competing exponential clocks is a draw in proportion to their rates.
-      const auto clock = [&](const Node& node) {
-        return node.chosen.score.order == order ? std::log(rng_.exponential()) - node.log_evidence : INFINITY;
-      };
-      size_t winner = chain;
-      double earliest = clock(nodes_[chain]);
-      for (size_t i = retained_.size(); i < nodes_.size(); ++i) {
-        const double time = clock(nodes_[i]);
-        if (time < earliest) std::tie(earliest, winner) = std::pair(time, i);
-      }
-      if (winner != chain) std::swap(nodes_[chain], nodes_[winner]);
-      switches += winner != chain ? 1 : 0;
-      retained_[chain] = nodes_[chain].chosen;
-    }
-    return switches;
+  void flush() override {
+    for (DrawWriter& writer : writers_) writer.flush();
+  }
+
+  [[nodiscard]] bool has_ended() const override { return has_met_lower_order_; }
+  [[nodiscard]] int64_t order() const { return retained_.front().order(); }
+  // How often a chain has taken over a free node.
+  [[nodiscard]] int64_t switches() const { return switches_; }
+
+  void save(ArchiveWriter& archive) const override { archive.write_fields(*this); }
+  void load(const ArchiveReader& archive) override {
+    open_writers();
+    archive.read_fields(*this);
+  }
+  void fields(auto& field) {
+    field("reporter", reporter_);
+    field("retained", retained_);
+    field("nodes", nodes_);
+    field("rng", rng_);
+    field("iteration", iteration_);
+    field("switches", switches_);
+    field("has_met_lower_order", has_met_lower_order_);
   }
 
  private:
+  static constexpr int64_t kMostNodes = 100'000;
+  static constexpr uint64_t kInteractionStream = 1;
+
+  void open_writers() {
+    writers_.clear();
+    for (int64_t chain = 0; chain < std::ssize(retained_); ++chain) writers_.push_back(job_.writer(chain));
+  }
+
+  // The first nodes are the conditional ones, one for each chain.
+  Node sweep_node(Work& work) {
+    auto& [execution, sweep] = workers_.get(work, job_, particles_);
+    execution.rng = Rng(job_.settings().seed, work.index, iteration_);
+    const bool is_conditional = work.index < std::ssize(retained_);
+    const bool alive = is_conditional ? sweep.run_with(retained_[work.index], Ancestors::kKept) : sweep.run();
+    work.faults = count_of(execution.take_incidents());
+    if (!alive) return {};
+    return {sweep.evidence().log_mean(), sweep.chosen_trace()};
+  }
+
+  void sweep_all_nodes() {
+    ++iteration_;
+    auto swept = job_.run_tasks(std::ssize(nodes_), [this](Work& work) { return sweep_node(work); });
+    for (size_t i = 0; i < nodes_.size(); ++i) {
+      nodes_[i].log_evidence = kLogZero;
+      if (swept[i] && swept[i]->is_alive()) nodes_[i] = std::move(*swept[i]);
+    }
+  }
+
+  // Gives all chains a trace of lower order, if a node has found one.
+  bool adopt_lower_order() {
+    const int64_t before = order();
+    for (const Node& node : nodes_) {
+      if (node.is_alive() && node.chosen.order() < order()) std::ranges::fill(retained_, node.chosen);
+    }
+    return order() < before;
+  }
+
+  // The first of competing exponential clocks is a draw in proportion to their rates.
+  double log_waiting_time(const Node& node) {
+    if (node.chosen.order() != order()) return INFINITY;
+    return std::log(rng_.exponential()) - node.log_evidence;
+  }
+
+  // A Gibbs step for one chain, among its own node and those that no chain holds.
+  void choose_node(size_t chain) {
+    size_t winner = chain;
+    double earliest = log_waiting_time(nodes_[chain]);
+    for (size_t free = retained_.size(); free < nodes_.size(); ++free) {
+      const double time = log_waiting_time(nodes_[free]);
+      if (time < earliest) {
+        earliest = time;
+        winner = free;
+      }
+    }
+    if (winner != chain) {
+      std::swap(nodes_[chain], nodes_[winner]);
+      ++switches_;
+    }
+    if (nodes_[chain].is_alive()) retained_[chain] = nodes_[chain].chosen;
+  }
+
   Job& job_;
   size_t particles_;
-  std::vector<Trace> retained_;
   std::vector<Node> nodes_;
-  std::vector<std::unique_ptr<Worker>> workers_;
+  PerWorker<Worker> workers_;
+  std::vector<DrawWriter> writers_;
+
+  Execution reporter_;  // Replays the retained traces for their results.
+  std::vector<Trace> retained_;
   Rng rng_;
   uint64_t iteration_ = 0;
+  int64_t switches_ = 0;
+  bool has_met_lower_order_ = false;
 };
 
 void run(Job& job) {
   const Settings& settings = job.settings();
-  const int64_t warmup = warmup_sweeps(settings);
-  const int64_t count = (settings.samples + settings.chains - 1) / settings.chains;
+  const RunLength length{warmup_sweeps(settings), settings.draws_per_chain()};
+  const int64_t iterations = length.warmup + length.sampling;
   std::vector<Trace> starts = find_starts(job);
   if (starts.empty()) return;
-  Pool pool(job, std::move(starts));
-  Environment silent = job.environment();
-  silent.print = {};
-  Execution reporter(job.model(), silent);
+  InteractingChains chains(job, std::move(starts));
   for (int64_t round = 1;; ++round) {
-    job.findings.order = pool.retained()[0].score.order;
-    job.begin_phase("sampling", warmup + count);
-    std::vector<DrawWriter> writers;
-    for (int64_t chain = 0; chain < settings.chains; ++chain) writers.push_back(job.writer(chain));
-    int64_t switches = 0;
-    bool fell = false;
-    for (int64_t draw = -warmup; draw < count && pool.sweep_all(); ++draw) {
-      fell = pool.falls();
-      if (fell) break;
-      if (draw == 0) job.end_warmup();
-      switches += pool.interact();
-      for (size_t chain = 0; chain < writers.size() && draw >= 0; ++chain) {
-        Trace& trace = pool.retained()[chain];
-        replay_or_fail(reporter, trace);
-        hold_draw(job, writers[chain], reporter, trace, reporter.result);
-        keep_draw(job, writers[chain], reporter, trace);
-      }
-      job.advance(1);
-    }
-    if (fell) {
-      start_over(job, round);
-      continue;
-    }
-    for (DrawWriter& writer : writers) writer.flush();
-    job.findings.figures.emplace_back(
-        "switch_rate",
-        static_cast<double>(switches) / static_cast<double>((warmup + count) * settings.chains));
-    return;
+    job.findings.order = chains.order();
+    job.begin_phase("sampling", iterations);
+    job.run_sampler(chains, length);
+    if (!chains.has_ended()) break;
+    start_over(job, round);
   }
+  const auto choices = static_cast<double>(iterations * settings.chains);
+  job.findings.figures.emplace_back("switch_rate", static_cast<double>(chains.switches()) / choices);
 }
 
 }  // namespace

@@ -3,23 +3,34 @@
 
 #include <algorithm>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/particles/room.h"
+#include "engines/particles/sweep.h"
 
 namespace ppc {
 
 // With one particle a conditional sweep could never move.
 inline size_t sweep_particles(const Settings& settings) {
-  const int64_t particles = settings.particles.value_or(100);
+  constexpr int64_t kDefaultParticles = 100;
+  const int64_t particles = settings.particles.value_or(kDefaultParticles);
   if (particles < 2) throw UsageError("a sweep needs at least 2 particles");
   return fitting_particles(particles);
 }
 
+// By default a twentieth of a chain.
 inline int64_t warmup_sweeps(const Settings& settings) {
-  return settings.warmup.value_or(std::max<int64_t>(100, settings.samples / settings.chains / 20));
+  constexpr int64_t kFewestSweeps = 100;
+  return settings.warmup.value_or(std::max(kFewestSweeps, settings.samples / settings.chains / 20));
+}
+
+// A conditional sweep, with another try for predictions that have an invalid argument.
+inline void sweep_or_fail(Sweep& sweep, Execution& execution, const Trace& retained, Ancestors ancestors) {
+  if (!execution.retry_predictions([&] { return sweep.run_with(retained, ancestors); })) {
+    throw Error("the retained particle died; is an extern fn impure?");
+  }
 }
 
 // Particle Gibbs, in pgibbs.cpp.
-void run_particle_gibbs(Job& job, bool sample_ancestors);
+void run_particle_gibbs(Job& job, Ancestors ancestors);
 
 }  // namespace ppc

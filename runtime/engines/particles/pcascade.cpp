@@ -7,7 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
+
 #include <utility>
 
 #include "engines/common/obstacles.h"
@@ -34,7 +34,7 @@ class Cascade {
 
   // Each root's finished descendants add up to one unbiased estimate of the evidence.
   WeightTally run() {
-    execution_.start_particles(false);
+    execution_.start_particles(/*crossing_threads=*/false);
     // Half of the room is left for the population to grow into.
     const size_t wave = std::max<size_t>(most_waiting_ / 2, 1);
     while (launched_ < roots_.size() && !job_.stopping()) {
@@ -162,33 +162,36 @@ class Cascade {
   std::vector<Leg> legs_;
 };
 
-void run(Job& job) {
-  const Settings& settings = job.settings();
-  std::vector<std::unique_ptr<Execution>> executions(settings.threads);
+struct Totals {
+  void add(const Totals& block) {
+    evidence.add(block.evidence);
+    incidents.add(block.incidents);
+  }
+
+  void fields(auto& field) {
+    field("evidence", evidence);
+    field("incidents", incidents);
+  }
+
   WeightTally evidence;
   Incidents incidents;
+};
+
+void run(Job& job) {
+  const Settings& settings = job.settings();
+  const auto most_waiting = static_cast<size_t>(settings.particles.value_or(2 * kRootsPerCascade));
+  PerWorker<Execution> executions(job);
   job.begin_phase("sampling", settings.samples);
-  // Totals: the evidence, then the rejections by place.
-  const auto cascade = [&](Work& work) {
-    std::unique_ptr<Execution>& execution = executions[work.worker];
-    if (!execution) execution = std::make_unique<Execution>(job.model(), job.environment());
-    execution->rng = Rng(settings.seed, work.index);
-    work.totals =
-        Cascade(job, *execution, work, static_cast<size_t>(settings.particles.value_or(2 * kRootsPerCascade)))
-            .run()
-            .pack();
-    const Incidents own = execution->take_incidents();
-    work.faults = count_of(own);
-    work.totals.insert(work.totals.end(), own.rejections.begin(), own.rejections.end());
-  };
-  job.run_blocks(settings.samples, kRootsPerCascade, cascade, [&](const Totals& totals) {
-    if (totals.empty()) return;
-    evidence.merge(totals);
-    incidents.add({0, "", {totals.begin() + WeightTally::kPackedSize, totals.end()}});
+  const auto [evidence, incidents] = job.run_blocks(settings.samples, kRootsPerCascade, [&](Work& work) {
+    Execution& execution = executions.get(work, job.model(), job.environment());
+    execution.rng = Rng(settings.seed, work.index);
+    const WeightTally of_cascade = Cascade(job, execution, work, most_waiting).run();
+    work.faults = count_of(execution.incidents());
+    return Totals{of_cascade, execution.take_incidents()};
   });
   if (evidence.is_zero()) {
     if (job.stopping()) return;
-    incidents.add({job.faults().count, job.faults().first, {}});
+
     throw NoAnswer(fmt::format("all {} particles had weight zero; most often because of {}", settings.samples,
                                explain_zero_weights(job.description(), incidents)));
   }

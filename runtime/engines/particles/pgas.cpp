@@ -24,7 +24,7 @@ Method pgas_method() {
           .spreads_over_ranks = true,
           .gives_log_likelihoods = true,
           .obstacle = obstacle,
-          .run = [](Job& job) { run_particle_gibbs(job, true); }};
+          .run = [](Job& job) { run_particle_gibbs(job, Ancestors::kSampled); }};
 }
 
 }  // namespace ppc

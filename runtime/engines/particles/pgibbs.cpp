@@ -1,4 +1,6 @@
-// Particle Gibbs (Andrieu, Doucet and Holenstein 2010): iterated conditional SMC.
+// Particle Gibbs (Andrieu, Doucet and Holenstein 2010): iterated conditional SMC. Each step is a particle
+// filter in which one particle repeats the current trace, and the next trace is drawn from its final
+// particles.
 #include "engines/common/obstacles.h"
 #include "engines/methods.h"
 #include "engines/particles/particle_mcmc.h"
@@ -7,32 +9,49 @@
 
 namespace ppc {
 
-void run_particle_gibbs(Job& job, bool sample_ancestors) {
-  const size_t particles = sweep_particles(job.settings());
-  const int64_t warmup = warmup_sweeps(job.settings());
-  const auto body = [&](Work& work, Execution& execution, Trace retained) -> ChainEnd {
-    const int64_t order = retained.score.order;
-    Sweep sweep(execution, particles);
-    // A start from the prior can take long to shake off, and a free sweep's choice is far better.
-    if (sweep.run() && sweep.evidence().order() == order) retained = sweep.chosen_trace();
-    Trace after_warmup;
-    for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
-      if (draw == 0) {
-        work.end_warmup();
-        after_warmup = retained;
-      }
-      if (!execution.retry_predictions([&] { return sweep.run_with(retained, sample_ancestors); }))
-        throw Error("the retained particle died; is an extern fn impure?");
-      retained = sweep.chosen_trace();
-      if (retained.score.order < order) return {retained};
-      job.advance(1);
-      if (draw < 0) continue;
-      hold_draw(job, work.draws, execution, retained, sweep.chosen_result());
-      keep_draw(job, work.draws, execution, retained);
-    }
-    return {.stuck_site = unmoved_real(job.description(), after_warmup, retained)};
+namespace {
+
+class ParticleGibbsChain final : public TraceChain {
+ public:
+  struct Report {
+    void fields(auto& field) { field("end", end); }
+
+    ChainEnd end;
   };
-  run_trace_chains(job, find_starts(job), warmup, body);
+
+  ParticleGibbsChain(const Setup& setup, size_t particles, Ancestors ancestors)
+      : TraceChain(setup), sweep_(execution_, particles), ancestors_(ancestors) {}
+
+  // A start from the prior can take long to shake off, and a free sweep's choice is far better.
+  void start() override {
+    TraceChain::start();
+    if (sweep_.run() && sweep_.evidence().order() == order_) current_ = sweep_.chosen_trace();
+  }
+
+  void step(Phase phase) override {
+    sweep_or_fail(sweep_, execution_, current_, ancestors_);
+    current_ = sweep_.chosen_trace();
+    if (has_ended() || phase == Phase::kWarmup) return;
+    hold_result(sweep_.chosen_result());
+    yield_draw();
+  }
+
+  [[nodiscard]] Report report() const { return {end()}; }
+
+  void save(ArchiveWriter& archive) const override { archive.write_fields(*this); }
+  void load(const ArchiveReader& archive) override { archive.read_fields(*this); }
+
+ private:
+  Sweep sweep_;
+  Ancestors ancestors_;
+};
+
+}  // namespace
+
+void run_particle_gibbs(Job& job, Ancestors ancestors) {
+  const size_t particles = sweep_particles(job.settings());
+  run_trace_chains<ParticleGibbsChain>(job, find_starts(job), warmup_sweeps(job.settings()), particles,
+                                       ancestors);
 }
 
 Method pgibbs_method() {
@@ -41,7 +60,7 @@ Method pgibbs_method() {
           .spreads_over_ranks = true,
           .gives_log_likelihoods = true,
           .obstacle = unweighable_draw,
-          .run = [](Job& job) { run_particle_gibbs(job, false); }};
+          .run = [](Job& job) { run_particle_gibbs(job, Ancestors::kKept); }};
 }
 
 }  // namespace ppc

@@ -10,46 +10,70 @@
 namespace ppc {
 namespace {
 
+class PimhChain final : public TraceChain {
+ public:
+  struct Report {
+    void fields(auto& field) {
+      field("end", end);
+      field("evidence", evidence);
+    }
+
+    ChainEnd end;
+    WeightTally evidence;
+  };
+
+  PimhChain(const Setup& setup, size_t particles) : TraceChain(setup), sweep_(execution_, particles) {}
+
+  // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
+  void start() override {
+    TraceChain::start();
+    sweep_or_fail(sweep_, execution_, current_, Ancestors::kKept);
+    consider_sweep();
+  }
+
+  void step(Phase phase) override {
+    if (sweep_.run()) consider_sweep();
+    if (has_ended()) return;
+    evidence_.add(sweep_.evidence().log_mean(), sweep_.evidence().order());
+    if (phase == Phase::kSampling) yield_draw();
+  }
+
+  [[nodiscard]] Report report() const { return {end(), evidence_}; }
+
+  void save(ArchiveWriter& archive) const override { archive.write_fields(*this); }
+  void load(const ArchiveReader& archive) override { archive.read_fields(*this); }
+  void fields(auto& field) {
+    TraceChain::fields(field);
+    field("log_current_evidence", log_current_evidence_);
+    field("evidence", evidence_);
+  }
+
+ private:
+  void consider_sweep() {
+    const WeightTally& proposed = sweep_.evidence();
+    if (proposed.order() < order_) {
+      current_ = sweep_.chosen_trace();
+    } else if (proposed.order() == order_ &&
+               passes(proposed.log_mean() - log_current_evidence_, execution_.rng)) {
+      log_current_evidence_ = proposed.log_mean();
+      current_ = sweep_.chosen_trace();
+      hold_result(sweep_.chosen_result());
+    }
+  }
+
+  Sweep sweep_;
+  double log_current_evidence_ = kLogZero;  // The estimate of the sweep that gave the current trace.
+  WeightTally evidence_;                    // Of all sweeps, accepted or not.
+};
+
 void run(Job& job) {
   const size_t particles = sweep_particles(job.settings());
   const int64_t warmup = warmup_sweeps(job.settings());
-  const auto body = [&](Work& work, Execution& execution, const Trace& start) -> ChainEnd {
-    Sweep sweep(execution, particles);
-    WeightTally evidence;
-    Trace chosen = start;
-    double log_current = kLogZero;
-    Trace after_warmup;
-    const auto consider = [&] {
-      const double log_proposed = sweep.evidence().log_mean();
-      if (sweep.evidence().order() != start.score.order || !passes(log_proposed - log_current, execution.rng))
-        return;
-      log_current = log_proposed;
-      chosen = sweep.chosen_trace();
-      hold_draw(job, work.draws, execution, chosen, sweep.chosen_result());
-    };
-    // Free sweeps may rarely reach the lowest order, so the first holds on to the start.
-    if (!execution.retry_predictions([&] { return sweep.run_with(start, false); }))
-      throw Error("the retained particle died; is an extern fn impure?");
-    if (sweep.evidence().order() < start.score.order) return {sweep.chosen_trace()};
-    consider();
-    for (int64_t draw = -warmup; draw < work.count && !job.stopping(); ++draw) {
-      if (draw == 0) {
-        work.end_warmup();
-        after_warmup = chosen;
-      }
-      if (sweep.run()) {
-        if (sweep.evidence().order() < start.score.order) return {sweep.chosen_trace()};
-        consider();
-      }
-      evidence.add(sweep.evidence().log_mean(), sweep.evidence().order());
-      if (draw >= 0) keep_draw(job, work.draws, execution, chosen);
-      job.advance(1);
-    }
-    work.totals = evidence.pack();
-    return {.stuck_site = unmoved_real(job.description(), after_warmup, chosen)};
-  };
   WeightTally evidence;
-  for (const Totals& totals : run_trace_chains(job, find_starts(job), warmup, body)) evidence.merge(totals);
+  for (const PimhChain::Report& report :
+       run_trace_chains<PimhChain>(job, find_starts(job), warmup, particles)) {
+    evidence.add(report.evidence);
+  }
   if (!evidence.is_zero() && evidence.order() == job.findings.order)
     job.findings.log_evidence = evidence.log_mean();
 }

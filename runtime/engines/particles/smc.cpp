@@ -14,7 +14,9 @@
 namespace ppc {
 namespace {
 
-double resampling_threshold(const Job& job) { return job.options().real("resample-below", 0.5, 0, 1); }
+double resampling_threshold(const Job& job) {
+  return job.options().real("resample-below", kDefaultResamplingThreshold, /*least=*/0, /*most=*/1);
+}
 
 // Runs a smaller filter from other random numbers. Infinite if its answer is the same.
 double size_by_second_opinion(Job& job, const Kinship& first) {

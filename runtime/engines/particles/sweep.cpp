@@ -13,12 +13,18 @@ Sweep::Sweep(Execution& execution, size_t particles)
       offspring_(particles),
       cumulative_(particles) {}
 
-bool Sweep::run() { return sweep(false, false); }
+bool Sweep::run() {
+  is_conditional_ = false;
+  ancestors_ = Ancestors::kKept;
+  return sweep();
+}
 
-bool Sweep::run_with(const Trace& retained, bool sample_ancestors) {
+bool Sweep::run_with(const Trace& retained, Ancestors ancestors) {
+  is_conditional_ = true;
+  ancestors_ = ancestors;
   retained_ = retained.choices;
   future_ = retained_.data();
-  return sweep(true, sample_ancestors);
+  return sweep();
 }
 
 void Sweep::advance(Member& member, bool retained) {
@@ -108,8 +114,13 @@ size_t Sweep::draw_ancestor() {
   return best;
 }
 
+size_t Sweep::draw_parent(size_t child) {
+  if (!is_retained(child)) return draw_member();
+  return ancestors_ == Ancestors::kSampled ? draw_ancestor() : child;
+}
+
 // Each set of peers expects offspring in proportion to its members, and their weights make up for that.
-void Sweep::resample(bool conditional, bool sample_ancestors) {
+void Sweep::resample() {
   double total = 0;
   for (size_t i = 0; i < members_.size(); ++i) {
     if (members_[i].particle.alive()) {
@@ -122,10 +133,8 @@ void Sweep::resample(bool conditional, bool sample_ancestors) {
     peers.log_largest += std::log(peers.sum / peers.count * total / static_cast<double>(members_.size()));
   }
   for (size_t i = 0; i < members_.size(); ++i) {
-    const bool retained = conditional && i == 0;
-    Member& child = offspring_[i] = members_[!retained          ? draw_member()
-                                             : sample_ancestors ? draw_ancestor()
-                                                                : 0];
+    Member& child = offspring_[i];
+    child = members_[draw_parent(i)];
     child.particle = execution_.copy(child.particle);
     if (child.particle.alive()) child.particle.log_weight = peers_of(child.particle).log_largest;
   }
@@ -145,10 +154,8 @@ void Sweep::choose() {
                     lowest.sum * lowest.sum / lowest.squares);
 }
 
-bool Sweep::sweep(bool conditional, bool sample_ancestors) {
-  // Ancestors change only at a resampling, so it then pays to resample sooner.
-  const double threshold = (sample_ancestors ? 0.75 : 0.5) * static_cast<double>(members_.size());
-  execution_.start_particles(false);
+void Sweep::start() {
+  execution_.start_particles(/*crossing_threads=*/false);
   execution_.stop_replaying();
   execution_.engine = this;
   execution_.choose = nullptr;
@@ -162,21 +169,34 @@ bool Sweep::sweep(bool conditional, bool sample_ancestors) {
   std::ranges::fill(members_, Member{});
   nodes_.clear();
   evidence_ = {};
+}
+
+// Takes the particles through one stage. False once all have finished.
+bool Sweep::advance_all() {
+  const auto is_on_the_way = [](const Member& member) {
+    return Stages::is_on_the_way(member.particle.station);
+  };
+  const bool gathering = std::ranges::any_of(members_, is_on_the_way);
+  bool running = false;
+  for (size_t i = 0; i < members_.size(); ++i) {
+    if (!gathering || is_on_the_way(members_[i])) advance(members_[i], is_retained(i));
+    running |= !members_[i].particle.finished;
+  }
+  return running;
+}
+
+bool Sweep::sweep() {
+  // Ancestors change only at a resampling, so it then pays to resample sooner.
+  const double least_effective_share = ancestors_ == Ancestors::kSampled ? 0.75 : 0.5;
+  const double threshold = least_effective_share * static_cast<double>(members_.size());
+  start();
   for (;;) {
     execution_.check_interruption();
-    const auto is_on_the_way = [](const Member& member) {
-      return Stages::is_on_the_way(member.particle.station);
-    };
-    const bool gathering = std::ranges::any_of(members_, is_on_the_way);
-    bool running = false;
-    for (size_t i = 0; i < members_.size(); ++i) {
-      if (!gathering || is_on_the_way(members_[i])) advance(members_[i], conditional && i == 0);
-      running |= !members_[i].particle.finished;
-    }
+    const bool running = advance_all();
     const double effective = weigh();
     if (peers_.empty()) return false;
     if (!running) break;
-    if (effective < threshold) resample(conditional, sample_ancestors);
+    if (effective < threshold) resample();
   }
   choose();
   return true;

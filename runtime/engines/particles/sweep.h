@@ -9,6 +9,12 @@
 
 namespace ppc {
 
+// What becomes of the retained particle's past when a conditional sweep resamples.
+enum class Ancestors : uint8_t {
+  kKept,
+  kSampled,  // Its future is grafted onto the past of any particle (van de Meent et al. 2015).
+};
+
 // One pass of a small particle filter that remembers its particles' draws, and ends by choosing one:
 // the step of particle MCMC (Andrieu, Doucet and Holenstein 2010). Resampling is multinomial, which
 // stays valid with one particle held fixed.
@@ -18,9 +24,8 @@ class Sweep {
 
   // False if all particles died.
   bool run();
-  // Conditional SMC, in which one particle follows `retained`. With `sample_ancestors`, the rest of that
-  // trace may be grafted onto another particle's past at each resampling (van de Meent et al. 2015).
-  bool run_with(const Trace& retained, bool sample_ancestors);
+  // Conditional SMC, in which one particle follows `retained`.
+  bool run_with(const Trace& retained, Ancestors ancestors);
 
   [[nodiscard]] const WeightTally& evidence() const { return evidence_; }
   // The result is valid until the execution is used again.
@@ -46,13 +51,17 @@ class Sweep {
     double squares;
   };
 
-  bool sweep(bool conditional, bool sample_ancestors);
+  bool sweep();
+  void start();
+  bool advance_all();
+  [[nodiscard]] bool is_retained(size_t member) const { return is_conditional_ && member == 0; }
   void advance(Member& member, bool retained);
   double weigh();
   Peers& peers_of(const Particle& particle);
   size_t draw_member();
   size_t draw_ancestor();
-  void resample(bool conditional, bool sample_ancestors);
+  size_t draw_parent(size_t child);
+  void resample();
   void choose();
 
   Execution& execution_;
@@ -61,6 +70,8 @@ class Sweep {
   std::vector<Member> offspring_;
   std::vector<Node> nodes_;
   int64_t growing_node_ = -1;
+  bool is_conditional_ = false;
+  Ancestors ancestors_ = Ancestors::kKept;
   std::vector<PpcChoice> retained_;
   PpcChoice* future_ = nullptr;  // The retained draws still to come.
   std::vector<Peers> peers_;

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "engines/common/unconstrained_space.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc::starts {
 

@@ -6,7 +6,6 @@
 #include <set>
 #include <utility>
 
-#include "engines/job/totals.h"
 #include "engines/starts/axis_scan.h"
 #include "engines/starts/climber.h"
 #include "engines/starts/pool.h"
@@ -53,14 +52,16 @@ class Surveyor {
   Surveyor(Job& job, Aim aim, int64_t chain)
       : job_(job),
         aim_(aim),
-        execution_(job.model(), silent(job.environment())),
-        space_(prepared(execution_, chain)),
+        execution_(job.model(), job.silent_environment(), Rng(job.settings().seed, chain, kStream)),
+        space_(execution_),
         landscape_(job, execution_, space_),
         candidates_(space_, execution_.rng, job.settings(), chain),
-        ruler_(landscape_, candidates_.prior_spreads()) {}
+        ruler_(landscape_, candidates_.prior_spreads()) {
+    execution_.jacobian_power = aim == Aim::kMass ? 1 : 0;
+  }
 
   // Searches the whole space.
-  Totals explore() {
+  Survey explore() {
     Pool pool(units());
     const auto fill_pool = [&](int64_t wanted) {
       for (Point& point : screen(wanted)) pool.add(std::move(point));
@@ -76,11 +77,11 @@ class Surveyor {
       }
     } while (scan_from_best() && landscape_.evaluations() < 2 * most_evaluations());
     if (dimension() <= kFewDimensions && may_stand_on_plateau()) search_plateau();
-    return pack();
+    return conclude();
   }
 
   // Keeps to what the user has given, and climbs only in the draws that --init leaves open.
-  Totals follow_settings() {
+  Survey follow_settings() {
     Point start = screen(1).front();
     Vector scales = ruler_.first_guess();
     for (int64_t i = 0; i < dimension(); ++i) {
@@ -92,21 +93,11 @@ class Surveyor {
     if (!path.point.has_density()) path.point = std::move(start);
     path.scales = ruler_.measure(path.point, ruler_.first_guess());
     basins_.push_back({std::move(path)});
-    return pack();
+    return conclude();
   }
 
  private:
-  static Environment silent(Environment environment) {
-    environment.print = {};
-    return environment;
-  }
-
-  Execution& prepared(Execution& execution, int64_t chain) const {
-    constexpr uint64_t kStream = 1 << 20;  // Apart from those of the chains.
-    execution.rng = Rng(job_.settings().seed, chain, kStream);
-    execution.jacobian_power = aim_ == Aim::kMass ? 1 : 0;
-    return execution;
-  }
+  static constexpr uint64_t kStream = 1 << 20;  // Apart from those of the chains.
 
   [[nodiscard]] int64_t dimension() const { return static_cast<int64_t>(space_.dimension()); }
 
@@ -281,25 +272,26 @@ class Surveyor {
     return summits > 1 && paths_ <= 2 * summits * summits + 3 * summits + 2;
   }
 
-  [[nodiscard]] Totals pack() const {
+  [[nodiscard]] Survey conclude() const {
     const bool is_rugged = std::ssize(basins_) >= kBasinsOfRuggedPosterior && basins_.front().size() == 1;
-    TotalsWriter out;
-    out.put(landscape_.evaluations());
-    out.put(basins_.front().front().point.order);
-    out.put(is_rugged ? basins_.size() : 0);
-    out.put_all(candidates_.prior_spreads());
-    for (size_t rank = 0; rank < static_cast<size_t>(job_.settings().chains); ++rank) {
-      for (size_t basin = 0; basin < basins_.size(); ++basin) {
-        if (rank >= basins_[basin].size()) continue;
+    Survey found{.starts = {},
+                 .prior_spreads = candidates_.prior_spreads(),
+                 .evaluations = landscape_.evaluations(),
+                 .order = basins_.front().front().point.order,
+                 .rugged_basins = is_rugged ? std::ssize(basins_) : 0};
+    for (int64_t rank = 0; rank < job_.settings().chains; ++rank) {
+      for (int64_t basin = 0; basin < std::ssize(basins_); ++basin) {
+        if (rank >= std::ssize(basins_[basin])) continue;
         const Path& path = basins_[basin][rank];
-        for (const Vector* part : {&path.point.position, &path.scales, &path.origin})
-          out.put_all(from_eigen(*part));
-        out.put(path.height);
-        out.put(basin);
-        out.put(path.reached_summit);
+        found.starts.push_back({.position = from_eigen(path.point.position),
+                                .scales = from_eigen(path.scales),
+                                .origin = from_eigen(path.origin),
+                                .height = path.height,
+                                .basin = basin,
+                                .is_summit = path.reached_summit});
       }
     }
-    return std::move(out.totals);
+    return found;
   }
 
   Job& job_;
@@ -313,39 +305,35 @@ class Surveyor {
   int64_t paths_ = 0;
 };
 
-void unpack(Job& job, const Totals& totals, Survey& survey) {
-  TotalsReader in{totals};
-  survey.evaluations += in.get<int64_t>();
-  const auto order = in.get<int64_t>();
-  if (!survey.starts.empty() && order != survey.order) refuse_varying_order(survey.order, order);
-  survey.order = order;
-  if (const auto rugged_basins = in.get<int64_t>()) {
-    job.warn(
-        fmt::format("The posterior has many local modes: the search found {}, and reached the best only "
-                    "once, so it may have "
-                    "missed a better one. Try tighter priors, --init, or other seeds.",
-                    rugged_basins));
-  }
-  survey.prior_spreads = in.get_all();
-  while (!in.rest.empty())
-    survey.starts.push_back(
-        {in.get_all(), in.get_all(), in.get_all(), in.get(), in.get<int64_t>(), in.get<bool>()});
+void merge(const Survey& part, Survey& whole) {
+  if (!whole.starts.empty() && part.order != whole.order) refuse_varying_order(whole.order, part.order);
+  whole.order = part.order;
+  whole.evaluations += part.evaluations;
+  whole.rugged_basins += part.rugged_basins;
+  whole.prior_spreads = part.prior_spreads;
+  whole.starts.insert(whole.starts.end(), part.starts.begin(), part.starts.end());
 }
 
 }  // namespace
 
 std::optional<Survey> survey(Job& job, Aim aim) {
   const bool explores = !job.settings().initial_values && !job.options().has("init-radius");
-  const std::vector<Totals> tasks = job.run_tasks(explores ? 1 : job.settings().chains, [&](Work& work) {
+  const auto parts = job.run_tasks(explores ? 1 : job.settings().chains, [&](Work& work) {
     Surveyor surveyor(job, aim, work.index);
-    work.totals = explores ? surveyor.explore() : surveyor.follow_settings();
+    return explores ? surveyor.explore() : surveyor.follow_settings();
   });
   job.end_preparation();
   Survey found;
   found.is_searched = explores;
-  for (const Totals& totals : tasks) {
-    if (totals.empty()) return std::nullopt;
-    unpack(job, totals, found);
+  for (const std::optional<Survey>& part : parts) {
+    if (!part) return std::nullopt;
+    merge(*part, found);
+  }
+  if (found.rugged_basins > 0) {
+    job.warn(fmt::format(
+        "The posterior has many local modes: the search found {}, and reached the best only once, "
+        "so it may have missed a better one. Try tighter priors, --init, or other seeds.",
+        found.rugged_basins));
   }
   return found;
 }

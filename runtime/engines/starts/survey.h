@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc::starts {
 
@@ -22,6 +22,14 @@ enum class Aim : uint8_t {
 };
 
 struct Start {
+  void fields(auto& field) {
+    field("position", position);
+    field("scales", scales);
+    field("origin", origin);
+    field("height", height);
+    field("basin", basin);
+    field("is_summit", is_summit);
+  }
   std::vector<double> position;
   std::vector<double> scales;  // How wide the density is there.
   std::vector<double> origin;  // Where its path began.
@@ -31,12 +39,21 @@ struct Start {
 };
 
 struct Survey {
+  void fields(auto& field) {
+    field("starts", starts);
+    field("prior_spreads", prior_spreads);
+    field("evaluations", evaluations);
+    field("order", order);
+    field("rugged_basins", rugged_basins);
+    field("is_searched", is_searched);
+  }
   // The best of each basin, then the second best, and so on. With --init or --init-radius there is no search,
   // and each chain has its own start, in order.
   std::vector<Start> starts;
   std::vector<double> prior_spreads;
   int64_t evaluations = 0;
   int64_t order = 0;
+  int64_t rugged_basins = 0;  // Their number, if they are many and the best was reached only once.
   bool is_searched = true;
 };
 

@@ -13,32 +13,20 @@ constexpr double kStepPhase = 0.4;
 constexpr double kWantedNoiseShare = 0.08;
 constexpr double kMostStepsInTrajectory = 200;
 
-// Welford's running variances.
-class Spread {
- public:
-  explicit Spread(size_t size) : means_(size), squares_(size) {}
-
-  void add(const std::vector<double>& values) {
-    count_ += 1;
-    for (size_t i = 0; i < values.size(); ++i) {
-      const double deviation = values[i] - means_[i];
-      means_[i] += deviation / count_;
-      squares_[i] += deviation * (values[i] - means_[i]);
-    }
-  }
-  [[nodiscard]] double variance(size_t i) const { return squares_[i] / count_; }
-
- private:
-  double count_ = 0;
-  std::vector<double> means_;
-  std::vector<double> squares_;
-};
-
 double norm(const std::vector<double>& v) {
   return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.0));
 }
 
 }  // namespace
+
+void RunningVariances::add(const std::vector<double>& values) {
+  count_ += 1;
+  for (size_t i = 0; i < values.size(); ++i) {
+    const double deviation = values[i] - means_[i];
+    means_[i] += deviation / count_;
+    squares_[i] += deviation * (values[i] - means_[i]);
+  }
+}
 
 Langevin::Langevin(Execution& execution, Sources& sources, size_t dimension, Overrides overrides)
     : execution_(execution),
@@ -58,30 +46,39 @@ bool Langevin::refresh_gradient() {
 }
 
 bool Langevin::start(starts::Candidates& candidates) {
-  constexpr int kClimbs = 400;
   if (!candidates.find(position_, [&] { return refresh_gradient(); })) return false;
   for (size_t i = 0; i < scales_.size(); ++i) scales_[i] = candidates.unit(i);
   sources_.require_fixed_supports(position_);
-  // Steps by the gradient's sign, each growing while that holds and halving when it turns (Rprop).
+  climb();
+  for (double& p : momentum_) p = execution_.rng.normal();
+  const double curvature = largest_curvature();
+  for (double& scale : scales_) scale /= curvature > 0 ? std::sqrt(curvature) : 1;
+  choose_step(/*curvature=*/1, /*widest=*/1);
+  return true;
+}
+
+// Steps by the gradient's sign, each growing while that holds and shrinking when it turns (Rprop: Riedmiller
+// and Braun 1993).
+void Langevin::climb() {
+  constexpr int kSteps = 400;
+  constexpr double kFirstStride = 0.1;
+  constexpr double kGrowth = 1.3;
+  constexpr double kShrinkage = 0.7;
   std::vector<double> strides = scales_;
-  for (double& stride : strides) stride *= 0.1;
-  for (int climb = 0; climb < kClimbs; ++climb) {
+  for (double& stride : strides) stride *= kFirstStride;
+  for (int step = 0; step < kSteps; ++step) {
     execution_.check_interruption();
     saved_position_ = position_;
     saved_gradient_ = gradient_;
     for (size_t i = 0; i < position_.size(); ++i) position_[i] += std::copysign(strides[i], gradient_[i]);
     const bool finite = refresh_gradient();
-    for (size_t i = 0; i < strides.size(); ++i)
-      strides[i] *= finite && gradient_[i] * saved_gradient_[i] > 0 ? 1.3 : 0.7;
+    for (size_t i = 0; i < strides.size(); ++i) {
+      strides[i] *= finite && gradient_[i] * saved_gradient_[i] > 0 ? kGrowth : kShrinkage;
+    }
     if (finite) continue;
     position_ = saved_position_;
     gradient_ = saved_gradient_;
   }
-  for (double& p : momentum_) p = execution_.rng.normal();
-  const double curvature = largest_curvature();
-  for (double& scale : scales_) scale /= curvature > 0 ? std::sqrt(curvature) : 1;
-  choose_step(1, 1);
-  return true;
 }
 
 // A few rounds of power iteration on the Hessian, by differences of gradients with the same draws.
@@ -162,43 +159,50 @@ void Langevin::run_trajectory() {
   for (int64_t i = 0; i < steps_in_trajectory_; ++i) take_step();
 }
 
-void Langevin::adapt(int64_t trajectories) {
-  constexpr int64_t kProbes = 20;
+Langevin::Window Langevin::open_window(int64_t length) const {
   const size_t size = position_.size();
-  Spread positions(size);
-  Spread gradients(size);
-  std::vector<double> differences(size);
-  std::vector<std::vector<double>> probes;
-  double pairs = 0;
-  for (int64_t t = 0; t < trajectories; ++t) {
-    run_trajectory();
-    positions.add(position_);
-    gradients.add(gradient_);
-    if (t % std::max<int64_t>(trajectories / kProbes, 1) == 0) probes.push_back(position_);
-    if (!sources_.has_nondet()) continue;
+  return {.length = length,
+          .positions = RunningVariances(size),
+          .gradients = RunningVariances(size),
+          .squared_noise = std::vector<double>(size),
+          .probes = {}};
+}
+
+void Langevin::adapt(Window& window) {
+  constexpr int64_t kProbes = 20;
+  run_trajectory();
+  window.positions.add(position_);
+  window.gradients.add(gradient_);
+  if (window.done % std::max<int64_t>(window.length / kProbes, 1) == 0) window.probes.push_back(position_);
+  if (sources_.has_nondet()) {
     // Two gradients at one point differ only by their noise.
     const std::vector<double> first = gradient_;
     if (!refresh_gradient()) gradient_ = first;
-    for (size_t i = 0; i < size; ++i) differences[i] += std::pow(gradient_[i] - first[i], 2);
-    pairs += 1;
+    for (size_t i = 0; i < first.size(); ++i) window.squared_noise[i] += std::pow(gradient_[i] - first[i], 2);
   }
+  ++window.done;
+  if (window.is_done()) fit(window);
+}
+
+void Langevin::fit(Window& window) {
   double widest = 0;
-  for (size_t i = 0; i < size; ++i) {
-    if (pairs > 0) noise_[i] = differences[i] / (2 * pairs);
+  for (size_t i = 0; i < position_.size(); ++i) {
+    noise_[i] = window.squared_noise[i] / (2 * static_cast<double>(window.length));
     // For a normal distribution this is its sd, even before the chain has crossed it.
-    const double scale = std::pow(positions.variance(i) / gradients.variance(i), 0.25);
+    const double scale = std::pow(window.positions.variance(i) / window.gradients.variance(i), 0.25);
     if (scale > 0 && std::isfinite(scale)) scales_[i] = scale;
-    widest = std::max(widest, std::sqrt(positions.variance(i)) / scales_[i]);
+    widest = std::max(widest, std::sqrt(window.positions.variance(i)) / scales_[i]);
   }
   std::vector<double> curvatures;
-  probes.push_back(position_);
-  for (const std::vector<double>& probe : probes) {
+  window.probes.push_back(position_);
+  for (const std::vector<double>& probe : window.probes) {
     position_ = probe;
     refresh_gradient();
     curvatures.push_back(largest_curvature());
   }
   std::ranges::sort(curvatures);
-  choose_step(std::max(curvatures[curvatures.size() * 9 / 10], 1.0), std::max(widest, 1.0));
+  const double ninth_decile = curvatures[curvatures.size() * 9 / 10];
+  choose_step(std::max(ninth_decile, 1.0), std::max(widest, 1.0));
   if (!refresh_gradient()) std::ranges::fill(gradient_, 0);
 }
 

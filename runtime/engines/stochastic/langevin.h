@@ -9,6 +9,27 @@
 
 namespace ppc {
 
+// Welford's running variances.
+class RunningVariances {
+ public:
+  RunningVariances() = default;
+  explicit RunningVariances(size_t size) : means_(size), squares_(size) {}
+
+  void add(const std::vector<double>& values);
+  [[nodiscard]] double variance(size_t i) const { return squares_[i] / count_; }
+
+  void fields(auto& field) {
+    field("count", count_);
+    field("means", means_);
+    field("squares", squares_);
+  }
+
+ private:
+  double count_ = 0;
+  std::vector<double> means_;
+  std::vector<double> squares_;
+};
+
 // Hamiltonian dynamics with friction, driven by stochastic gradients (Chen, Fox and Guestrin 2014), in the
 // BAOAB splitting of Leimkuhler and Matthews. Everything but `position` is in units of `scales_`.
 //
@@ -23,12 +44,34 @@ class Langevin {
     int64_t sweeps = 1;
   };
 
+  // What a stretch of warm-up has seen so far.
+  struct Window {
+    [[nodiscard]] bool is_done() const { return done == length; }
+
+    void fields(auto& field) {
+      field("length", length);
+      field("done", done);
+      field("positions", positions);
+      field("gradients", gradients);
+      field("squared_noise", squared_noise);
+      field("probes", probes);
+    }
+
+    int64_t length = 0;  // In trajectories.
+    int64_t done = 0;
+    RunningVariances positions;
+    RunningVariances gradients;
+    std::vector<double> squared_noise;  // Summed squared differences between two gradients at one point.
+    std::vector<std::vector<double>> probes;  // Where the curvature will be measured.
+  };
+
   Langevin(Execution& execution, Sources& sources, size_t dimension, Overrides overrides);
 
   // From a random point, climbs to where the posterior is. False if no point tried has a gradient.
   bool start(starts::Candidates& candidates);
-  // Runs some trajectories, then fits the scales, the step and the friction to them.
-  void adapt(int64_t trajectories);
+  [[nodiscard]] Window open_window(int64_t length) const;
+  // Runs one trajectory of the window. After its last, fits the scales, the step and the friction to them.
+  void adapt(Window& window);
   void run_trajectory();
   void clear_counts();
 
@@ -41,8 +84,25 @@ class Langevin {
   [[nodiscard]] double temperature() const { return steps_ > 0 ? kinetic_ / steps_ : 1; }
   [[nodiscard]] double failure_rate() const { return steps_ > 0 ? failures_ / steps_ : 0; }
 
+  void fields(auto& field) {
+    field("position", position_);
+    field("momentum", momentum_);
+    field("gradient", gradient_);
+    field("scales", scales_);
+    field("noise", noise_);
+    field("direction", direction_);
+    field("step", step_);
+    field("friction", friction_);
+    field("steps_in_trajectory", steps_in_trajectory_);
+    field("steps", steps_);
+    field("kinetic", kinetic_);
+    field("failures", failures_);
+  }
+
  private:
   bool refresh_gradient();
+  void climb();
+  void fit(Window& window);
   void take_step();
   double largest_curvature();
   void choose_step(double curvature, double widest);

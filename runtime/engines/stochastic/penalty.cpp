@@ -75,12 +75,19 @@ class PenaltyPolicy : public RandomWalkPolicy {
   void tune(const Trace& trace, size_t index, double step, bool accepted) {
     RandomWalkPolicy::tune(trace, index, step, accepted);
     if (close_calls_ < kStepsBetweenChecks) return;
-    if (is_doubtful()) least_batch_ = std::min(2 * least_batch_, kLargestBatch);
+    if (may_be_biased()) least_batch_ = std::min(2 * least_batch_, kLargestBatch);
     end_warmup();
   }
 
   void end_warmup() { close_calls_ = total_bias_ = 0; }
-  [[nodiscard]] bool is_doubtful() const { return total_bias_ > kMostBias * close_calls_; }
+  [[nodiscard]] bool may_be_biased() const { return total_bias_ > kMostBias * close_calls_; }
+
+  void fields(auto& field) {
+    RandomWalkPolicy::fields(field);
+    field("least_batch", least_batch_);
+    field("close_calls", close_calls_);
+    field("total_bias", total_bias_);
+  }
 
  private:
   [[nodiscard]] bool is_ordinary(const PpcChoice& choice) const {
@@ -170,9 +177,9 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
 
 void run(Job& job) {
   constexpr int64_t kSteps = 10;
-  if (!run_single_site<PenaltyPolicy>(
-          job, std::clamp<int64_t>(kSteps * Settings().samples / job.settings().samples, 1, kSteps)))
-    return;
+  const int64_t steps = std::clamp<int64_t>(kSteps * Settings().samples / job.settings().samples, 1, kSteps);
+  const bool may_be_biased = run_single_site<PenaltyPolicy>(job, steps);
+  if (!may_be_biased) return;
   job.warn_of_failure(
       "Rare values of the nondet draws have a large effect on the density, and batches of them often miss "
       "those, "

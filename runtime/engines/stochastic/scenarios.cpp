@@ -9,16 +9,10 @@ namespace {
 
 bool is_nondet(const Site& site) { return site.role == Site::Role::kNondet; }
 
-Environment silent_environment(Job& job) {
-  Environment environment = job.environment();
-  environment.print = {};
-  return environment;
-}
-
 }  // namespace
 
 Scenarios::Scenarios(Job& job)
-    : execution_(job.model(), silent_environment(job)),
+    : execution_(job.model(), job.silent_environment()),
       sites_(job.description().sites),
       reuses_boxes_(std::ranges::none_of(
           sites_, [](const Site& site) { return site.black_box && (site.conditional || site.dependent); })) {

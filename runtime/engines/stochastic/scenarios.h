@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 
 namespace ppc {
 

@@ -175,9 +175,9 @@ void Sources::update_serial() {
   }
 }
 
-double Sources::take_serial_renewals() {
+double Sources::serial_renewals() const {
   if (serial_sites_.empty()) return INFINITY;
-  return serial_acceptances_ - std::exchange(serial_acceptances_taken_, serial_acceptances_);
+  return serial_acceptances_ - serial_acceptances_in_warmup_;
 }
 
 bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {

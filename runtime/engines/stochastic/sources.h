@@ -38,16 +38,41 @@ class Sources {
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
   // Of the proposals for latent draws.
   [[nodiscard]] double acceptance() const { return proposals_ > 0 ? acceptances_ / proposals_ : 1; }
-  // How often the serial draws have changed since the last call. Infinite without any.
-  double take_serial_renewals();
+  void end_warmup() { serial_acceptances_in_warmup_ = serial_acceptances_; }
+  // How often the serial draws have changed since then. Infinite without any.
+  [[nodiscard]] double serial_renewals() const;
+
+  void fields(auto& field) {
+    field("current", current_);
+    field("last_finite", last_finite_);
+    field("steps_in_sweep", steps_in_sweep_);
+    field("evaluations", evaluations_);
+    field("proposals", proposals_);
+    field("acceptances", acceptances_);
+    field("serial_proposals", serial_proposals_);
+    field("serial_acceptances", serial_acceptances_);
+    field("serial_acceptances_in_warmup", serial_acceptances_in_warmup_);
+  }
 
  private:
   // An execution's running log density and order.
   struct Level {
+    void fields(auto& field) {
+      field("log_density", log_density);
+      field("order", order);
+    }
     double log_density;
     int64_t order;
   };
   struct Draw {
+    void fields(auto& field) {
+      field("value", value.integer);
+      field("log_density", log_density);
+      field("before", before);
+      field("fresh", fresh);
+      field("lower", bounds.first);
+      field("upper", bounds.second);
+    }
     PpcWord value;
     double log_density = 0;
     Level before = {};   // Without its own density.
@@ -55,6 +80,11 @@ class Sources {
     std::pair<double, double> bounds = {};
   };
   struct State {
+    void fields(auto& field) {
+      field("draws", draws);
+      field("end", end);
+      field("log_proposal", log_proposal);
+    }
     std::vector<std::vector<Draw>> draws;  // By site and occurrence.
     Level end = {};
     double log_proposal = 0;  // Of the draws that the last run made afresh.
@@ -93,7 +123,7 @@ class Sources {
   double acceptances_ = 0;
   double serial_proposals_ = 0;
   double serial_acceptances_ = 0;
-  double serial_acceptances_taken_ = 0;
+  double serial_acceptances_in_warmup_ = 0;
 
   // About the run under way.
   State* state_ = nullptr;

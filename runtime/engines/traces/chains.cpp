@@ -11,6 +11,22 @@ namespace {
 
 constexpr int64_t kMostRounds = 100;
 
+// The site of a real draw that has the same value in both traces.
+std::optional<int64_t> find_unmoved_real(const Description& description, const Trace& first,
+                                         const Trace& last) {
+  for (size_t i = 0; i < std::min(first.size(), last.size()); ++i) {
+    const PpcChoice& before = first.choices[i];
+    const PpcChoice& after = last.choices[i];
+    const Site& site = description.sites[before.site];
+    // The reals of a black box may well recur, and a nondet draw affects no other.
+    const bool should_move = site.is_real() && !site.black_box && site.role != Site::Role::kNondet;
+    if (should_move && before.site == after.site && before.value.integer == after.value.integer) {
+      return before.site;
+    }
+  }
+  return std::nullopt;
+}
+
 void warn_of_stuck_draw(Job& job, const Site& site) {
   job.warn_of_failure(
       fmt::format("{}: a chain never changed a draw of '{}' after warm-up, so what depends on it has not "
@@ -19,11 +35,13 @@ void warn_of_stuck_draw(Job& job, const Site& site) {
 }
 
 [[noreturn]] void refuse_lost_weight(const Execution& execution) {
-  if (execution.model().description.predictions.empty() || execution.incidents().invalid_executions == 0)
+  if (execution.model().description.predictions.empty() || execution.incidents().invalid_executions == 0) {
     throw Error("the same draws gave two different executions; is an extern fn impure?");
+  }
   throw Error("a prediction cannot be made: " + execution.incidents().first_fault);
 }
 
+// Replaying gives fresh predictions and the log likelihoods. It clears the execution's hooks and its arrays.
 void hold_replayed(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
   std::vector<double> terms;
   if (job.settings().log_likelihoods) {
@@ -41,33 +59,46 @@ void hold_replayed(const Job& job, DrawWriter& draws, Execution& execution, Trac
   draws.hold(execution.result, {.log_density = trace.log_density(), .log_likelihoods = terms});
 }
 
-}  // namespace
-
-int64_t unmoved_real(const Description& description, const Trace& first, const Trace& last) {
-  for (size_t i = 0; i < std::min(first.size(), last.size()); ++i) {
-    const PpcChoice& choice = first.choices[i];
-    const Site& site = description.sites[choice.site];
-    // The reals of a black box may well recur, and a nondet draw affects no other.
-    if (site.is_real() && !site.black_box && site.role != Site::Role::kNondet &&
-        choice.site == last.choices[i].site && choice.value.integer == last.choices[i].value.integer)
-      return choice.site;
-  }
-  return -1;
-}
-
+// With predictions nothing is held, since each kept draw must have its own.
 void hold_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace, const PpcWord* result) {
   if (!job.description().predictions.empty()) return;
   if (job.settings().log_likelihoods) return hold_replayed(job, draws, execution, trace);
-  draws.hold(result, {trace.log_density()});
+  draws.hold(result, {.log_density = trace.log_density()});
 }
 
-void keep_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
+void yield_held_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
   if (!job.description().predictions.empty()) hold_replayed(job, draws, execution, trace);
   draws.repeat();
 }
 
+}  // namespace
+
+TraceChain::TraceChain(const Setup& setup)
+    : job_(setup.job),
+      execution_(job_.model(), job_.environment(), setup.rng),
+      order_(setup.start.order()),
+      current_(setup.start),
+      draws_(setup.draws) {}
+
+void TraceChain::start() { replay_or_fail(execution_, current_); }
+
+ChainEnd TraceChain::end() const {
+  if (has_ended()) return {.lower = current_};
+  return {.stuck_site = find_unmoved_real(job_.description(), after_warmup_, current_)};
+}
+
+void TraceChain::hold_result(const PpcWord* result) { hold_draw(job_, draws_, execution_, current_, result); }
+
+void TraceChain::yield_draw() { yield_held_draw(job_, draws_, execution_, current_); }
+
 void replay_or_fail(Execution& execution, Trace& trace) {
   if (!replay_trace(execution, trace)) refuse_lost_weight(execution);
+}
+
+void put_draw(const Job& job, DrawWriter& draws, Execution& execution, Trace& trace) {
+  replay_or_fail(execution, trace);
+  hold_draw(job, draws, execution, trace, execution.result);
+  yield_held_draw(job, draws, execution, trace);
 }
 
 void start_over(Job& job, int64_t round) {
@@ -76,38 +107,18 @@ void start_over(Job& job, int64_t round) {
   throw NoAnswer("the order of the weight keeps falling, so the chains never settle; try --method smc");
 }
 
-std::vector<Totals> run_trace_chains(Job& job, std::vector<Trace> starts, int64_t warmup,
-                                     const ChainBody& body) {
-  for (int64_t round = 1; !starts.empty(); ++round) {
-    job.findings.order = starts[0].score.order;
-    job.begin_phase("sampling", job.settings().chains * warmup + job.settings().samples);
-    // Totals: whether the order fell, the stuck site, then that trace or the chain's own totals.
-    std::vector<Totals> chains = job.run_chains([&](Work& work) {
-      Execution execution(job.model(), job.environment());
-      execution.rng = Rng(job.settings().seed, work.index, round);
-      Trace start = starts[work.index];
-      replay_or_fail(execution, start);
-      const ChainEnd end = body(work, execution, std::move(start));
-      work.faults = count_of(execution.incidents());
-      if (end.lower) work.totals.clear();
-      work.totals.insert(work.totals.begin(), {end.lower ? 1.0 : 0.0, static_cast<double>(end.stuck_site)});
-      if (end.lower) end.lower->pack(work.totals);
-    });
-    starts.clear();
-    int64_t stuck_site = -1;
-    for (Totals& totals : chains) {
-      if (totals.empty()) continue;
-      if (totals[0] != 0) starts.push_back(Trace::unpack(std::span(totals).subspan(2)));
-      stuck_site = std::max(stuck_site, static_cast<int64_t>(totals[1]));
-      totals.erase(totals.begin(), totals.begin() + 2);
-    }
-    if (starts.empty()) {
-      if (stuck_site >= 0 && !job.stopping()) warn_of_stuck_draw(job, job.description().sites[stuck_site]);
-      return chains;
-    }
-    start_over(job, round);
-    starts.assign(chains.size(), Trace(*std::ranges::min_element(starts, {}, &Trace::order)));
+std::vector<Trace> conclude_round(Job& job, int64_t round, const std::vector<ChainEnd>& ends) {
+  const Trace* lowest = nullptr;
+  std::optional<int64_t> stuck_site;
+  for (const ChainEnd& end : ends) {
+    if (end.lower && (lowest == nullptr || end.lower->order() < lowest->order())) lowest = &*end.lower;
+    stuck_site = std::max(stuck_site, end.stuck_site);
   }
+  if (lowest != nullptr) {
+    start_over(job, round);
+    return std::vector<Trace>(job.settings().chains, *lowest);
+  }
+  if (stuck_site && !job.stopping()) warn_of_stuck_draw(job, job.description().sites[*stuck_site]);
   return {};
 }
 

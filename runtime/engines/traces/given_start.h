@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

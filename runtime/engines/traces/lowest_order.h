@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "engines/common/trial_execution.h"
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/traces/wide_prior.h"
 
 namespace ppc {

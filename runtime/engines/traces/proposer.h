@@ -1,11 +1,19 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
 #include "engines/traces/trace.h"
 
 namespace ppc {
+
+// In place of the size of a random walk's step: the new value is drawn from its prior.
+constexpr double kFromPrior = 0;
+
+// One proposal in this many draws everything afresh. States of the lowest order may differ in several draws,
+// with nothing of that order between them.
+constexpr uint64_t kWholeTraceEvery = 32;
 
 // Makes Metropolis-Hastings proposals on traces (Wingate et al. 2011). After a proposal, the execution
 // holds its result, unless the model has predictions: a proposal skips those.
@@ -23,12 +31,14 @@ class Proposer {
 
   // Draws everything afresh. An improper draw, which cannot be, starts near the middle of its range.
   Outcome propose_whole();
-  // Changes one draw: from its prior if `step` is 0, else by a random walk with steps of about that size.
+  // Changes one draw: by a random walk with steps of about that size, or kFromPrior.
   Outcome propose_at(const Trace& current, size_t index, double step);
 
   [[nodiscard]] Trace& proposal() { return proposal_; }
   // The log acceptance ratio, but for the two weights and the chances of picking the draw.
   [[nodiscard]] double log_correction() const { return log_correction_; }
+
+  void fields(auto& field) { field("two_valued", two_valued_); }
 
  private:
   struct Redraw {
@@ -88,14 +98,20 @@ class StepSizes {
  public:
   explicit StepSizes(const Description& description);
 
-  // 0 asks for a draw from the prior, which a share of the proposals are, so as to jump between modes.
+  // A share of the proposals are kFromPrior, so as to jump between modes.
   double pick(const Trace& trace, size_t index, Rng& rng) const;
   void learn(const Trace& trace, size_t index, bool accepted);
   // Lets the steps move fast again, as when the target has changed.
   void loosen();
 
+  void fields(auto& field) { field("steps", steps_); }
+
  private:
   struct Step {
+    void fields(auto& field) {
+      field("size", size);
+      field("trials", trials);
+    }
     double size = 1;
     double trials = 0;
   };
@@ -108,6 +124,12 @@ class StepSizes {
   bool by_site_;
   std::vector<Step> steps_;
 };
+
+// The log of the chance of picking a draw on the way back, over that on the way there, if picks are uniform.
+inline double log_uniform_pick_ratio(const Trace& from, const Trace& to) {
+  if (from.size() == to.size()) return 0;
+  return std::log(static_cast<double>(from.size()) / static_cast<double>(to.size()));
+}
 
 // The Metropolis test. NaN fails it.
 inline bool passes(double log_ratio, Rng& rng) { return log_ratio >= 0 || rng.exponential() > -log_ratio; }

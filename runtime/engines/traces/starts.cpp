@@ -44,8 +44,18 @@ void search(const TrialExecution& trial, Execution& execution, std::optional<Tra
   descend_in_order(trial, *wide, execution.rng, wide->affordable_runs(), found);
 }
 
+struct SearchOutcome {
+  void fields(auto& field) {
+    field("found", found);
+    field("incidents", incidents);
+  }
+
+  std::optional<Trace> found;
+  Incidents incidents;
+};
+
 // The first try has no time limit, since one execution may simply be slow.
-std::optional<Trace> find_start(Job& job, int64_t chain, Incidents& incidents) {
+SearchOutcome find_start(Job& job, int64_t chain) {
   Execution first(job.model(), job.environment());
   first.rng = Rng(job.settings().seed, chain);
   Proposer proposer(first);
@@ -55,42 +65,31 @@ std::optional<Trace> find_start(Job& job, int64_t chain, Incidents& incidents) {
   } else if (proposer.propose_whole() == Proposer::Outcome::kProposed) {
     found = proposer.proposal();
   }
-  incidents = first.incidents();
-  if (found && !job.description().order_may_vary) return found;
+  Incidents incidents = first.incidents();
+  if (found && !job.description().order_may_vary) return {found, incidents};
   TrialExecution trial(job.model(), job.settings(), job.stop_flag(), first.rng);
   trial.attempt([&](Execution& execution) { search(trial, execution, found); });
   // Invalid arguments that follow a wide draw say nothing about the model.
   if (!found) incidents.add(trial.incidents());
-  return found;
+  return {found, incidents};
 }
 
 }  // namespace
 
 std::vector<Trace> find_starts(Job& job) {
-  // Totals: whether a trace was found, then that trace or the rejections by place.
-  const std::vector<Totals> searches = job.run_tasks(job.settings().chains, [&](Work& work) {
-    Incidents incidents;
-    const std::optional<Trace> found = find_start(job, work.index, incidents);
-    work.faults = count_of(incidents);
-    if (job.stopping()) return;
-    work.totals = {found ? 1.0 : 0.0};
-    const std::vector<int64_t>& rejections = incidents.rejections;
-    if (found) {
-      found->pack(work.totals);
-    } else {
-      work.totals.insert(work.totals.end(), rejections.begin(), rejections.end());
-    }
+  const auto searches = job.run_tasks(job.settings().chains, [&](Work& work) {
+    SearchOutcome outcome = find_start(job, work.index);
+    work.faults = count_of(outcome.incidents);
+    return outcome;
   });
   job.end_preparation();
+  if (job.was_stopped()) return {};
+
   std::vector<Trace> starts;
-  Incidents incidents{job.faults().count, job.faults().first, {}};
-  for (const Totals& totals : searches) {
-    if (totals.empty()) return {};
-    if (totals[0] != 0) {
-      starts.push_back(Trace::unpack(std::span(totals).subspan(1)));
-    } else {
-      incidents.add({0, "", {totals.begin() + 1, totals.end()}});
-    }
+  Incidents incidents;
+  for (const std::optional<SearchOutcome>& search : searches) {
+    if (search->found) starts.push_back(*search->found);
+    incidents.add(search->incidents);
   }
   if (starts.empty()) {
     throw NoAnswer(

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "engines/job/engine.h"
+#include "engines/job/job.h"
 #include "engines/traces/trace.h"
 
 namespace ppc {

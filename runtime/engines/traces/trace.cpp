@@ -1,26 +1,34 @@
 #include "engines/traces/trace.h"
 
-#include <bit>
-
 namespace ppc {
 
-Trace Trace::unpack(std::span<const double> packed) {
-  Trace trace;
-  trace.score.order = static_cast<int64_t>(packed[0]);
-  trace.choices.clear();
-  for (size_t i = 1; i < packed.size(); i += 2) {
-    trace.choices.push_back({static_cast<int64_t>(packed[i]), std::bit_cast<PpcWord>(packed[i + 1]), 0});
+// By columns, since a trace may hold millions of draws.
+void Trace::save(ArchiveWriter& archive) const {
+  std::vector<int64_t> sites;
+  std::vector<PpcWord> values;
+  std::vector<double> log_densities;
+  for (const PpcChoice& choice : draws()) {
+    sites.push_back(choice.site);
+    values.push_back(choice.value);
+    log_densities.push_back(choice.log_density);
   }
-  trace.choices.push_back(kEnd);
-  return trace;
+  archive("sites", sites);
+  archive("values", values);
+  archive("log_densities", log_densities);
+  archive("score", score);
 }
 
-void Trace::pack(std::vector<double>& packed) const {
-  packed.push_back(static_cast<double>(score.order));
-  for (size_t i = 0; i < size(); ++i) {
-    packed.push_back(static_cast<double>(choices[i].site));
-    packed.push_back(std::bit_cast<double>(choices[i].value));
+void Trace::load(const ArchiveReader& archive) {
+  const auto sites = archive.get<std::vector<int64_t>>("sites");
+  const auto values = archive.get<std::vector<PpcWord>>("values");
+  const auto log_densities = archive.get<std::vector<double>>("log_densities");
+  if (values.size() != sites.size() || log_densities.size() != sites.size()) {
+    throw ArchiveError("the archive holds a trace whose columns differ in length");
   }
+  choices.clear();
+  for (size_t i = 0; i < sites.size(); ++i) choices.push_back({sites[i], values[i], log_densities[i]});
+  choices.push_back(kEnd);
+  archive("score", score);
 }
 
 bool replay_once(Execution& execution, Trace& trace) {

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "archive/archive.h"
 #include "execution/execution.h"
 
 namespace ppc {
@@ -13,6 +14,14 @@ struct Score {
   static Score of(const PpcContext& context) {
     return {context.log_weight, context.order, context.log_target, context.target_margin,
             context.target_hit != 0};
+  }
+
+  void fields(auto& field) {
+    field("log_weight", log_weight);
+    field("order", order);
+    field("log_target", log_target);
+    field("margin", margin);
+    field("hit", hit);
   }
 
   double log_weight = 0;
@@ -26,11 +35,12 @@ struct Score {
 struct Trace {
   static constexpr PpcChoice kEnd = {-1, {}, 0};
 
-  // For Work::totals.
-  static Trace unpack(std::span<const double> packed);
-  void pack(std::vector<double>& packed) const;
+  void save(ArchiveWriter& archive) const;
+  void load(const ArchiveReader& archive);
 
   [[nodiscard]] size_t size() const { return choices.size() - 1; }
+  // The choices without their end mark.
+  [[nodiscard]] std::span<const PpcChoice> draws() const { return std::span(choices).first(size()); }
   [[nodiscard]] int64_t order() const { return score.order; }
   [[nodiscard]] double log_density() const {
     double total = score.log_weight;

@@ -30,6 +30,6 @@ void check_layers(const std::string& part, const std::vector<std::string>& layer
 
 TEST_CASE("a folder includes only those before it") {
   check_layers("compiler", {"source", "syntax", "ir", "types", "density", "elaborate", "passes", "codegen"});
-  check_layers("runtime", {"include", "model", "math", "random", "execution", "builtins", "engines",
-                           "diagnostics", "input", "output", "api", "cli"});
+  check_layers("runtime", {"include", "model", "archive", "math", "random", "execution", "builtins",
+                           "engines", "diagnostics", "inference", "input", "output", "api", "cli"});
 }

@@ -1,0 +1,84 @@
+// The plan of NUTS's warm-up, and the tuning of its step size.
+//
+//   | settling: growing windows, short trajectories | learning: two windows | closing |
+//                                                   ^ the chains compare notes here (modes.h)
+//
+// Each window but the closing one ends in a new metric, and the step size is tuned afresh in each.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "engines/nuts/metric.h"
+
+namespace ppc::nuts {
+
+struct Tuning {
+  int64_t warmup;
+  double target_acceptance;
+  int max_depth;
+  MetricShape shape;
+};
+
+struct Window {
+  enum class NewMetric : uint8_t {
+    kNone,
+    kRough,    // The chain may still be on its way to the posterior.
+    kSettled,  // The draws are from the posterior.
+  };
+
+  int64_t length;
+  int max_depth;
+  NewMetric new_metric;
+  // The metric is estimated from this many draws, which start here. 0 adds to those of the window before.
+  int64_t pooled_draws;
+};
+
+using Windows = std::vector<Window>;
+
+int64_t total_length(const Windows& windows);
+
+// The first part of warm-up, in which a chain finds the posterior.
+Windows settling_windows(const Tuning& tuning);
+// An addition to that, which tells the mean and the mass of a mode better.
+Windows weighing_windows(const Tuning& tuning);
+// The rest of warm-up.
+Windows finishing_windows(const Tuning& tuning);
+
+// Robbins-Monro stochastic approximation on the log of the step size, over one window. It ends at the average
+// over the window's second half (Polyak and Juditsky 1992).
+class StepSizeTuner {
+ public:
+  StepSizeTuner() = default;
+  StepSizeTuner(double step_size, double target_acceptance, int64_t transitions);
+
+  void add(double acceptance, double log_density);
+
+  [[nodiscard]] bool is_done() const { return done_ == transitions_; }
+  // For the next transition.
+  [[nodiscard]] double step_size() const;
+  // Over the second half, once it is done.
+  [[nodiscard]] double mean_log_density() const { return log_density_sum_ / averaged(); }
+
+  void fields(auto& field) {
+    field("target_acceptance", target_acceptance_);
+    field("transitions", transitions_);
+    field("done", done_);
+    field("log_step", log_step_);
+    field("log_step_sum", log_step_sum_);
+    field("log_density_sum", log_density_sum_);
+  }
+
+ private:
+  [[nodiscard]] int64_t first_averaged() const { return transitions_ / 2; }
+  [[nodiscard]] double averaged() const { return static_cast<double>(transitions_ - first_averaged()); }
+
+  double target_acceptance_ = 0;
+  int64_t transitions_ = 0;
+  int64_t done_ = 0;
+  double log_step_ = 0;
+  double log_step_sum_ = 0;
+  double log_density_sum_ = 0;
+};
+
+}  // namespace ppc::nuts
