@@ -1,6 +1,6 @@
 # Writes OUTPUT, a C++ file that holds the text of each of FILES.
 
-set(text "#include \"syntax/program.h\"\n\nstd::vector<ppc::PreludeFile> ppc::prelude_files() {\n  return {\n")
+set(text "#include \"syntax/prelude.h\"\n\nstd::vector<ppc::PreludeFile> ppc::prelude_files() {\n  return {\n")
 foreach(path IN LISTS FILES)
   get_filename_component(name "${path}" NAME)
   file(READ "${path}" contents)

@@ -3,7 +3,7 @@
 find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
 
 function(ppc_compiler_layer name)
-  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
   add_library(ppc_${name} STATIC ${sources})
   target_include_directories(ppc_${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/runtime/include)
   target_compile_definitions(ppc_${name} PUBLIC FMT_HEADER_ONLY)
@@ -13,27 +13,29 @@ function(ppc_compiler_layer name)
 endfunction()
 
 ppc_compiler_layer(source)
-ppc_compiler_layer(syntax ppc_source)
-ppc_compiler_layer(ir ppc_syntax)
+ppc_compiler_layer(ir ppc_source)
 ppc_compiler_layer(types ppc_ir)
 ppc_compiler_layer(density ppc_types)
-ppc_compiler_layer(elaborate ppc_density)
+ppc_compiler_layer(emit ppc_types)
+ppc_compiler_layer(syntax ppc_source)
+ppc_compiler_layer(resolve ppc_syntax)
+ppc_compiler_layer(check ppc_density ppc_emit ppc_resolve)
 ppc_compiler_layer(passes ppc_types)
 ppc_compiler_layer(codegen ppc_passes)
 
 file(GLOB prelude CONFIGURE_DEPENDS prelude/*.ppl)
 add_custom_command(
-  OUTPUT prelude.cpp
-  COMMAND ${CMAKE_COMMAND} "-DFILES=${prelude}" -DOUTPUT=prelude.cpp -P ${PROJECT_SOURCE_DIR}/cmake/EmbedPrelude.cmake
+  OUTPUT prelude_files.cpp
+  COMMAND ${CMAKE_COMMAND} "-DFILES=${prelude}" -DOUTPUT=prelude_files.cpp -P ${PROJECT_SOURCE_DIR}/cmake/EmbedPrelude.cmake
   DEPENDS ${prelude} ${PROJECT_SOURCE_DIR}/cmake/EmbedPrelude.cmake
   VERBATIM)
-target_sources(ppc_syntax PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/prelude.cpp)
+target_sources(ppc_syntax PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/prelude_files.cpp)
 
 target_include_directories(ppc_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
 target_link_libraries(ppc_codegen PRIVATE LLVM)
 
-add_library(ppc_compiler STATIC compile.cpp)
-target_link_libraries(ppc_compiler PUBLIC ppc_elaborate ppc_codegen Threads::Threads)
+add_library(ppc_compiler STATIC compile.cpp index.cpp)
+target_link_libraries(ppc_compiler PUBLIC ppc_check ppc_codegen Threads::Threads)
 
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/driver/CMakeLists.txt)
   add_subdirectory(driver)

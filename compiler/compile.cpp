@@ -5,11 +5,13 @@
 
 #include <algorithm>
 #include <chrono>
+#include <optional>
 
+#include "check/check.h"
 #include "codegen/cpp_printer.h"
 #include "codegen/description.h"
 #include "codegen/lower.h"
-#include "elaborate/elaborate.h"
+#include "index.h"
 #include "ir/printer.h"
 #include "ir/verifier.h"
 #include "ir/walk.h"
@@ -22,9 +24,7 @@ namespace {
 constexpr size_t kStackBytes = size_t{512} << 20;
 
 ReportedDiagnostic reported(const Diagnostic& diagnostic, const std::string& path) {
-  const Span& span = diagnostic.span;
-  const SourcePlace place =
-      span.file != nullptr ? SourcePlace{span.file->path, span.line(), span.column()} : SourcePlace{path};
+  const SourcePlace place = diagnostic.span.file != nullptr ? place_of(diagnostic.span) : SourcePlace{path};
   return {.severity = severity_word(diagnostic.severity),
           .fails_strictly = diagnostic.is_error() || diagnostic.severity == Severity::Warning,
           .place = place,
@@ -62,6 +62,9 @@ class Compilation {
                "this is a fault in ppc; please report it with the program"}};
     }
     std::vector<Diagnostic> all = diagnostics_.all();
+    // A name that only a broken statement uses would seem unused.
+    if (has_syntax_errors_)
+      std::erase_if(all, [](const Diagnostic& d) { return d.severity == Severity::Slip; });
     std::ranges::stable_sort(all, {}, [](const Diagnostic& d) {
       return std::pair(d.span.file != nullptr ? d.span.file->path : "", d.span.begin);
     });
@@ -70,6 +73,7 @@ class Compilation {
       result_.diagnostics.push_back(reported(diagnostic, options_.path));
     result_.succeeded = std::ranges::none_of(all, &Diagnostic::is_error);
     result_.files = program_.paths;
+    result_.index = index_entries(index_);
     return std::move(result_);
   }
 
@@ -83,38 +87,50 @@ class Compilation {
     entry->seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   }
 
-  const ast::Node* choose(ast::Kind kind, const std::string& what, const std::string& wanted,
-                          bool is_optional) {
-    std::vector<const ast::Node*> found;
+  // The model or dist of that name, or without a name the only one in the main file.
+  const Routine* choose(ast::Kind kind, const std::string& wanted, bool is_optional) {
+    std::vector<const Routine*> found;
     std::string names;
-    for (const ast::Node* declaration : program_.declarations) {
-      if (declaration->kind != kind) continue;
-      if (declaration->text == wanted) return declaration;
-      names += (names.empty() ? "" : ", ") + declaration->text;
+    for (const Routine* declaration : names_->declarations()) {
+      if (!declaration->is(kind)) continue;
+      if (declaration->name == wanted) return declaration;
+      names += (names.empty() ? "" : ", ") + declaration->name;
       if (declaration->span.file == program_.main_file) found.push_back(declaration);
     }
+    if (has_syntax_errors_ && (!wanted.empty() || found.size() != 1)) return nullptr;
     if (!wanted.empty()) {
+      const std::string what = kind == ast::Kind::Model ? "model" : "dist";
       throw UserError{{{},
                        options_.path + " has no " + what + " named `" + wanted + "`",
                        names.empty() ? "" : "it has: " + names}};
     }
     if (found.size() == 1 || is_optional) return found.empty() ? nullptr : found.front();
-    if (found.empty())
+    if (found.empty()) {
       throw UserError{{{program_.main_file}, "this file has no model", "add `model name() { … }`"}};
+    }
     throw UserError{
         {found[1]->span, "this file has several models: " + names, "pick one with `--model NAME`"}};
   }
 
   void translate() {
-    timed("parse", [&] { load_program(options_.path, program_, diagnostics_); });
-    if (diagnostics_.has_errors()) return;
+    const FileSystem files(options_.texts,
+                           options_.reads_files ? FileSystem::Disk::Readable : FileSystem::Disk::Hidden);
+    timed("parse", [&] { load_program(options_.path, files, program_, diagnostics_); });
+    if (program_.main_file == nullptr) return;
+    has_syntax_errors_ = diagnostics_.has_errors();
+    timed("resolve names", [&] { names_.emplace(program_, intrinsic_names(), diagnostics_); });
+    if (options_.wants_index) names_->add_to(index_);
+
     const bool wants_density = options_.product == Product::Density;
     const bool wants_code = options_.product != Product::Nothing && !wants_density;
-    const ast::Node* model = choose(ast::Kind::Model, "model", options_.model_name, !wants_code);
-    const ast::Node* dist =
-        wants_density ? choose(ast::Kind::Dist, "dist", options_.dist_name, false) : nullptr;
-    Elaborated made;
-    timed("elaborate", [&] { made = elaborate(program_, model, dist, types_, diagnostics_); });
+    const Routine* model = choose(ast::Kind::Model, options_.model_name, /*is_optional=*/!wants_code);
+    const CheckRequest request{
+        .model = model,
+        .density_of =
+            wants_density ? choose(ast::Kind::Dist, options_.dist_name, /*is_optional=*/false) : nullptr,
+        .index = options_.wants_index ? &index_ : nullptr};
+    CheckedProgram made;
+    timed("check and emit", [&] { made = check_program(program_, *names_, request, types_, diagnostics_); });
     result_.text = made.density_source;
     if (diagnostics_.has_errors() || model == nullptr) return;
     const PassRunner runner = [&](const std::string& name, ir::Function* entry,
@@ -123,9 +139,9 @@ class Compilation {
       if (options_.verify) ir::verify(entry);
     };
     const Structure structure = analyse(*made.module, runner, diagnostics_);
-    warn_about_unused_data(*made.module, *model, *made.data, diagnostics_);
+    warn_about_unused_data(*made.module, *model->node, *made.data, diagnostics_);
     if (diagnostics_.has_errors() || !wants_code) return;
-    result_.model_name = model->text;
+    result_.model_name = model->name;
     generate(made, make_forms(*made.module, made.result, structure, runner));
   }
 
@@ -145,7 +161,7 @@ class Compilation {
     }
   }
 
-  void generate(const Elaborated& made, const std::vector<Entries>& forms) {
+  void generate(const CheckedProgram& made, const std::vector<Entries>& forms) {
     const Machine machine = choose_machine(options_.cpu);
     low::Program low;
     low.symbol = result_.model_symbol = symbol_for(result_.model_name);
@@ -166,6 +182,12 @@ class Compilation {
     });
   }
 
+  [[nodiscard]] const Routine& declaration_of_extern(const std::string& symbol) const {
+    return **std::ranges::find_if(names_->declarations(), [&](const Routine* declaration) {
+      return declaration->name == symbol && !declaration->is(ast::Kind::Model);
+    });
+  }
+
   void note_externs(const ir::Module& module, ir::Function* entry) {
     for (const ir::Function* function : ir::reachable_functions(entry)) {
       ir::for_each_instruction(*function->body, [&](const ir::Instruction& at) {
@@ -173,7 +195,7 @@ class Compilation {
         const std::string& symbol = module.externs[at.index].symbol;
         if (std::ranges::count(result_.externs, symbol, &ExternUse::symbol) > 0) return;
         const Diagnostic missing{
-            program_.user_names.at(symbol)->span, "no C function named `" + symbol + "` was found",
+            declaration_of_extern(symbol).span, "no C function named `" + symbol + "` was found",
             "give its object or library on the command line, as in `helper.o` or `-lname`"};
         result_.externs.push_back({symbol, reported(missing, options_.path)});
       });
@@ -183,6 +205,9 @@ class Compilation {
   const CompileOptions& options_;
   CompileResult result_;
   Program program_;
+  bool has_syntax_errors_ = false;
+  std::optional<Names> names_;
+  SourceIndex index_;
   TypeTable types_;
   Diagnostics diagnostics_;
   std::string stage_;

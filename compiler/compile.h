@@ -1,6 +1,7 @@
 // The whole compiler behind one call: source text in, diagnostics and code out.
 #pragma once
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,21 @@ struct SourcePlace {
   std::string file;
   int line = 0;  // From 1; 0 when the whole file is meant.
   int column = 0;
+};
+
+// From `begin` up to the character before `end`.
+struct SourceRange {
+  SourcePlace begin;
+  SourcePlace end;
+};
+
+// A name or an expression of the user's.
+struct IndexEntry {
+  SourceRange range;
+  // For a name, the name in its declaration. That of a built-in is in a file "prelude/…", or has no file.
+  SourceRange definition;
+  // One for each way in which a generic function is used. None if the code was never checked.
+  std::vector<std::string> types;
 };
 
 struct ReportedDiagnostic {
@@ -32,6 +48,10 @@ enum class Product {
 
 struct CompileOptions {
   std::string path;
+  // Source texts by path. They take the place of the files, for `path` and for its imports.
+  std::map<std::string, std::string> texts;
+  bool reads_files = true;   // If not, there is only `texts`.
+  bool wants_index = false;  // Fills in CompileResult::index, also for a program with errors.
   Product product = Product::Objects;
   std::string model_name;  // Empty picks the only model.
   std::string dist_name;
@@ -63,9 +83,13 @@ struct CompileResult {
   std::string text;                  // For every product but Objects.
   std::vector<std::string> objects;  // Position-independent ELF files that are linked together.
   std::vector<PassTime> times;
+  std::vector<IndexEntry> index;
 };
 
 // Never throws: a fault in the compiler itself comes back as an "internal error" diagnostic.
 CompileResult compile(const CompileOptions& options);
+
+// The innermost entry that holds a place, or null.
+const IndexEntry* entry_at(const std::vector<IndexEntry>& index, const SourcePlace& place);
 
 }  // namespace ppc

@@ -97,7 +97,10 @@ Value Algebra::opaque(ir::Type type, const Text& text) {
 Value Algebra::call(ir::Type type, const std::string& builtin, const Values& arguments) {
   std::vector<Text> items;
   std::ranges::transform(arguments, std::back_inserter(items), Text::hole);
-  return opaque(type, joined(kBuiltin + builtin + "(", items, ")"));
+  const Value made = opaque(type, joined(kBuiltin + builtin + "(", items, ")"));
+  // A call such as logpdf(D, y) is about its first argument.
+  if (const auto span = spans.find(arguments.front()); span != spans.end()) spans.emplace(made, span->second);
+  return made;
 }
 
 Value Algebra::list(const Values& items) {

@@ -15,9 +15,14 @@ using ir::Value;
 using ir::Values;
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-// In text, these mark the place of a formula, and a name that must mean the built-in.
-constexpr char kHole = '\1';
-constexpr char kBuiltin = '\2';
+// Marks in text. The last three enclose what comes from an expression of the user's; see source.h.
+constexpr char kHole = '\1';     // The place of a formula.
+constexpr char kBuiltin = '\2';  // Starts a name that must mean the built-in.
+constexpr char kOriginOpens = '\3';
+constexpr char kOriginNumberEnds = '\4';
+constexpr char kOriginCloses = '\5';
+
+constexpr bool is_mark(char c) { return c >= kHole && c <= kOriginCloses; }
 
 struct Text {
   std::string pattern;

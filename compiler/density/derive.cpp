@@ -25,8 +25,8 @@ class Deriver {
   Derived run() {
     const bool is_scalar = problem_.paths == std::vector<std::string>{""};
     const Type type = is_scalar ? problem_.whole.outputs[0]->type : Type::Array;
-    derived_.kind =
-        is_written("logmass") ? "mixed" : (is_written("logpdf") ? "has a density" : "no density shown");
+    if (is_written("logpdf")) derived_.verdict = Verdict::HasDensity;
+    if (is_written("logmass")) derived_.verdict = Verdict::Mixed;
     if (is_written("logmass") || !is_written("logpdf")) attempt({"logpdf", "logmass"}, [&] { densities(); });
     const bool has_tails = is_written("cdf") || is_written("logcdf") || is_written("logccdf");
     const bool is_known = is_written("logpdf") || !derived_.clauses.empty();
@@ -53,9 +53,10 @@ class Deriver {
 
   void add_clause(const std::string& clause, const std::string& type, Value formula) {
     for (Value check : run_time_checks_) formula = b.select(check, formula, b.real(-kInfinity));
-    if (!is_written(clause))
-      derived_.clauses.push_back(clause + "(" + name_ + ": " + type + ") " +
-                                 print_block(a, formula, is_taken_));
+    if (is_written(clause)) return;
+    Source source{clause + "(" + name_ + ": " + type + ") "};
+    source.add_block(a, formula, is_taken_);
+    derived_.clauses.push_back(std::move(source));
   }
 
   void densities() {
@@ -64,12 +65,12 @@ class Deriver {
       targets.push_back(a.symbol(problem_.whole.outputs[k]->type, name_ + problem_.paths[k]));
     Solution solution;
     const auto is_real = [](Value target) { return target->type == Type::Real; };
-    if (std::ranges::none_of(targets, is_real)) derived_.kind = "has a density";
+    if (std::ranges::none_of(targets, is_real)) derived_.verdict = Verdict::HasDensity;
     const std::vector<Region> regions = split(a, problem_.whole);
     const std::vector<Unproved> unproved = check_domains(a, problem_.whole, regions);
     for (const Region& region : regions) solve(a, region, targets, solution);
     for (const Unproved& doubt : unproved) check_at_run_time(doubt);
-    derived_.kind = solution.atoms.empty() ? "has a density" : "mixed";
+    derived_.verdict = solution.atoms.empty() ? Verdict::HasDensity : Verdict::Mixed;
     Value density = marginalise(a, solution.pieces).log_value;
     for (auto array = problem_.lengths.rbegin(); array != problem_.lengths.rend(); ++array) {
       const Value length = a.opaque(Type::Int, {kBuiltin + ("len(" + name_ + array->first + ")")});
@@ -89,8 +90,10 @@ class Deriver {
     std::string remedy =
         "the density checks this when it runs, and counts it as an invalid argument if they do not";
     try {
-      run_time_checks_.push_back(
-          a.call(Type::Bool, "negligible", {marginalise(a, split(a, doubt.outside)).log_value}));
+      const Value check =
+          a.call(Type::Bool, "negligible", {marginalise(a, split(a, doubt.outside)).log_value});
+      a.spans[check] = doubt.span;
+      run_time_checks_.push_back(check);
     } catch (const Refusal& refusal) {
       remedy = "nor can it be checked when the program runs, since " + refusal.reason;
     }
@@ -100,8 +103,9 @@ class Deriver {
   }
 
   void landmarks() {
-    derived_.clauses.push_back("landmarks " +
-                               print_block(a, landmarks_of(a, split(a, problem_.whole)), is_taken_));
+    Source source{"landmarks "};
+    source.add_block(a, landmarks_of(a, split(a, problem_.whole)), is_taken_);
+    derived_.clauses.push_back(std::move(source));
   }
 
   Value argument() { return a.opaque(Type::Real, {name_}); }
@@ -137,8 +141,12 @@ class Deriver {
       hi = a.apply(Op::Max, {hi, range.hi});
     }
     if (regions.empty() || (ir::is_real(lo, -kInfinity) && ir::is_real(hi, kInfinity))) return;
-    derived_.clauses.push_back("support(" + print_expression(a, lo, is_taken_) + ", " +
-                               print_expression(a, hi, is_taken_) + ")");
+    Source source{"support("};
+    source.add_expression(a, lo, is_taken_);
+    source.marked += ", ";
+    source.add_expression(a, hi, is_taken_);
+    source.marked += ")";
+    derived_.clauses.push_back(std::move(source));
   }
 
   Algebra& a;

@@ -16,9 +16,15 @@ struct Problem {
   IsTaken is_taken;
 };
 
+enum class Verdict : uint8_t {
+  HasDensity,
+  Mixed,  // A real with point masses, and perhaps a density beside them.
+  NotShown,
+};
+
 struct Derived {
-  std::string kind;                         // The class, in words.
-  std::vector<std::string> clauses;         // Source, in which built-in names are marked.
+  Verdict verdict = Verdict::NotShown;
+  std::vector<Source> clauses = {};
   std::map<std::string, Refusal> refusals;  // By clause; "pdf" says why a mixed dist has none.
   std::vector<Diagnostic> notes = {};       // What the clauses rest on that is not proved.
 };

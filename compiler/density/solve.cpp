@@ -192,7 +192,9 @@ class Solver {
     const Variable solved = *choice.variable;
     for (Value factor : choice.needs.parameters) {
       if (solves_without(region, open, factor)) return run(where_zero(region, factor, false), open);
-      region.require(a, a.call(ir::Type::Bool, "nonzero", {factor}));
+      const Value check = a.call(ir::Type::Bool, "nonzero", {factor});
+      a.spans[check] = span_of(region, region.outputs[k]);
+      region.require(a, check);
       region.nonzeros.push_back(factor);
     }
     for (const Step& step : choice.steps) {

@@ -27,6 +27,18 @@ struct Printed {
 
 std::string builtin(std::string_view name) { return kBuiltin + std::string(name); }
 
+size_t length_without_origins(std::string_view text) {
+  size_t length = 0;
+  for (size_t at = 0; at < text.size(); ++at) {
+    if (text[at] == kOriginOpens) {
+      at = text.find(kOriginNumberEnds, at);
+    } else if (text[at] != kOriginCloses) {
+      ++length;
+    }
+  }
+  return length;
+}
+
 Printed constant(Value value) {
   if (value->type == ir::Type::Bool) return {ir::is_true(value) ? "true" : "false"};
   const Level level = std::signbit(value->real) ? kUnary : kAtom;
@@ -40,7 +52,8 @@ Printed constant(Value value) {
 
 class Printer {
  public:
-  Printer(Algebra& algebra, Value root, const IsTaken& is_taken) : a(algebra), is_taken_(is_taken) {
+  Printer(Algebra& algebra, Value root, const IsTaken& is_taken, std::vector<Span>& origins)
+      : a(algebra), is_taken_(is_taken), origins_(origins) {
     count_uses(root);
   }
 
@@ -61,9 +74,10 @@ class Printer {
     const std::string last = print(formula).text;
     unbind_to(outer);
     --depth_;
-    if ((length_ += last.size() / (depth_ + 1)) > kLongestSource)
+    const size_t last_length = length_without_origins(last);
+    if ((length_ += last_length / (depth_ + 1)) > kLongestSource)
       throw Refusal{{}, "its formula would be too long", "give it a `logpdf` clause"};
-    if (lets.empty() && last.size() < kLongestLine && last.find('\n') == std::string::npos && depth_ > 0)
+    if (lets.empty() && last_length < kLongestLine && last.find('\n') == std::string::npos && depth_ > 0)
       return "{ " + last + " }";
     return "{" + lets + "\n" + indent + last + "\n" + indent.substr(2) + "}";
   }
@@ -72,6 +86,17 @@ class Printer {
     if (value->is_constant) return constant(value);
     if (const auto name = names_.find(value); name != names_.end()) return {name->second};
     if (value->definition == nullptr) return {value->name};
+    Printed printed = computation(value);
+    if (const auto span = a.spans.find(value); span != a.spans.end()) {
+      printed.text =
+          kOriginOpens + std::to_string(origins_.size()) + kOriginNumberEnds + printed.text + kOriginCloses;
+      origins_.push_back(span->second);
+    }
+    return printed;
+  }
+
+ private:
+  Printed computation(Value value) {
     if (is(value, Op::Call)) return fill(value);
     if (is(value, Op::Code)) {
       const size_t outer = bound_.size();
@@ -83,7 +108,6 @@ class Printer {
     return primitive(value->definition->op, value->definition->operands);
   }
 
- private:
   void count_uses(Value value) {
     if (uses_[value]++ > 0) return;
     for (Value used : operands_of(value)) count_uses(used);
@@ -195,6 +219,7 @@ class Printer {
 
   Algebra& a;
   const IsTaken& is_taken_;
+  std::vector<Span>& origins_;
   std::unordered_map<Value, int> uses_;
   std::unordered_map<Value, std::string> names_;
   Values bound_;
@@ -210,12 +235,44 @@ std::string fresh_name(const std::string& wanted, const IsTaken& is_taken) {
   return name;
 }
 
-std::string print_block(Algebra& algebra, Value formula, const IsTaken& is_taken) {
-  return Printer(algebra, formula, is_taken).block(formula);
+void Source::add_block(Algebra& algebra, Value formula, const IsTaken& is_taken) {
+  marked += Printer(algebra, formula, is_taken, origins).block(formula);
 }
 
-std::string print_expression(Algebra& algebra, Value formula, const IsTaken& is_taken) {
-  return Printer(algebra, formula, is_taken).print(formula).text;
+void Source::add_expression(Algebra& algebra, Value formula, const IsTaken& is_taken) {
+  marked += Printer(algebra, formula, is_taken, origins).print(formula).text;
+}
+
+MappedText Source::mapped_text(std::string_view before, std::string_view builtin_prefix) const {
+  MappedText mapped;
+  std::optional<size_t> open;
+  const auto add_text = [&](std::string_view text) {
+    mapped.text += text;
+    mapped.innermost.resize(mapped.text.size(), open);
+  };
+  add_text(before);
+  for (size_t at = 0; at < marked.size(); ++at) {
+    if (marked[at] == kOriginOpens) {
+      const size_t number_end = marked.find(kOriginNumberEnds, at);
+      const size_t number = std::stoul(marked.substr(at + 1, number_end - at - 1));
+      mapped.pieces.push_back({.origin = origins[number], .outer = open});
+      open = mapped.pieces.size() - 1;
+      at = number_end;
+    } else if (marked[at] == kOriginCloses) {
+      mapped.pieces[*open].end = mapped.text.size();
+      open = mapped.pieces[*open].outer;
+    } else {
+      add_text(marked[at] == kBuiltin ? builtin_prefix : std::string_view(&marked[at], 1));
+    }
+  }
+  return mapped;
+}
+
+std::optional<Span> MappedText::origin_of(size_t begin, size_t end) const {
+  for (std::optional<size_t> piece = innermost[begin]; piece; piece = pieces[*piece].outer) {
+    if (end <= pieces[*piece].end) return pieces[*piece].origin;
+  }
+  return {};
 }
 
 }  // namespace ppc::density

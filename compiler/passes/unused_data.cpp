@@ -3,6 +3,7 @@
 #include <set>
 
 #include "ir/walk.h"
+#include "syntax/views.h"
 
 namespace ppc {
 namespace {
@@ -27,7 +28,7 @@ void warn_about_unused_data(const ir::Module& module, const ast::Node& model, co
     const int64_t end_word = first_word + std::ssize(data.parts[k]->words);
     const bool is_read = read.lower_bound(first_word) != read.lower_bound(end_word);
     first_word = end_word;
-    const ast::Node& parameter = *model.parameters()[k];
+    const ast::Node& parameter = *ast::Function(model).parameters[k];
     if (is_read || parameter.text.starts_with('_')) continue;
     diagnostics.add({parameter.span,
                      "the parameter `" + parameter.text + "` is never used, so its data has no effect",

@@ -18,9 +18,8 @@ int Span::line() const {
 }
 
 int Span::column() const {
-  const uint32_t line_start = file->line_starts[line() - 1];
-  const std::string_view before = std::string_view(file->text).substr(line_start, begin - line_start);
-  return 1 + static_cast<int>(std::ssize(before) - std::ranges::count_if(before, is_continuation_byte));
+  const Span before{file, file->line_starts[line() - 1], begin};
+  return 1 + count_characters(before.text());
 }
 
 std::string_view Span::text() const { return std::string_view(file->text).substr(begin, end - begin); }

@@ -85,6 +85,10 @@ Character character_at(std::string_view text, size_t at) {
   return {code_point, bytes};
 }
 
+int count_characters(std::string_view text) {
+  return static_cast<int>(std::ssize(text) - std::ranges::count_if(text, is_continuation_byte));
+}
+
 std::string decode_source(std::string bytes) {
   if (const char* encoding = other_encoding(bytes)) bytes = to_utf8(std::move(bytes), encoding);
   std::string text;

@@ -16,6 +16,8 @@ Character character_at(std::string_view text, size_t at);
 // Whether a byte is the second or a later one of its character.
 inline bool is_continuation_byte(char byte) { return (byte & 0xC0) == 0x80; }
 
+int count_characters(std::string_view text);
+
 // Turns a file as an editor saved it (byte-order mark, UTF-16, Windows-1252, CR) into plain UTF-8.
 std::string decode_source(std::string bytes);
 

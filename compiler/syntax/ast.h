@@ -1,7 +1,10 @@
-// The syntax tree. One node type keeps walks over it short; each kind lists its children below.
+// The syntax tree. All nodes have one type, so that a walk over any tree is a few lines. Code that cares
+// which child is which uses the views of views.h.
 #pragma once
 
 #include <deque>
+#include <functional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -9,64 +12,77 @@
 
 namespace ppc::ast {
 
-// A child marked ? may be null. A pattern is a Name or a Tuple of patterns.
 enum class Kind : uint8_t {
-  Int,
-  Real,
-  Bool,
-  String,         // text
-  Name,           // text
-  Unary,          // text: operand
-  Binary,         // text: left, right
-  Call,           // callee, arguments...
-  Index,          // base, indices...
-  Field,          // text: base
-  Array,          // elements...
-  Comprehension,  // element, pattern, source, condition?
-  Tuple,          // parts...
-  Record,         // Entry...
-  Entry,          // text: value, or for a parameter its type?
-  Function,       // text: List of Entry, result type?, body
-  If,             // condition, then, else?
-  Block,          // statements...
+  // Expressions. A pattern is a Name, or a Tuple of patterns.
+  Int,     // `integer`
+  Real,    // `real`
+  Bool,    // `text`
+  String,  // `text`
+  Name,    // `text`
+  Unary,
+  Binary,
+  Call,
+  Index,
+  Field,
+  Array,  // The children are the elements.
+  Comprehension,
+  Tuple,   // The children are the parts.
+  Record,  // The children are Entry nodes.
+  Function,
+  If,
 
-  Let,     // pattern, type?, value
-  Var,     // pattern, type?, value
-  Assign,  // text: target, value
-  Tilde,   // target, distribution
-  For,     // pattern, source, body
-  While,   // condition, body
+  // Statements. Any expression is one too.
+  Block,  // The children are the statements.
+  Let,
+  Var,
+  Assign,
+  Tilde,
+  For,
+  While,
   Break,
   Continue,
-  Return,  // value?
+  Return,
 
-  List,          // items...
-  TypeName,      // text: arguments...
-  TypeArray,     // element
-  TypeTuple,     // parts...
-  TypeRecord,    // Entry...
-  TypeFunction,  // parameters..., result
+  // Stated types.
+  TypeName,    // `text`, and as its child the type in `< >`, if any.
+  TypeArray,   // The child is the element.
+  TypeTuple,   // The children are the parts.
+  TypeRecord,  // The children are Entry nodes.
+  TypeFunction,
 
-  Model,           // as Function
-  MemFunction,     // as Function
-  ExternFunction,  // text: List of Entry, result type?
-  ExternDist,      // as ExternFunction; integer: 1 if it is declared independent
-  Dist,            // text: List of Entry, a Function for each clause...; the body is the clause "draw"
-  Process,         // as Dist
-  Import,          // text
+  // Declarations, besides Let and Function.
+  Model,
+  MemFunction,
+  ExternFunction,
+  ExternDist,
+  Dist,
+  Process,
+  Import,  // `text`
+
+  Entry,       // A field with its value or type, or a parameter with its type.
+  Parameters,  // The children are Entry nodes.
+  // A statement or declaration that does not parse. `text` is its first word, and the children are the names
+  // that it seems meant to declare.
+  Error,
 };
+
+struct Node;
+using Nodes = std::span<const Node* const>;
 
 struct Node {
   Kind kind = Kind::Int;
+  uint32_t id = 0;          // Its position in the arena, by which later stages keep tables.
+  uint32_t name_begin = 0;  // Where `text` stands in the file, if it is a name.
   Span span;
   std::string text;
   int64_t integer = 0;
   double real = 0;
-  std::vector<const Node*> children;
+  std::vector<const Node*> children;  // In the order of the text. One that was left out is null.
 
-  const Node& operator[](size_t index) const { return *children[index]; }
-  [[nodiscard]] const Node* optional(size_t index) const { return children[index]; }
-  [[nodiscard]] const std::vector<const Node*>& parameters() const { return children[0]->children; }
+  [[nodiscard]] bool is(Kind which) const { return kind == which; }
+  [[nodiscard]] Span name_span() const {
+    return {span.file, name_begin, name_begin + static_cast<uint32_t>(text.size())};
+  }
 };
 
 // Owns files and nodes for the length of a compile.
@@ -74,5 +90,19 @@ struct Arena {
   std::deque<SourceFile> files;
   std::deque<Node> nodes;
 };
+
+// Visits a node, then all under it in the order of the text.
+void for_each_node(const Node& root, const std::function<void(const Node&)>& visit);
+
+bool is_pattern(const Node& node);
+
+// The Name nodes of a pattern.
+std::vector<const Node*> pattern_names(const Node& pattern);
+
+// What a chain of indices and fields starts from: `a` in `a[i].b`.
+const Node& root_of(const Node& target);
+
+// Whether a statement is sure to end in `return`, `break` or `continue`.
+bool always_leaves(const Node& statement);
 
 }  // namespace ppc::ast

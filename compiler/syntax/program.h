@@ -1,37 +1,22 @@
-// A source file with its imports and the prelude.
+// A source file with all that it imports, parsed.
 #pragma once
 
-#include <map>
-#include <unordered_map>
-
 #include "source/diagnostics.h"
+#include "source/file_system.h"
 #include "syntax/ast.h"
 
 namespace ppc {
 
-struct PreludeFile {
-  std::string_view name;
-  std::string_view text;
-};
-
-// Defined by a file that the build generates from compiler/prelude.
-std::vector<PreludeFile> prelude_files();
-
 struct Program {
   ast::Arena arena;
-  std::vector<std::string> paths;
-  const SourceFile* main_file = nullptr;
-  std::vector<const ast::Node*> declarations;  // The user's, imports first.
-  std::map<std::string, const ast::Node*> user_names;
-  std::unordered_map<std::string, std::vector<const ast::Node*>> prelude_names;  // One for each arity.
+  const SourceFile* main_file = nullptr;       // Null if it could not be read.
+  std::vector<std::string> paths;              // Of every file that was read.
+  std::vector<const ast::Node*> declarations;  // Those of an import stand in its place.
+  // An error that was reported hides some declarations, so an unknown name may be no further mistake.
+  bool is_incomplete = false;
 };
 
-void load_program(const std::string& path, Program& program, Diagnostics& diagnostics);
-
-// The names that a pattern binds.
-std::vector<const ast::Node*> pattern_names(const ast::Node& pattern);
-
-// Every name that a tree mentions, sorted. Ignoring scopes errs only by capturing too much.
-std::vector<std::string> mentioned_names(const ast::Node& node);
+void load_program(const std::string& path, const FileSystem& files, Program& program,
+                  Diagnostics& diagnostics);
 
 }  // namespace ppc

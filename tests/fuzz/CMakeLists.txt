@@ -23,4 +23,4 @@ endif()
 
 ppc_add_fuzzer(csv fuzz_data.cpp ppc_readers)
 ppc_add_fuzzer(json fuzz_data.cpp ppc_readers)
-ppc_add_fuzzer(source fuzz_source.cpp ppc_elaborate)
+ppc_add_fuzzer(source fuzz_source.cpp ppc_check)

@@ -3,41 +3,26 @@
 
 #include <cstdint>
 
-#include "elaborate/elaborate.h"
-#include "source/unicode.h"
-#include "syntax/parser.h"
+#include "check/check.h"
 
 namespace ppc {
 namespace {
 
-// Parsing the prelude takes far longer than checking a small program, so all inputs share one.
-const Program& empty_program() {
-  static Program program;
-  Diagnostics diagnostics;
-  if (program.main_file == nullptr) load_program("/dev/null", program, diagnostics);
-  return program;
-}
-
-void check(std::string bytes) {
+void parse_and_check(const std::string& bytes) {
+  const std::string path = "input.ppl";
   Program program;
   Diagnostics diagnostics;
-  program.prelude_names = empty_program().prelude_names;
-  program.main_file = &program.arena.files.emplace_back("input.ppl", decode_source(std::move(bytes)), false);
-  const ast::Node* model = nullptr;
-  for (const ast::Node* declaration : parse(*program.main_file, program.arena, diagnostics)) {
-    if (declaration->kind == ast::Kind::Import) continue;  // It would read files that are not the test's.
-    program.declarations.push_back(declaration);
-    if (declaration->kind == ast::Kind::Model) {
-      model = declaration;
-      continue;
-    }
-    const bool is_pattern = declaration->kind == ast::Kind::Let;
-    for (const ast::Node* name : is_pattern ? pattern_names((*declaration)[0]) : std::vector{declaration}) {
-      if (!program.user_names.emplace(name->text, declaration).second) return;
-    }
+  load_program(path, FileSystem({{path, bytes}}, FileSystem::Disk::Hidden), program, diagnostics);
+  if (program.main_file == nullptr) return;
+  Names names(program, intrinsic_names(), diagnostics);
+  SourceIndex index;
+  names.add_to(index);
+  CheckRequest request{.index = &index};
+  for (const Routine* declaration : names.declarations()) {
+    if (declaration->is(ast::Kind::Model)) request.model = declaration;
   }
   TypeTable types;
-  if (!diagnostics.has_errors()) elaborate(program, model, nullptr, types, diagnostics);
+  check_program(program, names, request, types, diagnostics);
 }
 
 }  // namespace
@@ -50,7 +35,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size) {
   stack.rlim_cur = std::min<rlim_t>(stack.rlim_max, 120 << 20);
   setrlimit(RLIMIT_STACK, &stack);
   try {
-    ppc::check({bytes, bytes + size});
+    ppc::parse_and_check({bytes, bytes + size});
   } catch (const ppc::UserError&) {
     return 0;
   } catch (const ppc::LimitError&) {

@@ -1,0 +1,199 @@
+#include "check/slips.h"
+
+#include <algorithm>
+
+#include "ir/primitives.h"
+#include "ir/walk.h"
+#include "syntax/views.h"
+
+namespace ppc::check {
+namespace {
+
+using ast::Kind;
+using ast::Node;
+using ir::Op;
+
+bool is_call_of(const Node& node, std::string_view name) {
+  return node.is(Kind::Call) && ast::Call(node).callee.is(Kind::Name) && ast::Call(node).callee.text == name;
+}
+
+bool is_length_of_name(const Node& node) {
+  if (!is_call_of(node, "len")) return false;
+  const ast::Nodes arguments = ast::Call(node).arguments;
+  return arguments.size() == 1 && arguments.front()->is(Kind::Name);
+}
+
+// Whether a block that ends in this statement may have it as its value.
+bool may_have_value(const Node& node) {
+  const bool is_plain_expression = node.kind < Kind::If;
+  return is_plain_expression && !is_call_of(node, "observe") && !is_call_of(node, "factor");
+}
+
+// Whether a statement's first child gets a value, and is not read.
+bool has_target(const Node& node) {
+  if (node.is(Kind::Assign)) return ast::Assign(node).symbol == "=";
+  return node.is(Kind::Tilde) || node.is(Kind::Let) || node.is(Kind::Var);
+}
+
+class UseCollector {
+ public:
+  UseCollector(SlipFinder::Uses& uses, bool in_result)
+      : uses_(uses), reads_(in_result ? uses.read_for_result : uses.read_for_computing) {}
+
+  void visit(const Node& node) {
+    if (is_length_of_name(node)) return;
+    if (node.is(Kind::Name)) reads_.insert(node.text);
+    if (node.is(Kind::Tilde) && in_branch_) uses_.tildes_in_branches.insert(&node);
+    const ScopedValue inside(in_branch_, in_branch_ || node.is(Kind::If));
+    for (const Node* child : node.children) {
+      if (child == nullptr) continue;
+      if (child == node.children.front() && has_target(node)) {
+        visit_target(*child);
+      } else {
+        visit(*child);
+      }
+    }
+  }
+
+ private:
+  // Only its indices are read.
+  void visit_target(const Node& target) {
+    if (!target.is(Kind::Index)) {
+      for (const Node* part : target.children) {
+        if (part != nullptr) visit_target(*part);
+      }
+      return;
+    }
+    const ast::Index index(target);
+    visit_target(index.base);
+    for (const Node* position : index.indices) visit(*position);
+  }
+
+  SlipFinder::Uses& uses_;
+  std::set<std::string>& reads_;
+  bool in_branch_ = false;
+};
+
+SlipFinder::Uses uses_in_model(const Node& body) {
+  SlipFinder::Uses uses;
+  for (const Node* statement : body.children) {
+    const bool returns_value = statement->is(Kind::Return) && ast::Return(*statement).value != nullptr;
+    const bool is_result = returns_value || (statement == body.children.back() && may_have_value(*statement));
+    UseCollector(uses, is_result).visit(*statement);
+    // A call at the end may well give `()`.
+    uses.has_stated_result |= is_result && !statement->is(Kind::Call);
+  }
+  return uses;
+}
+
+// The values that the contents of an instruction's results are made of. Counts and indices are not.
+ir::Values ingredients(const ir::Instruction& at) {
+  if (at.op == Op::Length || at.op == Op::Draw) return {};
+  if (at.op == Op::Load) return {at.operands.front()};
+  const bool is_controlled = at.op == Op::For || at.op == Op::Build || at.op == Op::If;
+  ir::Values parts = ir::slice(at.operands, is_controlled ? 1 : 0);
+  for (const ir::Block* region : at.regions) parts = parts + region->yields;
+  return parts;
+}
+
+// An array written out with differing numbers is no placeholder.
+bool is_table_of_numbers(const ir::Instruction& at) {
+  return at.op == Op::MakeArray && std::ranges::all_of(at.operands, &ir::ValueData::is_constant) &&
+         std::ranges::adjacent_find(at.operands, std::not_equal_to()) != at.operands.end();
+}
+
+// The first value that `wanted` accepts among `start` and what `sources` leads to from there, or null.
+ir::Value find_behind(const ir::Values& start,
+                      const std::function<ir::Values(const ir::Instruction&)>& sources,
+                      const std::function<bool(ir::Value)>& wanted) {
+  ir::Values pending = start;
+  ir::ValueSet seen;
+  while (!pending.empty()) {
+    const ir::Value value = pending.back();
+    pending.pop_back();
+    if (value->definition == nullptr || !seen.insert(value).second) continue;
+    if (wanted(value)) return value;
+    std::ranges::copy(sources(*value->definition), std::back_inserter(pending));
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+const SlipFinder::Uses& SlipFinder::uses_in(const Routine& routine) {
+  const auto [entry, is_new] = uses_.try_emplace(&routine);
+  Uses& uses = entry->second;
+  if (is_new && routine.is(Kind::Model)) {
+    uses = uses_in_model(ast::Function(*routine.node).body);
+  } else if (is_new) {
+    UseCollector(uses, /*in_result=*/false).visit(*routine.node);
+  }
+  return uses;
+}
+
+bool SlipFinder::holds_data(const ir::Values& words) const {
+  const auto is_data = [&](ir::Value part) {
+    const ir::Instruction& at = *part->definition;
+    return (at.op == Op::Global && at.index < data_words_) || is_table_of_numbers(at);
+  };
+  return find_behind(words, ingredients, is_data) != nullptr;
+}
+
+void SlipFinder::check_new_draw(const Node& tilde, const Routine& routine) {
+  const Node& target = ast::Tilde(tilde).target;
+  if (!routine.is(Kind::Model) || !target.is(Kind::Name) || target.text.starts_with('_')) return;
+  const Uses& uses = uses_in(routine);
+  const std::string& name = target.text;
+  if (!uses.has_stated_result || uses.read_for_computing.contains(name) ||
+      uses.read_for_result.contains(name))
+    return;
+  reporter_.add({target.span, "`" + name + "` is drawn, but never used",
+                 "if it is data, make it a parameter of the model; if this is meant, name it `_" + name + "`",
+                 Severity::Slip});
+}
+
+void SlipFinder::check_draw_over(const Node& tilde, const Routine& routine, const ir::Values& given) {
+  const ast::Tilde statement(tilde);
+  const std::string& name = statement.root.text;
+  // A chain reads its last state, and imputed values are read afterwards or chosen by a branch.
+  const Uses& uses = uses_in(routine);
+  if (uses.read_for_computing.contains(name) || uses.tildes_in_branches.contains(&tilde)) return;
+  if (!holds_data(given)) return;
+  const std::string target(statement.target.span.text());
+  const std::string distribution(statement.distribution.span.text());
+  reporter_.add(
+      {statement.target.span,
+       "`" + name + "` is a `var` that holds data, so `~` draws over that data and does not observe it",
+       "to condition on it, write `observe(" + distribution + ", " + target + ")`", Severity::Slip});
+}
+
+void SlipFinder::note_call(const Node& call, const Typed& callee, const Arguments& arguments,
+                           const Typed& result) {
+  const std::string& name = callee.type->name;
+  if (!callee.is(Type::Kind::Builtin) || (name != "cdf" && name != "logcdf" && name != "logccdf")) return;
+  const bool has_array_parameter = arguments.front().type->is_builtin_object("__Independent");
+  if (has_array_parameter || arguments.back().is(Type::Kind::Array))
+    joint_cdfs_.emplace(result.only(), &call);
+}
+
+void SlipFinder::check_elementwise(const Arguments& operands) {
+  const auto is_array = [](const Typed& operand) { return operand.is(Type::Kind::Array); };
+  if (joint_cdfs_.empty() || std::ranges::none_of(operands, is_array)) return;
+  const auto through_arithmetic = [](const ir::Instruction& at) {
+    return ir::is_primitive(at.op) || at.op == Op::If ? ingredients(at) : ir::Values{};
+  };
+  const auto is_joint_cdf = [&](ir::Value value) { return joint_cdfs_.contains(value); };
+  for (const Typed& operand : operands) {
+    const ir::Value joint = find_behind(operand.words, through_arithmetic, is_joint_cdf);
+    if (joint == nullptr) continue;
+    const ast::Call call(*joint_cdfs_.at(joint));
+    const std::string& name = call.callee.text;
+    reporter_.add({call.node.span,
+                   "`" + name +
+                       "` of an array is one number, for the product of the elements' probabilities, "
+                       "yet it is then used for each element of an array",
+                   "for one value an element, write `[" + name + "(D, x) for x in xs]`", Severity::Slip});
+  }
+}
+
+}  // namespace ppc::check
