@@ -22,6 +22,11 @@ const std::set<std::string> kCodeTypes = {"dist", "process", "interval", "transf
       hint.empty() ? "numbers are `int` and `real`; a vector is `[real]` and a matrix `[[real]]`" : hint);
 }
 
+bool accepts(Checker& c, const ast::Node& annotation, const Type* actual) {
+  const Type* wanted = stated_type(c, annotation, actual);
+  return wanted != nullptr && c.emitter.rules.fits(actual, wanted);
+}
+
 // What a function gives for the stated parameter types. Null if those are not stated in full.
 const Type* result_for_stated_parameters(Checker& c, const ast::Node& annotation, const Type* function) {
   Arguments arguments;
@@ -99,11 +104,6 @@ const Type* stated_type(Checker& c, const ast::Node& annotation, const Type* act
     default:
       return stated_named_type(c, annotation, actual);
   }
-}
-
-bool accepts(Checker& c, const ast::Node& annotation, const Type* actual) {
-  const Type* wanted = stated_type(c, annotation, actual);
-  return wanted != nullptr && c.emitter.rules.fits(actual, wanted);
 }
 
 Typed conform(Checker& c, const Typed& value, const ast::Node* annotation, const std::string& role) {

@@ -11,9 +11,6 @@ namespace ppc::check {
 // Null where a part must come from `actual`, and that is null or does not fit.
 const Type* stated_type(Checker& c, const ast::Node& annotation, const Type* actual = nullptr);
 
-// Whether a value of this type may stand where the annotation is.
-bool accepts(Checker& c, const ast::Node& annotation, const Type* actual);
-
 // Converts a value to its stated type, if it has one. `role` names it in the error if it does not fit.
 Typed conform(Checker& c, const Typed& value, const ast::Node* annotation, const std::string& role);
 

@@ -107,28 +107,27 @@ const Type* with_known_element(TypeTable& types, const Type* type) {
   return types.array(with_known_element(types, type->element()));
 }
 
-bool takes(Checker& c, const Routine& overload, const Arguments& arguments) {
+bool matches_exactly(Checker& c, const Routine& overload, const Arguments& arguments) {
   const ast::Nodes parameters = ast::Signature(*overload.node).parameters;
   for (size_t k = 0; k < parameters.size(); ++k) {
     const ast::Node* stated = ast::Parameter(*parameters[k]).type;
-    if (stated != nullptr && !accepts(c, *stated, with_known_element(c.emitter.types, arguments[k].type)))
-      return false;
+    if (stated == nullptr) continue;
+    const Type* given = with_known_element(c.emitter.types, arguments[k].type);
+    if (stated_type(c, *stated, given) != given) return false;
   }
   return true;
 }
 
-// If none takes the arguments, the last one that comes nearest is called all the same, and says what is
-// wrong.
 const Routine& choose_overload(Checker& c, const std::vector<const Routine*>& overloads,
                                const Arguments& arguments) {
   if (overloads.size() == 1) return *overloads.front();
-  const Routine* nearest = overloads.back();
+  const Routine* last = overloads.back();
   for (const Routine* overload : overloads) {
     if (overload->parameters.size() != arguments.size()) continue;
-    if (takes(c, *overload, arguments)) return *overload;
-    nearest = overload;
+    if (matches_exactly(c, *overload, arguments)) return *overload;
+    last = overload;
   }
-  return *nearest;
+  return *last;
 }
 
 [[noreturn]] void refuse_argument_count(Checker& c, const Routine& callee, size_t given) {

@@ -12,8 +12,9 @@ Typed check_closure(Frame& frame, const ast::Node& function);
 
 Typed call(Checker& c, const Typed& callee, const Arguments& arguments);
 
-// The prelude may declare a name several times. The first declaration whose parameters take the arguments is
-// called, so `[int]` must come before `[real]`, and both before a parameter without a type.
+// The prelude may declare a name several times. The first declaration whose stated types are exactly those of
+// the arguments is called. If there is none, the last with the right number of parameters is called, and it
+// widens its arguments or says what is wrong with them.
 Typed call_prelude(Checker& c, const std::string& name, const Arguments& arguments);
 
 // Checks the number of arguments, and converts each to the type that its parameter states.
