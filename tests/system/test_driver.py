@@ -103,7 +103,7 @@ class Limits(Case):
         self.refuse("model m(x: " + "[" * 100000, "nest")
 
     def test_runaway_instantiation(self) -> None:
-        for argument, message in (("[x]", "ppl:1:.*error"), ("fn() { x }", "ppl:1:.*error"),
+        for argument, message in (("[x]", "ppl:1:.*error"), ("{a: x}", "ppl:1:.*error"),
                                   ("(x, x)", "more than 100,000 parts")):
             with self.subTest(argument):
                 self.refuse(f"fn f(x, n) -> int {{ if n > 0 {{ f({argument}, n - 1) }} else {{ 0 }} }}\n"
