@@ -25,7 +25,7 @@ CompileResult run_compiler(const Options& options, Product product) {
   return compile(request);
 }
 
-bool passes(const Options& options, const CompileResult& result) {
+bool is_accepted(const Options& options, const CompileResult& result) {
   const bool fails_strictly = std::ranges::any_of(result.diagnostics, &ReportedDiagnostic::fails_strictly);
   return result.succeeded && !(options.warnings_are_errors && fails_strictly);
 }
@@ -34,14 +34,17 @@ std::string report_diagnostics(const Options& options, const CompileResult& resu
   std::string text;
   for (const ReportedDiagnostic& diagnostic : result.diagnostics) text += diagnostic.rendered;
   std::fwrite(text.data(), 1, text.size(), stderr);
-  if (!passes(options, result)) throw Failure(result.succeeded ? "warnings are errors under -Werror" : "");
+  if (!is_accepted(options, result)) {
+    throw Failure(result.succeeded ? "warnings are errors under -Werror" : "");
+  }
   return text;
 }
 
 void report_times(const Options& options, const CompileResult& result) {
   if (!options.time_passes) return;
-  for (const PassTime& time : result.times)
+  for (const PassTime& time : result.times) {
     std::fprintf(stderr, "%9.2f ms  %s\n", 1000 * time.seconds, time.name.c_str());
+  }
 }
 
 std::string diagnostics_json(const Options& options, const CompileResult& result) {
@@ -56,7 +59,7 @@ std::string diagnostics_json(const Options& options, const CompileResult& result
     if (!diagnostic.fix.empty()) list.back()["fix"] = diagnostic.fix;
   }
   // A file's name need not be UTF-8.
-  const Json report = {{"ok", passes(options, result)}, {"diagnostics", list}};
+  const Json report = {{"ok", is_accepted(options, result)}, {"diagnostics", list}};
   return report.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
@@ -67,9 +70,14 @@ bool is_native(Emit emit) {
 fs::path output_path(const Options& options) {
   if (!options.output.empty() || !is_native(options.emit)) return options.output;
   const std::string stem = fs::path(options.source).stem();
-  return options.emit == Emit::kExecutable ? stem
-         : options.emit == Emit::kObject   ? stem + ".o"
-                                           : "lib" + stem + ".so";
+  if (options.emit == Emit::kObject) return stem + ".o";
+  return options.emit == Emit::kShared ? "lib" + stem + ".so" : stem;
+}
+
+Product product_for(const Options& options) {
+  if (options.emit == Emit::kIr) return Product::Ir;
+  if (options.emit == Emit::kLlvm) return Product::LlvmText;
+  return options.emit == Emit::kCpp || options.through_cpp ? Product::Cpp : Product::Objects;
 }
 
 void refuse_overwriting(const fs::path& output, const std::vector<std::string>& inputs) {
@@ -80,33 +88,37 @@ void refuse_overwriting(const fs::path& output, const std::vector<std::string>& 
                     "; choose another with -o");
     }
   }
-  if (output.extension() == ".ppl")
+  if (output.extension() == ".ppl") {
     throw Failure("the output " + output.string() + " is named like a source; choose another with -o");
+  }
+}
+
+std::string escaped_for_make(const fs::path& path) {
+  std::string text;
+  for (const char letter : fs::absolute(path).lexically_normal().string()) {
+    if (letter == ' ' || letter == '#') text += '\\';
+    if (letter == '$') text += '$';
+    text += letter;
+  }
+  return text;
 }
 
 std::string make_rule(const fs::path& target, const std::vector<std::string>& sources) {
-  const auto escaped = [](const fs::path& path) {
-    std::string text;
-    for (const char letter : fs::absolute(path).lexically_normal().string()) {
-      if (letter == ' ' || letter == '#') text += '\\';
-      if (letter == '$') text += '$';
-      text += letter;
-    }
-    return text;
-  };
-  std::string rule = escaped(target) + ":";
-  for (const std::string& source : sources) rule += " " + escaped(source);
+  std::string rule = escaped_for_make(target) + ":";
+  for (const std::string& source : sources) rule += " " + escaped_for_make(source);
   return rule + "\n";
 }
 
 }  // namespace
 
+std::vector<std::string> input_files(const Options& options, const CompileResult& result) {
+  std::vector<std::string> inputs = result.files;
+  inputs.insert(inputs.end(), options.objects.begin(), options.objects.end());
+  return inputs;
+}
+
 Built build(const Options& options) {
-  const Product product = options.emit == Emit::kIr                           ? Product::Ir
-                          : options.emit == Emit::kLlvm                       ? Product::LlvmText
-                          : options.emit == Emit::kCpp || options.through_cpp ? Product::Cpp
-                                                                              : Product::Objects;
-  Built built{run_compiler(options, product), "", ""};
+  Built built{.result = run_compiler(options, product_for(options))};
   built.warnings = report_diagnostics(options, built.result);
   built.bytes = is_native(options.emit) ? make_native(options, built.result) : built.result.text;
   report_times(options, built.result);
@@ -120,21 +132,23 @@ void build_files(const Options& options) {
     write_standard_output(built.bytes);
     return;
   }
-  std::vector<std::string> inputs = built.result.files;
-  inputs.insert(inputs.end(), options.objects.begin(), options.objects.end());
+  const std::vector<std::string> inputs = input_files(options, built.result);
+  // All the files are written before any takes its place.
   std::list<PendingFile> files;
-  const auto add = [&](const fs::path& path, std::string_view bytes, bool executable) {
+  const auto add = [&](const fs::path& path, std::string_view bytes, FileKind kind) {
     refuse_overwriting(path, inputs);
-    files.emplace_back(path, bytes, executable);
+    files.emplace_back(path, bytes, kind);
   };
   const bool is_device = fs::exists(output) && !fs::is_regular_file(output);
   if ((options.emit == Emit::kObject || options.emit == Emit::kShared) && !is_device) {
     const fs::path header = fs::path(output).replace_extension(".h");
     if (header == output) throw usage_failure("the header would overwrite " + output.string());
-    add(header, c_header(built.result), false);
+    add(header, c_header(built.result), FileKind::kData);
   }
-  if (!options.depfile.empty()) add(options.depfile, make_rule(output, inputs), false);
-  add(output, built.bytes, options.emit == Emit::kExecutable || options.emit == Emit::kShared);
+  if (!options.depfile.empty()) add(options.depfile, make_rule(output, inputs), FileKind::kData);
+  add(output, built.bytes,
+      options.emit == Emit::kExecutable || options.emit == Emit::kShared ? FileKind::kProgram
+                                                                         : FileKind::kData);
   for (PendingFile& file : files) file.commit();
 }
 
@@ -146,7 +160,7 @@ void check(const Options& options) {
     return;
   }
   write_standard_output(diagnostics_json(options, result));
-  if (!passes(options, result)) throw Failure("");
+  if (!is_accepted(options, result)) throw Failure("");
 }
 
 void show_density(const Options& options) {

@@ -17,6 +17,9 @@ struct Built {
 // What `options.emit` asks for, in memory.
 Built build(const Options& options);
 
+// The source, its imports, and the objects that are linked in.
+std::vector<std::string> input_files(const Options& options, const CompileResult& result);
+
 void build_files(const Options& options);
 void check(const Options& options);
 void show_density(const Options& options);

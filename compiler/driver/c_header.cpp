@@ -21,11 +21,18 @@ constexpr std::string_view kTakenWords =
     " unsigned using virtual void volatile wchar_t while xor xor_eq EOF I INFINITY NAN NULL errno int64_t"
     " linux size_t stderr stdin stdout unix ";
 
+// Declares a C type for the data and one for the result, from the model's description:
+//
+//   y: [real]      becomes      typedef struct m_real_array { double const* data; size_t size; }
+//   m_real_array;
+//
+// A name that C has taken, or that is declared already, gets a `_` at its end.
 class HeaderWriter {
  public:
   explicit HeaderWriter(std::string model) : model_(std::move(model)) {
-    for (const char* suffix : {"_data", "_result", "_model", "_set_data", "_result_of"})
+    for (const char* suffix : {"_data", "_result", "_model", "_set_data", "_result_of"}) {
       type_names_.insert(model_ + suffix);
+    }
   }
 
   void declare_data(const Json& fields) { declare_struct(model_ + "_data", fields); }
@@ -55,21 +62,23 @@ class HeaderWriter {
     if (kind == "int") return "int64_t";
     if (kind == "real") return "double";
     if (kind == "string") return "const char*";
-    if (kind != "array") {
-      std::string name = fresh_type_name(hint);
-      declare_struct(name, type["fields"]);
-      return name;
-    }
-    const std::string element = spell(type["element"], hint);
-    const auto [entry, is_new] = arrays_.try_emplace(element);
-    if (is_new) {
-      const bool is_scalar = !type_names_.contains(element);
-      entry->second = fresh_type_name(
-          (is_scalar ? model_ + "_" + type["element"]["kind"].get<std::string>() : element) + "_array");
-      text += "typedef struct " + entry->second + " {\n  " + element + " const* data;\n  size_t size;\n} " +
-              entry->second + ";\n\n";
-    }
-    return entry->second;
+    if (kind == "array") return spell_array(type["element"], hint);
+    std::string name = fresh_type_name(hint);
+    declare_struct(name, type["fields"]);
+    return name;
+  }
+
+  // Arrays of one element type share a declaration.
+  std::string spell_array(const Json& element_type, const std::string& hint) {
+    const std::string element = spell(element_type, hint);
+    if (arrays_.contains(element)) return arrays_.at(element);
+    const bool is_scalar = !type_names_.contains(element);
+    const std::string stem = is_scalar ? model_ + "_" + element_type["kind"].get<std::string>() : element;
+    std::string name = fresh_type_name(stem + "_array");
+    text +=
+        "typedef struct " + name + " {\n  " + element + " const* data;\n  size_t size;\n} " + name + ";\n\n";
+    arrays_.emplace(element, name);
+    return name;
   }
 
   void declare_struct(const std::string& name, const Json& fields) {
@@ -137,7 +146,13 @@ struct @_model {
 std::string fill(std::string_view pattern, const CompileResult& result) {
   std::string text;
   for (const char letter : pattern) {
-    text += letter == '@' ? result.model_name : letter == '$' ? result.model_symbol : std::string(1, letter);
+    if (letter == '@') {
+      text += result.model_name;
+    } else if (letter == '$') {
+      text += result.model_symbol;
+    } else {
+      text += letter;
+    }
   }
   return text;
 }

@@ -10,8 +10,6 @@
 namespace ppc::driver {
 namespace {
 
-constexpr int kExitInterrupted = 130;
-
 void perform(const Options& options) {
   switch (options.action) {
     case Action::kBuild:
@@ -31,6 +29,13 @@ void perform(const Options& options) {
   }
 }
 
+// A closed pipe or a full quota then shows as a failed write, which has a message.
+void handle_signals() {
+  const auto exit_at_once = [](int /*number*/) { _exit(kExitInterrupted); };
+  for (const int number : {SIGINT, SIGTERM}) std::signal(number, exit_at_once);
+  for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
+}
+
 int report(const std::exception& error, int status) {
   if (*error.what() != '\0') std::fprintf(stderr, "ppc: error: %s\n", error.what());
   return status;
@@ -41,15 +46,13 @@ int report(const std::exception& error, int status) {
 
 int main(int argc, char** argv) {
   using namespace ppc::driver;
-  for (const int number : {SIGINT, SIGTERM})
-    std::signal(number, [](int /*number*/) { _exit(kExitInterrupted); });
-  for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
+  handle_signals();
   try {
     perform(parse_options({argv + 1, argv + argc}));
     return 0;
   } catch (const Failure& failure) {
     return report(failure, failure.status);
   } catch (const std::exception& error) {
-    return report(error, 1);
+    return report(error, kExitFault);
   }
 }

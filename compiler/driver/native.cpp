@@ -1,3 +1,5 @@
+// Links a model with the runtime. It calls the linker itself, since going through a C compiler's driver would
+// cost more than the link.
 #include "driver/native.h"
 
 #include <chrono>
@@ -17,8 +19,9 @@ void append(Words& words, const Words& more) { words.insert(words.end(), more.be
 std::string runtime_object(std::string_view name) {
   const fs::path path = installation_root() / "lib" / "ppc" / name;
   if (fs::exists(path)) return path;
-  if (name == "main_mpi.o")
+  if (name == "main_mpi.o") {
     throw Failure("this ppc was built without MPI; install libopenmpi-dev and build it again");
+  }
   throw Failure("the runtime is missing: " + path.string() + "; keep bin/ and lib/ together");
 }
 
@@ -78,6 +81,32 @@ Words mpi_libraries() {
   return words;
 }
 
+// What a C compiler's driver would put before the objects: the kind of output, and the start-up files.
+Words link_prologue(const Options& options, const fs::path& gcc) {
+  const fs::path libc = PPC_LIBC_FOLDER;
+  if (options.emit == Emit::kShared) {
+    return {"-shared", "-Bsymbolic-functions", "--no-undefined", libc / "crti.o", gcc / "crtbeginS.o"};
+  }
+  if (options.static_link) return {"-static", libc / "crt1.o", libc / "crti.o", gcc / "crtbeginT.o"};
+  return {"-pie",           "-dynamic-linker", PPC_DYNAMIC_LINKER,
+          libc / "Scrt1.o", libc / "crti.o",   gcc / "crtbeginS.o"};
+}
+
+// And after them: the system's libraries, and the closing files.
+Words link_epilogue(const Options& options, const fs::path& gcc) {
+  const fs::path libc = PPC_LIBC_FOLDER;
+  Words words = {"-L/usr/local/lib", "-L" + gcc.string(), "-L" + libc.string(), "-L/usr/lib"};
+  const char* unwinder = options.static_link ? "-lgcc_eh" : "-lgcc_s";
+  append(words, {"--start-group", "-lstdc++", "-lm", "-lc", "-lgcc", unwinder, "--end-group"});
+  append(words, {gcc / (options.static_link ? "crtend.o" : "crtendS.o"), libc / "crtn.o"});
+  return words;
+}
+
+std::string_view runtime_for(const Options& options) {
+  if (options.emit == Emit::kShared) return "embed.o";
+  return options.mpi ? "main_mpi.o" : "main.o";
+}
+
 Words link_arguments(const Options& options, const Words& objects) {
   Words inputs = objects;
   append(inputs, user_inputs(options));
@@ -87,26 +116,14 @@ Words link_arguments(const Options& options, const Words& objects) {
     return inputs;
   }
   const fs::path gcc = gcc_folder();
-  const fs::path libc = PPC_LIBC_FOLDER;
-  const bool shared = options.emit == Emit::kShared;
   Words words = {"--eh-frame-hdr", "--hash-style=gnu", "-z", "relro", "-z", "noexecstack"};
-  if (shared) {
-    append(words,
-           {"-shared", "-Bsymbolic-functions", "--no-undefined", libc / "crti.o", gcc / "crtbeginS.o"});
-  } else if (options.static_link) {
-    append(words, {"-static", libc / "crt1.o", libc / "crti.o", gcc / "crtbeginT.o"});
-  } else {
-    append(words, {"-pie", "-dynamic-linker", PPC_DYNAMIC_LINKER, libc / "Scrt1.o", libc / "crti.o",
-                   gcc / "crtbeginS.o"});
-  }
-  words.push_back(runtime_object(shared ? "embed.o" : options.mpi ? "main_mpi.o" : "main.o"));
+  append(words, link_prologue(options, gcc));
+  words.push_back(runtime_object(runtime_for(options)));
   append(words, inputs);
   if (options.mpi) append(words, mpi_libraries());
   // A library found through -L is found there again when the model runs.
   for (const std::string& folder : options.library_folders) append(words, {"-rpath", fs::absolute(folder)});
-  append(words, {"-L/usr/local/lib", "-L" + gcc.string(), "-L" + libc.string(), "-L/usr/lib", "--start-group",
-                 "-lstdc++", "-lm", "-lc", "-lgcc", options.static_link ? "-lgcc_eh" : "-lgcc_s",
-                 "--end-group", gcc / (options.static_link ? "crtend.o" : "crtendS.o"), libc / "crtn.o"});
+  append(words, link_epilogue(options, gcc));
   return words;
 }
 

@@ -20,6 +20,8 @@ namespace ppc::driver {
 namespace {
 
 constexpr size_t kMostCachedFiles = 300;
+constexpr int kNoProgram = -1;               // In place of a descriptor.
+constexpr const char* kUnreadable = "\xFF";  // In place of a file's contents.
 
 std::string digest(const std::vector<std::string>& parts) {
   std::string all;
@@ -27,21 +29,25 @@ std::string digest(const std::vector<std::string>& parts) {
   return boost::uuids::to_string(boost::uuids::name_generator_sha1(boost::uuids::ns::url())(all));
 }
 
-std::string variable(const char* name) {
+std::string environment_variable(const char* name) {
   const char* value = std::getenv(name);
   return value != nullptr ? value : "";
 }
 
 std::optional<fs::path> cache_folder() {
-  fs::path folder = variable("PPC_CACHE_DIR");
-  if (folder.empty() && !variable("XDG_CACHE_HOME").empty()) folder = variable("XDG_CACHE_HOME") + "/ppc";
-  if (folder.empty() && !variable("HOME").empty()) folder = variable("HOME") + "/.cache/ppc";
+  fs::path folder = environment_variable("PPC_CACHE_DIR");
+  if (folder.empty() && !environment_variable("XDG_CACHE_HOME").empty()) {
+    folder = environment_variable("XDG_CACHE_HOME") + "/ppc";
+  }
+  if (folder.empty() && !environment_variable("HOME").empty()) {
+    folder = environment_variable("HOME") + "/.cache/ppc";
+  }
   std::error_code ignored;
   fs::create_directories(folder, ignored);
   return access(folder.c_str(), W_OK | X_OK) == 0 ? std::optional(folder) : std::nullopt;
 }
 
-// Two builds may share a version number.
+// A file's size and time, which tell apart two builds with one version number.
 std::string stamp(const fs::path& path) {
   std::error_code ignored;
   return std::to_string(fs::file_size(path, ignored)) + "@" +
@@ -60,7 +66,7 @@ std::string settings_key(const Options& options) {
   std::vector<std::string> parts = {
       PPC_VERSION,    stamp(own_binary()), stamp(installation_root() / "lib/ppc/main.o"),
       options.source, fs::current_path(),  options.model,
-      options.cpu,    host_features(),     variable("CXX")};
+      options.cpu,    host_features(),     environment_variable("CXX")};
   for (const bool flag : {options.through_cpp, options.static_link, options.mpi, options.optimise,
                           options.warnings_are_errors}) {
     parts.emplace_back(flag ? "yes" : "no");
@@ -73,8 +79,9 @@ std::string settings_key(const Options& options) {
 std::string contents_key(const std::string& settings, const std::string& files) {
   std::vector<std::string> parts = {settings, files};
   std::istringstream list(files);
-  for (std::string path; std::getline(list, path, '\0');)
-    parts.push_back(try_read_file(path).value_or("\xFF"));
+  for (std::string path; std::getline(list, path, '\0');) {
+    parts.push_back(try_read_file(path).value_or(kUnreadable));
+  }
   return digest(parts);
 }
 
@@ -82,8 +89,9 @@ void evict_oldest(const fs::path& folder) {
   std::error_code ignored;
   std::vector<std::pair<fs::file_time_type, fs::path>> entries;
   for (const fs::directory_entry& entry : fs::directory_iterator(folder, ignored)) {
-    if (entry.path().filename().string().starts_with("ppc-"))
+    if (entry.path().filename().string().starts_with("ppc-")) {
       entries.emplace_back(entry.last_write_time(ignored), entry.path());
+    }
   }
   std::ranges::sort(entries);
   for (size_t i = 0; i + kMostCachedFiles < entries.size(); ++i) fs::remove(entries[i].second, ignored);
@@ -93,11 +101,12 @@ int open_program(const fs::path& path) { return open(path.c_str(), O_RDONLY | O_
 
 int find_in_cache(const fs::path& folder, const std::string& settings) {
   const std::optional<std::string> files = try_read_file(folder / ("ppc-" + settings + ".files"));
-  if (!files) return -1;
+  if (!files) return kNoProgram;
   const std::string entry = folder / ("ppc-" + contents_key(settings, *files));
   const std::optional<std::string> warnings = try_read_file(entry + ".warnings");
-  const int program = warnings ? open_program(entry) : -1;
-  if (warnings && program >= 0) std::fputs(warnings->c_str(), stderr);
+  if (!warnings) return kNoProgram;
+  const int program = open_program(entry);
+  if (program != kNoProgram) std::fputs(warnings->c_str(), stderr);
   return program;
 }
 
@@ -105,8 +114,7 @@ int build_program(const Options& options, const std::optional<fs::path>& folder,
                   const std::string& settings) {
   const fs::file_time_type start = fs::file_time_type::clock::now();
   const Built built = build(options);
-  std::vector<std::string> inputs = built.result.files;
-  inputs.insert(inputs.end(), options.objects.begin(), options.objects.end());
+  const std::vector<std::string> inputs = input_files(options, built.result);
   std::string files;
   for (const std::string& input : inputs) files += input + '\0';
   // A file that was saved meanwhile may not be what was compiled, and a pipe cannot be read again.
@@ -118,30 +126,28 @@ int build_program(const Options& options, const std::optional<fs::path>& folder,
     const std::string entry = *folder / ("ppc-" + contents_key(settings, files));
     evict_oldest(*folder);
     PendingFile(entry + ".warnings", built.warnings).commit();
-    PendingFile(entry, built.bytes, true).commit();
+    PendingFile(entry, built.bytes, FileKind::kProgram).commit();
     PendingFile(*folder / ("ppc-" + settings + ".files"), files).commit();
-    if (const int program = open_program(entry); program >= 0) return program;
+    if (const int program = open_program(entry); program != kNoProgram) return program;
   }
   const TemporaryFolder scratch;
-  PendingFile(scratch / "model", built.bytes, true).commit();
+  PendingFile(scratch / "model", built.bytes, FileKind::kProgram).commit();
   return open_program(scratch / "model");
 }
 
 }  // namespace
 
 void run_cached(const Options& options) {
-  // Which file a -l stands for is the linker's secret, so such a model is always linked afresh.
+  // Only the linker knows which file a -l stands for, so such a model is always linked afresh.
   const bool cacheable = options.libraries.empty() && !options.time_passes && !options.verify;
   const std::optional<fs::path> folder = cacheable ? cache_folder() : std::nullopt;
   const std::string settings = settings_key(options);
-  int program = folder ? find_in_cache(*folder, settings) : -1;
-  if (program < 0) program = build_program(options, folder, settings);
+  int program = folder ? find_in_cache(*folder, settings) : kNoProgram;
+  if (program == kNoProgram) program = build_program(options, folder, settings);
 
   std::vector<std::string> arguments = options.model_arguments;
   arguments.insert(arguments.begin(), "ppc run " + options.source);
-  std::vector<char*> words(arguments.size() + 1);
-  std::ranges::transform(arguments, words.begin(), [](std::string& word) { return word.data(); });
-  fexecve(program, words.data(), environ);
+  fexecve(program, as_c_strings(arguments).data(), environ);
   throw Failure("cannot run the compiled model: " + std::generic_category().message(errno));
 }
 

@@ -13,6 +13,12 @@
 namespace ppc::driver {
 namespace {
 
+constexpr size_t kChunkBytes = size_t{64} << 10;
+// The umask narrows the first two.
+constexpr mode_t kProgramMode = 0777;
+constexpr mode_t kDataMode = 0666;
+constexpr mode_t kPrivateMode = 0600;
+
 Failure system_failure(const std::string& what, int code) {
   return Failure(what + ": " + std::generic_category().message(code));
 }
@@ -36,11 +42,44 @@ int write_new_file(const fs::path& path, std::string_view bytes, int flags, mode
 
 std::optional<std::string> read_and_close(int descriptor) {
   std::string bytes;
-  std::array<char, 1 << 16> chunk;
+  std::array<char, kChunkBytes> chunk;
   ssize_t count = 0;
   while ((count = read(descriptor, chunk.data(), chunk.size())) > 0) bytes.append(chunk.data(), count);
   close(descriptor);
   return count == 0 ? std::optional(std::move(bytes)) : std::nullopt;
+}
+
+// So that a linker's messages can be recognised.
+std::vector<std::string> environment_in_english() {
+  std::vector<std::string> entries = {"LC_ALL=C"};
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (!std::string_view(*entry).starts_with("LC_ALL=")) entries.emplace_back(*entry);
+  }
+  return entries;
+}
+
+// Starts a program with no signal blocked, and with both its output streams going to `output`. Gives errno,
+// or 0.
+int spawn(const std::vector<std::string>& arguments, int output, pid_t& child) {
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) {
+    posix_spawn_file_actions_adddup2(&actions, output, stream);
+  }
+
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  sigset_t none;
+  sigemptyset(&none);
+  posix_spawnattr_setsigmask(&attributes, &none);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+
+  const std::vector<std::string> environment = environment_in_english();
+  const int code = posix_spawn(&child, arguments.front().c_str(), &actions, &attributes,
+                               as_c_strings(arguments).data(), as_c_strings(environment).data());
+  posix_spawn_file_actions_destroy(&actions);
+  posix_spawnattr_destroy(&attributes);
+  return code;
 }
 
 }  // namespace
@@ -57,20 +96,22 @@ std::string read_file(const fs::path& path) {
 }
 
 void write_standard_output(std::string_view bytes) {
-  if (const int code = write_all(STDOUT_FILENO, bytes))
+  if (const int code = write_all(STDOUT_FILENO, bytes)) {
     throw system_failure("cannot write to standard output", code);
+  }
 }
 
-PendingFile::PendingFile(fs::path path, std::string_view bytes, bool executable) : path_(std::move(path)) {
+PendingFile::PendingFile(fs::path path, std::string_view bytes, FileKind kind) : path_(std::move(path)) {
   std::error_code ignored;
   int code = 0;
   if (fs::exists(path_, ignored) && !fs::is_regular_file(path_, ignored)) {
-    code = write_new_file(path_, bytes, 0, 0);
+    code = write_new_file(path_, bytes, /*flags=*/0, kDataMode);
   } else {
     if (fs::is_symlink(path_, ignored) && fs::exists(path_, ignored)) path_ = fs::canonical(path_);
     temporary_ = path_.string() + "." + std::to_string(getpid()) + ".tmp";
     fs::remove(temporary_, ignored);
-    code = write_new_file(temporary_, bytes, O_CREAT | O_EXCL, executable ? 0777 : 0666);
+    code = write_new_file(temporary_, bytes, O_CREAT | O_EXCL,
+                          kind == FileKind::kProgram ? kProgramMode : kDataMode);
     if (code != 0) fs::remove(temporary_, ignored);
   }
   if (code != 0) throw system_failure("cannot write " + path_.string(), code);
@@ -91,8 +132,9 @@ TemporaryFolder::TemporaryFolder() {
   std::error_code missing;
   const fs::path parent = fs::temp_directory_path(missing);
   std::string name = (missing ? fs::path("/tmp") : fs::absolute(parent)) / "ppc-XXXXXX";
-  if (mkdtemp(name.data()) == nullptr)
+  if (mkdtemp(name.data()) == nullptr) {
     throw system_failure("cannot create a temporary folder " + name, errno);
+  }
   path_ = name;
   sigset_t ending;
   sigemptyset(&ending);
@@ -108,43 +150,29 @@ TemporaryFolder::~TemporaryFolder() {
 
 fs::path TemporaryFolder::write(std::string_view name, std::string_view bytes) const {
   fs::path path = path_ / name;
-  if (const int code = write_new_file(path, bytes, O_CREAT, 0600)) {
+  if (const int code = write_new_file(path, bytes, O_CREAT, kPrivateMode)) {
     throw system_failure("cannot write " + path.string(), code);
   }
   return path;
 }
 
-ProcessResult run_process(const std::vector<std::string>& arguments) {
-  std::vector<char*> words;
-  words.reserve(arguments.size() + 1);
-  for (const std::string& argument : arguments) words.push_back(const_cast<char*>(argument.c_str()));
-  words.push_back(nullptr);
-  std::string english = "LC_ALL=C";
-  std::vector<char*> environment = {english.data()};
-  for (char** entry = environ; *entry != nullptr; ++entry) {
-    if (!std::string_view(*entry).starts_with("LC_ALL=")) environment.push_back(*entry);
-  }
-  environment.push_back(nullptr);
+std::vector<char*> as_c_strings(const std::vector<std::string>& words) {
+  std::vector<char*> pointers;
+  pointers.reserve(words.size() + 1);
+  for (const std::string& word : words) pointers.push_back(const_cast<char*>(word.c_str()));
+  pointers.push_back(nullptr);
+  return pointers;
+}
 
+ProcessResult run_process(const std::vector<std::string>& arguments) {
   std::array<int, 2> ends = {};
-  if (pipe2(ends.data(), O_CLOEXEC) != 0) throw system_failure("cannot run " + arguments[0], errno);
-  posix_spawn_file_actions_t actions;
-  posix_spawn_file_actions_init(&actions);
-  for (const int stream : {STDOUT_FILENO, STDERR_FILENO})
-    posix_spawn_file_actions_adddup2(&actions, ends[1], stream);
-  posix_spawnattr_t attributes;
-  posix_spawnattr_init(&attributes);
-  sigset_t none;
-  sigemptyset(&none);
-  posix_spawnattr_setsigmask(&attributes, &none);
-  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) throw system_failure("cannot run " + arguments.front(), errno);
+  const auto [reading_end, writing_end] = ends;
   pid_t child = 0;
-  const int code = posix_spawn(&child, words[0], &actions, &attributes, words.data(), environment.data());
-  posix_spawn_file_actions_destroy(&actions);
-  posix_spawnattr_destroy(&attributes);
-  close(ends[1]);
-  std::string output = read_and_close(ends[0]).value_or("");
-  if (code != 0) throw system_failure("cannot run " + arguments[0], code);
+  const int code = spawn(arguments, writing_end, child);
+  close(writing_end);
+  std::string output = read_and_close(reading_end).value_or("");
+  if (code != 0) throw system_failure("cannot run " + arguments.front(), code);
   int status = 0;
   const bool succeeded = waitpid(child, &status, 0) == child && status == 0;
   return {succeeded, std::move(output)};

@@ -13,25 +13,31 @@ namespace ppc::driver {
 
 namespace fs = std::filesystem;
 
+constexpr int kExitFault = 1;
+constexpr int kExitBadUsage = 2;
+constexpr int kExitInterrupted = 130;
+
 // The text is for the user; it is empty if the diagnostics have been printed.
 struct Failure : std::runtime_error {
-  explicit Failure(const std::string& text, int exit_status = 1)
+  explicit Failure(const std::string& text, int exit_status = kExitFault)
       : std::runtime_error(text), status(exit_status) {}
   int status;
 };
 
 inline Failure usage_failure(const std::string& text) {
-  return Failure(text + "\nRun ppc --help for the options.", 2);
+  return Failure(text + "\nRun ppc --help for the options.", kExitBadUsage);
 }
 
 std::optional<std::string> try_read_file(const fs::path& path);
 std::string read_file(const fs::path& path);
 void write_standard_output(std::string_view bytes);
 
+enum class FileKind : bool { kData, kProgram };
+
 // Appears at its path whole, on `commit`, or not at all. A device or a pipe is written directly.
 class PendingFile {
  public:
-  PendingFile(fs::path path, std::string_view bytes, bool executable = false);
+  PendingFile(fs::path path, std::string_view bytes, FileKind kind = FileKind::kData);
   PendingFile(const PendingFile&) = delete;
   ~PendingFile();
   void commit();
@@ -61,6 +67,8 @@ struct ProcessResult {
   std::string output;  // Standard output and standard error, in English.
 };
 ProcessResult run_process(const std::vector<std::string>& arguments);
+// The list that `exec` takes: pointers into the words, and then null.
+std::vector<char*> as_c_strings(const std::vector<std::string>& words);
 // The first of these that is on the PATH or in /usr/bin.
 std::optional<fs::path> find_program(const std::vector<std::string>& names);
 
