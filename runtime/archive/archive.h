@@ -85,7 +85,10 @@ class ArchiveWriter {
     const_cast<T&>(object).fields(*this);  // It changes nothing, but reading needs the same function.
   }
 
-  std::string finish() &&;
+  // Spares a large archive the copies of growing step by step.
+ void reserve(size_t bytes) { bytes_.reserve(bytes); }
+
+ std::string finish() &&;
 
  private:
   template <class T>

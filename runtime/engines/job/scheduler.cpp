@@ -73,6 +73,18 @@ struct PieceDraws {
   std::vector<DrawBatch> batches;
 };
 
+std::string pack(std::vector<PieceDraws> pieces) {
+  constexpr size_t kRoomForNames = 256;
+  size_t bytes = kRoomForNames;
+  for (const PieceDraws& piece : pieces) {
+    for (const DrawBatch& batch : piece.batches) bytes += kRoomForNames + batch.words.size() * sizeof(PpcWord);
+  }
+  ArchiveWriter archive("draws");
+  archive.reserve(bytes);
+  archive("pieces", pieces);
+  return std::move(archive).finish();
+}
+
 }  // namespace
 
 std::vector<size_t> Scheduler::slots_of(int rank, size_t pieces) const {
@@ -165,9 +177,8 @@ void Scheduler::collect_draws(std::span<Piece> pieces) {
       sent.push_back({slot, std::exchange(piece.adaptation, {}), std::exchange(piece.batches, {})});
     }
   }
-  const std::string own = to_archive("draws", std::exchange(sent, {}));
-  for (const std::string& message : cluster_->gather(own)) {
-    for (PieceDraws& received : from_archive<std::vector<PieceDraws>>("draws", message)) {
+  for (const std::string& message : cluster_->gather(pack(std::move(sent)))) {
+    for (PieceDraws& received : ArchiveReader("draws", message).get<std::vector<PieceDraws>>("pieces")) {
       pieces[received.slot].adaptation = std::move(received.adaptation);
       pieces[received.slot].batches = std::move(received.batches);
     }
