@@ -18,8 +18,9 @@ struct CArray {
 size_t round_up(size_t size, size_t alignment) { return (size + alignment - 1) / alignment * alignment; }
 
 size_t alignment_of(const ValueType& type) {
-  if (type.is_scalar() || type.kind == Kind::kArray)
+  if (type.is_scalar() || type.kind == Kind::kArray) {
     return type.kind == Kind::kBool ? alignof(bool) : alignof(double);
+  }
   size_t alignment = 1;
   for (const Field& field : type.fields) alignment = std::max(alignment, alignment_of(field.type));
   return alignment;
@@ -70,8 +71,9 @@ struct CReader {
       *out = load<PpcWord>(from);
     } else if (type.kind == Kind::kArray) {
       const auto array = load<CArray>(from);
-      if (array.data == nullptr && array.size > 0)
+      if (array.data == nullptr && array.size > 0) {
         throw UsageError("'" + name + "' has a size but null data");
+      }
       const ValueType& element = type.element();
       const size_t stride = size_of(element);
       out->array = value.allocate(element, array.size);
@@ -138,16 +140,16 @@ const PpcDraw& DrawView::show(const DrawBatch& batch, const Draw& draw) {
   }
   const size_t count = numbers_.size();
   for (const PpcWord word : draw.log_likelihoods) numbers_.push_back(word.real);
-  draw_ = {result,
-           batch.chain,
-           draw.log_weight,
-           batch.order,
-           draw.log_density,
-           count,
-           numbers_.data(),
-           names_.data(),
-           draw.log_likelihoods.size(),
-           numbers_.data() + count};
+  draw_ = {.result = result,
+           .chain = batch.chain,
+           .log_weight = draw.log_weight,
+           .eps_order = batch.order,
+           .log_density = draw.log_density,
+           .count = count,
+           .numbers = numbers_.data(),
+           .names = names_.data(),
+           .log_likelihood_count = draw.log_likelihoods.size(),
+           .log_likelihoods = numbers_.data() + count};
   return draw_;
 }
 

@@ -115,21 +115,22 @@ PpcStatus ppc_session_set_option(PpcSession* session, const char* name, const ch
 }
 
 void ppc_session_on_progress(PpcSession* session, PpcProgress callback, void* user) {
-  guarded(session, true, [&](Session& self) {
+  guarded(session, /*has_arguments=*/true, [&](Session& self) {
     self.callbacks.progress = callback;
     self.callbacks.progress_user = user;
   });
 }
 
 void ppc_session_on_print(PpcSession* session, PpcPrint callback, void* user) {
-  guarded(session, true, [&](Session& self) {
+  guarded(session, /*has_arguments=*/true, [&](Session& self) {
     self.callbacks.print = callback;
     self.callbacks.print_user = user;
   });
 }
 
 PpcStatus ppc_session_start(PpcSession* session) {
-  return guarded(session, true, [](Session& self) { self.start(ppc::api::Delivery::kEachDraw); });
+  return guarded(session, /*has_arguments=*/true,
+                 [](Session& self) { self.start(ppc::api::Delivery::kEachDraw); });
 }
 
 PpcStatus ppc_session_next(PpcSession* session, const PpcDraw** draw) {
@@ -140,7 +141,7 @@ PpcStatus ppc_session_next(PpcSession* session, const PpcDraw** draw) {
 }
 
 PpcStatus ppc_session_run(PpcSession* session) {
-  return guarded(session, true, [](Session& self) {
+  return guarded(session, /*has_arguments=*/true, [](Session& self) {
     self.start(ppc::api::Delivery::kOnlySummary);
     return self.run().next(nullptr, self.callbacks) == PPC_DONE ? PPC_OK : PPC_CANCELLED;
   });

@@ -94,8 +94,9 @@ bool Run::handle(Event event, const Callbacks& callbacks) {
       if (store_ != nullptr) store_->clear();
       return is_shown_;
     case Event::Kind::kProgress:
-      if (callbacks.progress != nullptr)
+      if (callbacks.progress != nullptr) {
         callbacks.progress(callbacks.progress_user, event.text.c_str(), event.fraction);
+      }
       break;
     case Event::Kind::kPrint:
       if (callbacks.print != nullptr) callbacks.print(callbacks.print_user, event.text.c_str());
@@ -108,8 +109,9 @@ bool Run::handle(Event event, const Callbacks& callbacks) {
     }
     case Event::Kind::kEnd:
       thread_.join();
-      if (callbacks.progress != nullptr && !failure_ && is_complete_)
+      if (callbacks.progress != nullptr && !failure_ && is_complete_) {
         callbacks.progress(callbacks.progress_user, "done", 1);
+      }
       break;
   }
   return false;

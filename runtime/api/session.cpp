@@ -56,7 +56,7 @@ const PpcDraw& Evaluator::result_at(const double* position) {
   const double density = log_density(position, nullptr);
   if (density == -INFINITY || !execution.report(at)) throw Error(space.explain_failure(at));
   const PpcDraw* shown = nullptr;
-  DrawWriter writer(model.description.result, 0, 1, [&](DrawBatch&& batch) {
+  DrawWriter writer(model.description.result, /*chain=*/0, /*batch_words=*/1, [&](DrawBatch&& batch) {
     size_t offset = 0;
     batch.order = execution.order;
     shown = &view.show(batch, batch.read(offset));
@@ -71,7 +71,7 @@ struct Session::ParsedSummary {
 
   [[nodiscard]] size_t member(size_t object, std::string_view name) const {
     for (const size_t value : tree.children(object)) {
-      if (tree.string(value - 1) == name) return value;
+      if (tree.key(value) == name) return value;
     }
     throw UsageError(fmt::format("the summary has no {}", quoted_excerpt(name)));
   }
@@ -100,7 +100,8 @@ std::shared_ptr<const BoundModel> Session::bound() {
   stop_ = false;
   Interruption interruption(stop_);
   prepare_model(*model, {&interruption, print, settings_.infinitesimal});
-  return bound_ = std::move(model);
+  bound_ = std::move(model);
+  return bound_;
 }
 
 void Session::set_numbers(const std::string& name, std::span<const double> reals,
@@ -109,13 +110,16 @@ void Session::set_numbers(const std::string& name, std::span<const double> reals
   const ValueType& type = data_.parameters()[index].type;
   const ValueType& element = type.kind == Kind::kArray ? type.element() : type;
   const size_t count = reals.size() + ints.size();
-  if (element.kind > Kind::kReal || (type.is_scalar() && count != 1)) {
+  if (!element.is_scalar() || element.kind == Kind::kString || (type.is_scalar() && count != 1)) {
     throw Error(
         fmt::format("'{}' is of type {}, which {} numbers do not fit", name, type.to_string(), count));
   }
   auto value = std::make_shared<DataValue>(type, "memory");
   PpcWord* out = value->words.data();
-  if (type.kind == Kind::kArray) out = words_of(out->array = value->allocate(element, count));
+  if (type.kind == Kind::kArray) {
+    out->array = value->allocate(element, count);
+    out = words_of(out->array);
+  }
   for (size_t i = 0; i < count; ++i) {
     const double real = ints.empty() ? reals[i] : static_cast<double>(ints[i]);
     if (element.kind == Kind::kReal) {
@@ -154,8 +158,9 @@ void Session::set_option(const std::string& name, const std::string& value) {
   }
   Settings changed = settings_;
   changed.set(name, value);
-  if (changed.options.has(name) && !is_method_option(name))
+  if (changed.options.has(name) && !is_method_option(name)) {
     throw UsageError("there is no option " + quoted_excerpt(name));
+  }
   if (name == "method") {
     const bool known = std::ranges::find(all_methods(), value, &Method::name) != all_methods().end();
     if (!known && value != "auto") throw UsageError("there is no method " + quoted_excerpt(value));
@@ -185,8 +190,9 @@ const std::string& Session::summary() {
 
 double Session::statistic(const char* variable, const std::string& field) {
   summary();
-  const size_t object =
-      variable != nullptr ? summary_->member(summary_->member(0, "variables"), variable) : 0;
+  const size_t object = variable != nullptr
+                            ? summary_->member(summary_->member(JsonTree::kFirstRoot, "variables"), variable)
+                            : JsonTree::kFirstRoot;
   const size_t node = summary_->member(object, field);
   const JsonTree& tree = summary_->tree;
   std::optional<double> number;

@@ -88,8 +88,9 @@ void ArchiveWriter::close(size_t start) {
 
 ArchiveReader::ArchiveReader(std::string_view kind, std::string_view bytes) {
   std::string_view rest = bytes;
-  if (take(rest, kSignature.size()) != kSignature)
+  if (take(rest, kSignature.size()) != kSignature) {
     throw ArchiveError("this is not an archive that ppc wrote");
+  }
   if (const uint64_t version = take_word(rest); version != kArchiveVersion) {
     throw ArchiveError(fmt::format("the archive has version {}, but this program reads version {}", version,
                                    kArchiveVersion));

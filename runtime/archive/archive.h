@@ -86,9 +86,9 @@ class ArchiveWriter {
   }
 
   // Spares a large archive the copies of growing step by step.
- void reserve(size_t bytes) { bytes_.reserve(bytes); }
+  void reserve(size_t bytes) { bytes_.reserve(bytes); }
 
- std::string finish() &&;
+  std::string finish() &&;
 
  private:
   template <class T>

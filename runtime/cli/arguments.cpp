@@ -1,6 +1,6 @@
 #include "cli/arguments.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sched.h>
 
 #include <CLI/App.hpp>
@@ -9,6 +9,7 @@
 #include <map>
 
 #include "engines/choice/choice.h"
+#include "input/names.h"
 #include "input/text.h"
 
 namespace ppc::cli {
@@ -142,16 +143,20 @@ class Parser {
   }
 
   void add_method_options() {
-    std::map<std::string, std::pair<std::string, std::string_view>> options;  // Its methods and its help.
+    struct SharedOption {
+      std::string_view help;
+      std::vector<std::string_view> methods = {};
+    };
+    std::map<std::string_view, SharedOption> options;
     for (const Method& method : all_methods()) {
       for (const OptionHelp& option : method.options) {
-        std::string& methods =
-            options.try_emplace(std::string(option.name), "", option.help).first->second.first;
-        (methods += methods.empty() ? "" : ", ") += method.name;
+        SharedOption& shared = options.try_emplace(option.name, SharedOption{option.help}).first->second;
+        shared.methods.push_back(method.name);
       }
     }
-    for (const auto& [name, about] : options) {
-      add_setting(name, "X", fmt::format("{}: {}", about.first, about.second), "For some methods");
+    for (const auto& [name, option] : options) {
+      const std::string help = fmt::format("{}: {}", fmt::join(option.methods, ", "), option.help);
+      add_setting(std::string(name), "X", help, "For some methods");
     }
   }
 
@@ -184,8 +189,9 @@ class Parser {
     };
     given.has_seed = app_.count("--seed") > 0;
     require(decimal_.empty() || decimal_ == "point" || decimal_ == "comma", "--decimal takes point or comma");
-    if (!decimal_.empty())
+    if (!decimal_.empty()) {
       given.reading.decimal = decimal_ == "point" ? DecimalMark::kPoint : DecimalMark::kComma;
+    }
     for (const std::string& assignment : given.assignments) {
       require(assignment.find('=') != std::string::npos, "--set takes name=JSON, as in --set 'y=[1, 2]'");
     }

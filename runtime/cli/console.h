@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -18,8 +19,8 @@ class Console {
   void line(std::string_view text);
   // Left out under --quiet.
   void status(std::string_view text);
-  void note(std::string_view text) { labelled("note", "36", text); }
-  void warning(std::string_view text) { labelled("warning", "35", text); }
+  void note(std::string_view text) { labelled("note", Colour::kCyan, text); }
+  void warning(std::string_view text) { labelled("warning", Colour::kMagenta, text); }
   void error(std::string_view text);
   // A bar on a terminal, and now and then a plain line elsewhere. Short phases show nothing.
   void progress(std::string_view phase, double fraction);
@@ -28,7 +29,11 @@ class Console {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void labelled(std::string_view label, std::string_view colour, std::string_view text);
+  enum class Colour : uint8_t { kRed = 31, kMagenta = 35, kCyan = 36 };  // ANSI's codes.
+
+  void labelled(std::string_view label, Colour colour, std::string_view text);
+  [[nodiscard]] bool is_progress_due(Clock::time_point now, double fraction) const;
+  void draw_bar(std::string_view phase, double fraction, std::string_view figures);
 
   bool quiet_;
   bool silent_;

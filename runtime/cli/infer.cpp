@@ -1,5 +1,5 @@
 // sample, expect, optimize and simulate: an Inference whose draws go to the summary and to files.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <filesystem>
 #include <utility>
@@ -27,8 +27,9 @@ class Recorder : public Client {
 
   void begin_attempt(Attempt& attempt) override {
     const Method& method = *attempt.choice.method;
-    if (!attempt.choice.reason.empty())
+    if (!attempt.choice.reason.empty()) {
       console_.status(fmt::format("method {}: {}", method.name, attempt.choice.reason));
+    }
     store_ = &attempt.draws;
     files_.reset();
     may_wait_ = true;
@@ -116,13 +117,12 @@ class Recorder : public Client {
 
 void check_spreads(const Method& method) {
   if (method.spreads_over_ranks) return;
-  std::string others;
+  std::vector<std::string_view> others;
   for (const Method& other : all_methods()) {
-    if (other.spreads_over_ranks && other.command != Command::kSimulate)
-      (others += others.empty() ? "" : ", ") += other.name;
+    if (other.spreads_over_ranks && other.command != Command::kSimulate) others.push_back(other.name);
   }
   throw Error(fmt::format("{} does not spread over MPI ranks; run it as one process, or use one of: {}",
-                          method.name, others));
+                          method.name, fmt::join(others, ", ")));
 }
 
 void note_predictions_at_mode(const Description& description, Console& console) {

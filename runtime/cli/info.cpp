@@ -64,13 +64,10 @@ std::string as_json(const BoundModel& model) {
   }
   json.close(']').line().key("methods").open('{');
   for (const Method& method : all_methods()) {
-    const std::optional<std::string> cause = misfit(method, model);
+    const std::optional<std::string> cause = why_inapplicable(method, model);
     json.line().key(method.name).open('{').key("command").string(command_name(method.command));
-    json.key("applies")
-        .boolean(!cause)
-        .key("reason")
-        .string(cause.value_or(std::string(method.summary)))
-        .close('}');
+    json.key("applies").boolean(!cause);
+    json.key("reason").string(cause.value_or(std::string(method.summary))).close('}');
   }
   json.close('}').close('}');
   return out + "\n";
@@ -95,7 +92,7 @@ std::string as_text(const BoundModel& model) {
     out += fmt::format("\nmethods of {}:\n", command_name(command));
     for (const Method& method : all_methods()) {
       if (method.command != command) continue;
-      const std::optional<std::string> cause = misfit(method, model);
+      const std::optional<std::string> cause = why_inapplicable(method, model);
       out += fmt::format("  {:<11} {:<4} {}\n", method.name, cause ? "no" : "yes",
                          cause.value_or(std::string(method.summary)));
     }

@@ -22,7 +22,7 @@ struct Evaluation {
   double largest_error = 0;
 };
 
-// Central differences, at whichever of a few steps agrees best: no one step suits every scale.
+// Five-point central differences, at whichever of a few steps agrees best: no one step suits every scale.
 void compare_with_differences(Execution& execution, Evaluation& at) {
   std::vector<double> unused(at.position.size());
   const auto density = [&](size_t i, double shift) {
@@ -39,7 +39,10 @@ void compare_with_differences(Execution& execution, Evaluation& at) {
           (8 * (density(i, step) - density(i, -step)) - density(i, 2 * step) + density(i, -2 * step)) /
           (12 * step);
       const double error = std::abs(slope - at.gradient[i]) / std::max(1.0, std::abs(slope));
-      if (error < least_error) std::tie(best, least_error) = std::pair(slope, error);
+      if (error < least_error) {
+        best = slope;
+        least_error = error;
+      }
       if (least_error < kLargestRelativeError / 100) break;
     }
     at.differences.push_back(best);

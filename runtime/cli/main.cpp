@@ -18,16 +18,18 @@ namespace {
 
 // Small enough to type, and for every JSON reader to keep exact.
 uint64_t fresh_seed() {
+  constexpr uint32_t kKnuthsMultiplier = 2654435761;  // Scrambles the clock, if that is all there is.
   auto bits = static_cast<uint32_t>(std::chrono::steady_clock::now().time_since_epoch().count());
-  if (getrandom(&bits, sizeof bits, 0) < 0) bits *= 2654435761U;
+  if (getrandom(&bits, sizeof bits, 0) < 0) bits *= kKnuthsMultiplier;
   return bits >> 1;
 }
 
 // Engines and the summary free and allocate large arrays in turn, and fresh pages cost more than filling
 // them.
 void keep_freed_memory() {
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+  constexpr int kMebibyte = 1 << 20;
+  mallopt(M_MMAP_THRESHOLD, 32 * kMebibyte);
+  mallopt(M_TRIM_THRESHOLD, 128 * kMebibyte);
 }
 
 // Only rank 0 need see the files.
@@ -59,7 +61,7 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
   BoundModel model(code);
   Arguments arguments = parse_arguments(model.description, argc, argv);
   const bool is_first = cluster == nullptr || cluster->rank() == 0;
-  Console console(arguments.quiet, !is_first);
+  Console console(arguments.quiet, /*silent=*/!is_first);
   if (arguments.action != Arguments::Action::kInfer) {
     if (!is_first) return 0;
     cluster = nullptr;
@@ -68,13 +70,15 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
     write_standard_output(arguments.text);
     return 0;
   }
-  if (arguments.action == Arguments::Action::kInfo)
+  if (arguments.action == Arguments::Action::kInfo) {
     return show_info(arguments.settings.as_written ? model.as_written() : model, arguments);
+  }
   require_processor_features(model.description);
   const auto began = std::chrono::steady_clock::now();
   load_data(model, arguments, console, cluster);
-  if (arguments.action == Arguments::Action::kLogDensity)
+  if (arguments.action == Arguments::Action::kLogDensity) {
     return show_log_density(model.as_written(), arguments, console);
+  }
   if (!arguments.has_seed) {
     arguments.settings.set("seed", from_first_rank(cluster, [] { return std::to_string(fresh_seed()); }));
   }
@@ -88,7 +92,7 @@ int run(const PpcModel& code, int argc, const char* const* argv, Cluster* cluste
 int fail(Network* network, const std::string& message, int status) {
   // Most failures reach every rank. The others give the first a moment to say it, once, and end the job.
   if (network != nullptr && network->rank() != 0) std::this_thread::sleep_for(std::chrono::seconds(3));
-  Console(false, false).error(message);
+  Console(/*quiet=*/false, /*silent=*/false).error(message);
   if (network != nullptr) network->abort(status);
   return status;
 }

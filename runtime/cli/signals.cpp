@@ -16,8 +16,9 @@ void handle_signals(void (*handler)(int)) {
   for (const int number : {SIGINT, SIGTERM}) sigaction(number, &action, nullptr);
   // A closed terminal counts too, except under nohup.
   struct sigaction earlier = {};
-  if (sigaction(SIGHUP, nullptr, &earlier) == 0 && earlier.sa_handler != SIG_IGN)
+  if (sigaction(SIGHUP, nullptr, &earlier) == 0 && earlier.sa_handler != SIG_IGN) {
     sigaction(SIGHUP, &action, nullptr);
+  }
 }
 
 }  // namespace

@@ -20,6 +20,7 @@ constexpr size_t kMostDirectLags = 1024;
 
 double normal_score(double rank, size_t count) {
   using Policy = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+  // Blom's plotting position.
   const double probability = (rank - 0.375) / (static_cast<double>(count) + 0.25);
   return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Policy());
 }
@@ -58,8 +59,9 @@ class Halves {
       for (double& value : half) value -= means.back();
     }
     const double overall = std::accumulate(means.begin(), means.end(), 0.0) / static_cast<double>(count_);
-    for (const double mean : means)
+    for (const double mean : means) {
       between_ += (mean - overall) * (mean - overall) / static_cast<double>(count_ - 1);
+    }
     biased_within_ = autocovariance(0);
     within_ = biased_within_ * static_cast<double>(length) / static_cast<double>(length - 1);
   }
@@ -69,7 +71,8 @@ class Halves {
     return std::sqrt((biased_within_ + between_) / within_);
   }
 
-  // Geyer's initial monotone sequence.
+  // Geyer's (1992) initial monotone sequence: sums the autocorrelations in pairs, for as long as those are
+  // positive, and lets no pair exceed the one before.
   std::optional<double> effective_size() {
     if (constant_ || !std::isfinite(within_ + between_) || within_ + between_ == 0) return std::nullopt;
     const auto correlation = [&](size_t lag) {
@@ -87,13 +90,13 @@ class Halves {
       pair = even + correlation(lag + 3);
     }
     const auto draws = static_cast<double>(values_.size());
-    const double time = -1 + 2 * (lag == 0 ? 1 : sum) + (even > 0 || pair >= 0 ? even : 0);
-    return draws / std::max(time, 1 / std::log10(draws));
+    const double autocorrelation_time = -1 + 2 * (lag == 0 ? 1 : sum) + (even > 0 || pair >= 0 ? even : 0);
+    return draws / std::max(autocorrelation_time, 1 / std::log10(draws));
   }
 
  private:
   double autocovariance(size_t lag) {
-    if (lag >= lag_sums_.size() && lag >= kMostDirectLags) transform();
+    if (lag >= lag_sums_.size() && lag >= kMostDirectLags) sum_all_lags();
     while (lag >= lag_sums_.size()) sum_more_lags();
     return lag_sums_[lag] / static_cast<double>(values_.size());
   }
@@ -113,7 +116,8 @@ class Halves {
     }
   }
 
-  void transform() {
+  // All lags at once, by the Wiener-Khinchin theorem.
+  void sum_all_lags() {
     const size_t padded_length = std::bit_ceil(2 * length_);
     Eigen::FFT<double> fft;
     std::vector<double> padded(padded_length);
@@ -134,8 +138,26 @@ class Halves {
   double between_ = 0;
   double biased_within_;
   double within_;
-  std::vector<double> lag_sums_;
+  std::vector<double> lag_sums_;  // Of the products of values that lie that far apart.
 };
+
+// The middle draw of an odd number is left out.
+std::vector<double> split_in_halves(const std::vector<std::span<const double>>& chains, size_t length) {
+  std::vector<double> values;
+  for (const std::span<const double> chain : chains) {
+    for (const auto half : {chain.first(length), chain.last(length)}) {
+      values.insert(values.end(), half.begin(), half.end());
+    }
+  }
+  return values;
+}
+
+// That of the indicator of lying at or below it.
+std::optional<double> ess_of_quantile(const std::vector<double>& values, size_t length, double quantile) {
+  std::vector<double> below(values.size());
+  std::ranges::transform(values, below.begin(), [&](double value) { return value <= quantile ? 1 : 0; });
+  return Halves(std::move(below), length).effective_size();
+}
 
 }  // namespace
 
@@ -144,34 +166,38 @@ std::vector<double> ConvergenceChecker::normal_scores(const Ranked& sorted) {
   if (scores_.size() != count) scores_.assign(count, NAN);
   std::vector<double> scores(count);
   for (size_t first = 0, end = 0; first < count; first = end) {
-    while (end < count && sorted[end].first == sorted[first].first) ++end;
+    while (end < count && sorted[end].value == sorted[first].value) ++end;
     if (end == first + 1 && std::isnan(scores_[first])) {
       scores_[first] = normal_score(static_cast<double>(end), count);
     }
     const double score =
         end == first + 1 ? scores_[first] : normal_score(static_cast<double>(first + 1 + end) / 2, count);
-    for (size_t i = first; i < end; ++i) scores[sorted[i].second] = score;
+    for (size_t i = first; i < end; ++i) scores[sorted[i].index] = score;
   }
   return scores;
 }
 
+// Replaces each value by its distance from the median. The two sides are already in order.
+void ConvergenceChecker::fold_about(double median, Ranked& sorted) {
+  const auto middle =
+      std::ranges::partition_point(sorted, [&](const Entry& entry) { return entry.value < median; });
+  std::reverse(sorted.begin(), middle);
+  for (Entry& entry : sorted) entry.value = std::abs(entry.value - median);
+  std::ranges::inplace_merge(sorted, middle, {}, &Entry::value);
+}
+
 Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>& chains,
-                                      const std::array<double, 3>& quantiles) {
+                                      const Quantiles& quantiles) {
+  constexpr size_t kShortestHalf = 3;
   const size_t length = chains.empty() ? 0 : chains[0].size() / 2;
-  if (length < 3 || !std::isfinite(quantiles[1])) return {};
-  std::vector<double> values;
-  for (const std::span<const double> chain : chains) {
-    for (const auto half : {chain.first(length), chain.last(length)}) {
-      values.insert(values.end(), half.begin(), half.end());
-    }
-  }
+  if (length < kShortestHalf || !std::isfinite(quantiles.q50)) return {};
+  std::vector<double> values = split_in_halves(chains, length);
   if (!std::ranges::all_of(values, [](double value) { return std::isfinite(value); })) return {};
   Ranked ranked(values.size());
   for (size_t i = 0; i < values.size(); ++i) ranked[i] = {values[i], i};
-  const auto by_value = [](const auto& a, const auto& b) { return a.first < b.first; };
-  boost::sort::pdqsort_branchless(ranked.begin(), ranked.end(), by_value);
-
-  const double largest = std::max(-ranked.front().first, ranked.back().first);
+  boost::sort::pdqsort_branchless(ranked.begin(), ranked.end(),
+                                  [](const Entry& a, const Entry& b) { return a.value < b.value; });
+  const double largest = std::max(-ranked.front().value, ranked.back().value);
 
   Convergence result;
   Halves bulk(normal_scores(ranked), length);
@@ -179,23 +205,14 @@ Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>
   result.ess_bulk = bulk.effective_size();
   if (!result.rhat) return {};
 
-  // Folded about the median, the two sides are already in order.
-  const double median = quantiles[1];
-  const auto middle =
-      std::ranges::partition_point(ranked, [&](const auto& entry) { return entry.first < median; });
-  std::reverse(ranked.begin(), middle);
-  for (auto& entry : ranked) entry.first = std::abs(entry.first - median);
-  std::inplace_merge(ranked.begin(), middle, ranked.end(), by_value);
+  // Chains may agree in their centres, and differ in their spreads.
+  fold_about(quantiles.q50, ranked);
   result.rhat = std::max(*result.rhat, Halves(normal_scores(ranked), length).rhat().value_or(0));
 
-  std::array<std::optional<double>, 2> tails;
-  for (size_t side = 0; side < 2; ++side) {
-    std::vector<double> below(values.size());
-    std::ranges::transform(values, below.begin(),
-                           [&](double value) { return value <= quantiles[2 * side] ? 1 : 0; });
-    tails[side] = Halves(std::move(below), length).effective_size();
-  }
-  result.ess_tail = std::min(tails[0], tails[1]);  // Unknown if either is.
+  // Unknown if either is.
+  result.ess_tail =
+      std::min(ess_of_quantile(values, length, quantiles.q5), ess_of_quantile(values, length, quantiles.q95));
+
   // In units of a power of two near the largest value, the squares neither overflow nor underflow.
   const double unit = std::ldexp(1, std::ilogb(std::max(largest, std::numeric_limits<double>::min())));
   for (double& value : values) value *= 1 / unit;
@@ -203,22 +220,20 @@ Convergence ConvergenceChecker::check(const std::vector<std::span<const double>>
   return result;
 }
 
-std::array<double, 3> usual_quantiles(std::vector<double> values) {
+Quantiles usual_quantiles(std::vector<double> values) {
   if (values.empty() || std::ranges::any_of(values, [](double value) { return std::isnan(value); })) {
-    return {NAN, NAN, NAN};
+    return {};
   }
-  std::array<double, 3> quantiles = {0.05, 0.5, 0.95};
   auto sorted_end = values.begin();
-  for (double& quantile : quantiles) {
-    const double place = quantile * static_cast<double>(values.size() - 1);
+  return make_quantiles([&](double probability) {
+    const double place = probability * static_cast<double>(values.size() - 1);
     const auto low = values.begin() + static_cast<ptrdiff_t>(place);
     std::nth_element(sorted_end, low, values.end());
     sorted_end = low;
     const double fraction = place - std::floor(place);
     const double high = fraction > 0 ? *std::min_element(low + 1, values.end()) : *low;
-    quantile = high == *low ? high : (1 - fraction) * *low + fraction * high;
-  }
-  return quantiles;
+    return high == *low ? high : (1 - fraction) * *low + fraction * high;
+  });
 }
 
 }  // namespace ppc

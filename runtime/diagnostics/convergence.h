@@ -1,13 +1,26 @@
-// Rank-normalised split R-hat and effective sample sizes, computed as R's posterior package does.
+// Rank-normalised split R-hat and effective sample sizes, computed as R's posterior package does (Vehtari,
+// Gelman, Simpson, Carpenter and Bürkner 2021).
 #pragma once
 
-#include <array>
+#include <cmath>
 #include <cstddef>
 #include <optional>
 #include <span>
 #include <vector>
 
 namespace ppc {
+
+struct Quantiles {
+  double q5 = NAN;
+  double q50 = NAN;
+  double q95 = NAN;
+};
+
+// Calls `quantile(probability)` for each of them, in rising order.
+template <class Quantile>
+Quantiles make_quantiles(Quantile quantile) {
+  return {quantile(0.05), quantile(0.5), quantile(0.95)};
+}
 
 struct Convergence {
   std::optional<double> rhat;
@@ -20,17 +33,22 @@ struct Convergence {
 class ConvergenceChecker {
  public:
   // The chains have one length. Nothing is known of constant or non-finite draws, or very few.
-  Convergence check(const std::vector<std::span<const double>>& chains,
-                    const std::array<double, 3>& quantiles);
+  Convergence check(const std::vector<std::span<const double>>& chains, const Quantiles& quantiles);
 
  private:
-  using Ranked = std::vector<std::pair<double, size_t>>;
+  struct Entry {
+    double value;
+    size_t index;  // Among the half-chains, laid end to end.
+  };
+  using Ranked = std::vector<Entry>;
+
+  static void fold_about(double median, Ranked& sorted);
   std::vector<double> normal_scores(const Ranked& sorted);
 
   std::vector<double> scores_;
 };
 
-// The 5%, 50% and 95% quantiles, interpolated as R does by default.
-std::array<double, 3> usual_quantiles(std::vector<double> values);
+// Interpolated as R does by default.
+Quantiles usual_quantiles(std::vector<double> values);
 
 }  // namespace ppc

@@ -10,8 +10,8 @@ namespace {
 
 // Fewer rows than this say too little, so a very wide result goes over the budget instead.
 constexpr size_t kLeastRows = 8192;
-constexpr size_t kLeastRowsInAHurry = 128;
-constexpr size_t kMostCellsInAHurry = size_t{1} << 19;
+constexpr size_t kLeastRowsAfterStop = 128;
+constexpr size_t kMostCellsAfterStop = size_t{1} << 19;
 constexpr double kLargestLogRatio = 50;
 constexpr uint32_t kDropped = UINT32_MAX;
 
@@ -64,7 +64,8 @@ DrawStore::DrawStore(const Description& description, const Method& method, const
 
 void DrawStore::clear() {
   std::ranges::fill(chains_, StoredChain{});
-  log_unit_ = log_threshold_ = -INFINITY;
+  log_unit_ = -INFINITY;
+  log_threshold_ = -INFINITY;
   credit_ = 0.5;
 }
 
@@ -77,8 +78,8 @@ int64_t DrawStore::draws() const {
 // For the columns of the first draw. Growing by doubling would touch twice the pages.
 void DrawStore::reserve(StoredChain& chain) const {
   const size_t budget = std::min(kMostCells / std::max<size_t>(chain.series.size(), 1), kMostRows);
-  const auto make_room = [rows = std::min(expected_draws_, budget) / chains_.size() +
-                                 1](std::vector<double>& values) {
+  const size_t rows = std::min(expected_draws_, budget) / chains_.size() + 1;
+  const auto make_room = [rows](std::vector<double>& values) {
     values.reserve(rows);
     prefer_huge_pages(values.data(), rows * sizeof(double));
   };
@@ -120,7 +121,8 @@ void DrawStore::add(const DrawBatch& batch) {
     if (chain.series.size() < columns_.columns().size()) chain.series.resize(columns_.columns().size());
     if (chain.draws == 0) reserve(chain);
     const double weight = has_weights ? relative_weight(chain, draw.log_weight) : 1;
-    const bool kept = has_weights ? survives(draw.log_weight) : (chain.draws & (chain.stride - 1)) == 0;
+    const bool is_on_stride = (chain.draws & (chain.stride - 1)) == 0;  // The stride is a power of two.
+    const bool kept = has_weights ? survives(draw.log_weight) : is_on_stride;
     ++chain.draws;
     for (const auto [column, word] : slots) {
       Series& series = chain.series[column];
@@ -147,6 +149,7 @@ void DrawStore::add(const DrawBatch& batch) {
   }
 }
 
+// Drops about half of the rows: every other one, or by rejection control.
 void DrawStore::halve(StoredChain& chain) {
   if (weighted()) {
     const double largest = std::ranges::max(chain.log_weights);
@@ -174,11 +177,11 @@ void DrawStore::halve(StoredChain& chain) {
   }
 }
 
-void DrawStore::finish(bool in_a_hurry) {
+void DrawStore::finish(bool was_stopped) {
   int64_t stride = 1;
   for (StoredChain& chain : chains_) {
-    while (in_a_hurry && chain.rows > kLeastRowsInAHurry &&
-           chain.cells * chains_.size() > kMostCellsInAHurry) {
+    while (was_stopped && chain.rows > kLeastRowsAfterStop &&
+           chain.cells * chains_.size() > kMostCellsAfterStop) {
       halve(chain);
     }
     stride = std::max(stride, chain.stride);

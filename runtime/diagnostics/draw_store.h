@@ -71,8 +71,8 @@ class DrawStore {
 
   void add(const DrawBatch& batch);
   void clear();
-  // Brings all chains to one stride. In a hurry it keeps only as many draws as take a moment to check.
-  void finish(bool in_a_hurry);
+  // Brings all chains to one stride. After a stop it keeps only as many draws as take a moment to check.
+  void finish(bool was_stopped);
 
   [[nodiscard]] DrawKind kind() const { return kind_; }
   [[nodiscard]] bool weighted() const { return kind_ == DrawKind::kWeighted || kind_ == DrawKind::kExact; }
@@ -83,7 +83,8 @@ class DrawStore {
  private:
   void reserve(StoredChain& chain) const;
   double relative_weight(StoredChain& chain, double log_weight);
-  // Rejection control: a weight below the threshold is kept in proportion, and raised to it.
+  // Rejection control (Liu, Chen and Wong 1998): a weight below the threshold is kept in proportion, and
+  // raised to it.
   bool survives(double& log_weight);
   void halve(StoredChain& chain);
 
@@ -94,7 +95,7 @@ class DrawStore {
   size_t divergent_statistic_;
   double log_unit_ = -INFINITY;  // Weights in the moments are multiples of this.
   double log_threshold_ = -INFINITY;
-  double credit_ = 0.5;
+  double credit_ = 0.5;  // Rejection is systematic: a draw is kept each time this passes 1.
 };
 
 }  // namespace ppc

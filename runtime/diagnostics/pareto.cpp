@@ -27,7 +27,8 @@ double shape_given(double theta, const std::vector<double>& excesses) {
 // Averages theta over a grid, weighted by the profile likelihood. The excesses are positive and sorted.
 double fit_shape(const std::vector<double>& excesses) {
   const auto count = static_cast<double>(excesses.size());
-  const int points = 30 + static_cast<int>(std::sqrt(count));
+  constexpr int kFewestPoints = 30;
+  const int points = kFewestPoints + static_cast<int>(std::sqrt(count));
   const double quartile = excesses[(excesses.size() + 2) / 4 - 1];
   double log_total = kLogZero;
   double mean_theta = 0;
@@ -47,6 +48,7 @@ double fit_shape(const std::vector<double>& excesses) {
 WeightTail fit_weight_tail(std::span<const double> log_weights) {
   if (log_weights.empty()) return {NAN, 0};
   const auto count = static_cast<double>(log_weights.size());
+  // The length of the tail is that of Vehtari and others.
   const auto length = static_cast<size_t>(std::min(count / 5, 3 * std::sqrt(count)));
   std::vector<double> largest(length + 1);
   std::ranges::partial_sort_copy(log_weights, largest, std::greater());

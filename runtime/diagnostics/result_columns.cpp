@@ -30,7 +30,8 @@ void ResultColumns::walk(const ValueType& type, size_t node, std::span<const Ppc
   int64_t parts = std::ssize(type.fields);
   if (type.kind == Kind::kArray) {
     parts = value[size_].integer;
-    lengths_.emplace_back(size_++, parts);
+    lengths_.push_back({size_, parts});
+    ++size_;
   }
   for (int64_t i = 0; i < parts; ++i) {
     if (i == std::ssize(nodes_[node].children)) {
@@ -44,7 +45,12 @@ void ResultColumns::walk(const ValueType& type, size_t node, std::span<const Ppc
 }
 
 ResultColumn ResultColumns::describe(const std::vector<int64_t>& path) const {
-  ResultColumn column{"", Kind::kReal, path, {}, {}, type_->kind == Kind::kRecord ? "" : "value"};
+  ResultColumn column{.name = "",
+                      .kind = Kind::kReal,
+                      .path = path,
+                      .fields = {},
+                      .indices = {},
+                      .flat_name = type_->kind == Kind::kRecord ? "" : "value"};
   const ValueType* type = type_;
   for (const int64_t step : path) {
     const Field& field = type->fields[type->kind == Kind::kArray ? 0 : step];

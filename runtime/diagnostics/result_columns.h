@@ -39,10 +39,11 @@ class ResultColumns {
     return slots_;
   }
   [[nodiscard]] bool has_shape_of(std::span<const PpcWord> value) const {
-    bool same = value.size() == size_;
-    for (size_t i = 0; same && i < lengths_.size(); ++i)
-      same = value[lengths_[i].first].integer == lengths_[i].second;
-    return same;
+    if (value.size() != size_) return false;
+    for (const ArrayLength& array : lengths_) {
+      if (value[array.offset].integer != array.length) return false;
+    }
+    return true;
   }
   [[nodiscard]] const std::vector<ResultColumn>& columns() const { return columns_; }
   // The columns' indices as the result lists them, whichever draw came first.
@@ -54,6 +55,11 @@ class ResultColumns {
     int64_t column = -1;
   };
 
+  struct ArrayLength {
+    size_t offset;
+    int64_t length;
+  };
+
   void learn_shape(std::span<const PpcWord> value);
   void walk(const ValueType& type, size_t node, std::span<const PpcWord> value, std::vector<int64_t>& path);
   [[nodiscard]] ResultColumn describe(const std::vector<int64_t>& path) const;
@@ -61,8 +67,9 @@ class ResultColumns {
   const ValueType* type_;
   std::vector<Node> nodes_;
   std::vector<ResultColumn> columns_;
+  // The shape of the last value.
   size_t size_ = SIZE_MAX;
-  std::vector<std::pair<size_t, int64_t>> lengths_;
+  std::vector<ArrayLength> lengths_;
   std::vector<Slot> slots_;
 };
 

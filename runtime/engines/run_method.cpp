@@ -32,8 +32,8 @@ void warn_of_faults(Job& job) {
   const FaultCount& faults = job.faults();
   if (faults.count == 0) return;
   job.warn(
-      fmt::format("{} executions had an invalid argument and got weight zero. The first: {}. If that is "
-                  "not meant, constrain the draw that it comes from.",
+      fmt::format("{} executions had an invalid argument and got weight zero. The first: {}. If that is not "
+                  "meant, constrain the draw that it comes from.",
                   faults.count, faults.first));
 }
 

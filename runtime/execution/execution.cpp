@@ -38,7 +38,9 @@ Execution::Execution(const BoundModel& model, Environment environment, Rng strea
   result = results_[0].data();
   transfer = transfer_.data();
   infinitesimal = environment_.infinitesimal ? 1 : 0;
-  likelihood_power = jacobian_power = target_sign = 1;
+  likelihood_power = 1;
+  jacobian_power = 1;
+  target_sign = 1;
   target_index = -1;
   stop_replaying();
   if (model.description.recursive) {
@@ -74,8 +76,11 @@ void prepare_model(BoundModel& model, const Environment& environment) {
 }
 
 void Execution::clear_sums() {
-  log_weight = log_target = target_margin = 0;
-  order = target_hit = 0;
+  log_weight = 0;
+  order = 0;
+  log_target = 0;
+  target_margin = 0;
+  target_hit = 0;
   memory_ = nullptr;
 }
 
@@ -110,12 +115,14 @@ bool Execution::differentiate(PpcEntry entry, std::span<const double> at, std::s
   position = at.data();
   gradient = derivative.data();
   cursor = 0;
-  log_prior = log_jacobian = 0;
+  log_prior = 0;
+  log_jacobian = 0;
   return enter(entry);
 }
 
-// Whether a gradient ran to its end, and left a number that is not finite.
-bool Execution::is_spoilt(std::span<const double> derivative) const {
+// Whether a gradient ran to its end, and left a number that is not finite. Zero times such a number is
+// NaN, which a vectorised sum finds without a branch.
+bool Execution::left_non_finite(std::span<const double> derivative) const {
   double zero = 0 * log_density();
   const double* slopes = derivative.data();
 #pragma omp simd reduction(+ : zero)
@@ -125,7 +132,7 @@ bool Execution::is_spoilt(std::span<const double> derivative) const {
 
 bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {
   const bool has_weight = differentiate(model_.code->gradient, at, derivative);
-  if (!is_spoilt(derivative)) return has_weight;
+  if (!left_non_finite(derivative)) return has_weight;
   return differentiate(model_.code->careful_gradient, at, derivative) && std::isfinite(log_density());
 }
 
@@ -133,7 +140,7 @@ bool Execution::evaluate_stochastic_gradient(std::span<const double> at, std::sp
                                              const std::function<void()>& begin) {
   begin();
   const bool has_weight = differentiate(model_.code->stochastic_gradient, at, derivative);
-  if (!is_spoilt(derivative)) return has_weight;
+  if (!left_non_finite(derivative)) return has_weight;
   begin();
   return differentiate(model_.code->careful_stochastic_gradient, at, derivative) &&
          std::isfinite(log_density());
@@ -170,10 +177,13 @@ void Execution::resume_frames(PpcContext* context) {
       const PpcResumable code =
           frame ? reinterpret_cast<PpcResumable>(stored_words(frame)[PPC_FRAME_CODE].integer) : model.resume;
       frame_words = frame ? frame->stride : 0;
-      self.pending_caller_ = self.innermost_frame = self.outermost_frame = nullptr;
+      self.pending_caller_ = nullptr;
+      self.innermost_frame = nullptr;
+      self.outermost_frame = nullptr;
       if (code(context, frame)) {
-        if (self.outermost_frame)
+        if (self.outermost_frame) {
           stored_words(self.outermost_frame)[PPC_FRAME_CALLER].array = self.pending_caller_;
+        }
         self.suspended_ = true;
         return;
       }
@@ -262,8 +272,10 @@ void Execution::fail(int64_t fault, double first, double second) {
   if (preparing_ || description.faults[static_cast<size_t>(fault)].fatal) {
     abandon_with([&] { return Error(description.fault_message(fault, first, second)); });
   }
-  if (incidents_.invalid_executions++ == 0)
+  if (incidents_.invalid_executions == 0) {
     incidents_.first_fault = description.fault_message(fault, first, second);
+  }
+  ++incidents_.invalid_executions;
   abandon();
 }
 
@@ -274,7 +286,9 @@ void Execution::run_out_of_memory(int64_t place) {
 }
 
 void Execution::poll(int64_t place) {
-  if (std::atomic_ref(stack_limit).load() == UINTPTR_MAX) abandon_with([] { return Interrupted(); });
+  if (std::atomic_ref(stack_limit).load() == kInterruptingStackLimit) {
+    abandon_with([] { return Interrupted(); });
+  }
   // The model compared an address in its own frame, which is a little above this one.
   if (stack_ && reinterpret_cast<uintptr_t>(__builtin_frame_address(0)) < stack_->limit()) {
     abandon_with([&] {

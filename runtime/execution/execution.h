@@ -120,7 +120,9 @@ class alignas(64) Execution : public PpcContext {
 
   // For long work between executions. Throws Interrupted once a stop is overdue.
   void check_interruption() {
-    if (std::atomic_ref(stack_limit).load(std::memory_order_relaxed) == UINTPTR_MAX) throw Interrupted();
+    if (std::atomic_ref(stack_limit).load(std::memory_order_relaxed) == kInterruptingStackLimit) {
+      throw Interrupted();
+    }
   }
 
   // For hooks: ends the execution with weight zero, without counting an incident.
@@ -185,7 +187,7 @@ class alignas(64) Execution : public PpcContext {
   friend void prepare_model(BoundModel& model, const Environment& environment);
 
   bool differentiate(PpcEntry entry, std::span<const double> at, std::span<double> derivative);
-  bool is_spoilt(std::span<const double> derivative) const;
+  bool left_non_finite(std::span<const double> derivative) const;
   bool run_exactly(PpcEntry entry);
   void clear_sums();
   void release_sources();
@@ -229,7 +231,8 @@ class alignas(64) Execution : public PpcContext {
 // The compiler's built-in jump saves three words, where setjmp costs as much as a small model's run.
 template <class Body>
 [[gnu::noinline]] bool Execution::attempt(Body body) {
-  void* buffer[5];
+  constexpr size_t kWordsOfJumpBuffer = 5;  // As __builtin_setjmp demands.
+  void* buffer[kWordsOfJumpBuffer];
   void** const outer = jump_buffer_;
   if (__builtin_setjmp(buffer)) {
     jump_buffer_ = outer;

@@ -1,7 +1,6 @@
 #include "execution/interruption.h"
 
 #include <chrono>
-#include <cstdint>
 
 namespace ppc {
 
@@ -20,10 +19,14 @@ Interruption::~Interruption() {
 void Interruption::keep_watch(const std::atomic<bool>& stop, Clock::time_point deadline) {
   constexpr std::chrono::milliseconds kGrace(100);
   std::unique_lock lock(mutex_);
-  for (bool overdue = false; !closing_.wait_for(lock, kGrace, [this] { return closed_; });
-       overdue = stop || Clock::now() > deadline) {
-    if (!overdue) continue;
-    for (PpcContext* context : watched_) std::atomic_ref(context->stack_limit).store(UINTPTR_MAX);
+  bool overdue = false;
+  while (!closing_.wait_for(lock, kGrace, [this] { return closed_; })) {
+    if (overdue) {
+      for (PpcContext* context : watched_) {
+        std::atomic_ref(context->stack_limit).store(kInterruptingStackLimit);
+      }
+    }
+    overdue = stop || Clock::now() > deadline;
   }
 }
 

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <cstdint>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -11,6 +12,9 @@
 #include "ppc/model_abi.h"
 
 namespace ppc {
+
+// No stack pointer is above this, so a model whose PpcContext::stack_limit has it polls at once.
+constexpr uintptr_t kInterruptingStackLimit = UINTPTR_MAX;
 
 // Thrown by an execution that was cut short.
 class Interrupted : public Error {

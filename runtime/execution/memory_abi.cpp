@@ -12,15 +12,22 @@ using ppc::stored_words;
 
 namespace {
 
-enum : int64_t { kKey, kValue, kFirstChild, kNodeWords = kFirstChild + 4 };
+// Each level of the tree uses this many bits of the key's hash.
+constexpr int kBitsPerLevel = 2;
+constexpr int kChildren = 1 << kBitsPerLevel;
+
+// The words of a node, all of which are arrays.
+enum : int64_t { kKey, kValue, kFirstChild, kNodeWords = kFirstChild + kChildren };
 constexpr const char* kNodeLayout = "aaaaaa";
 
+// Multiplicative hashing (Knuth, volume 3, section 6.4).
 uint64_t hash_of(const PpcArray* key) {
+  constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
   uint64_t hash = 0;
   for (int64_t i = 0; i < key->length; ++i) {
     const PpcWord* words = element_words(key, i);
     for (int32_t k = 0; k < key->stride; ++k) {
-      hash = (hash ^ static_cast<uint64_t>(words[k].integer)) * 0x9E3779B97F4A7C15;
+      hash = (hash ^ static_cast<uint64_t>(words[k].integer)) * kGoldenRatio;
       hash ^= hash >> 32;
     }
   }
@@ -40,8 +47,8 @@ bool equal(const PpcArray* a, const PpcArray* b) {
 }
 
 PpcArray** next_link(PpcArray* node, uint64_t& hash) {
-  hash = std::rotl(hash, 2);
-  return &stored_words(node)[kFirstChild + (hash & 3)].array;
+  hash = std::rotl(hash, kBitsPerLevel);
+  return &stored_words(node)[kFirstChild + hash % kChildren].array;
 }
 
 }  // namespace
@@ -69,7 +76,7 @@ void ppc_memory_put(PpcContext* context, PpcArray* key, PpcArray* value) {
     if (equal(words[kKey].array, key)) return execution.release(std::exchange(words[kValue].array, value));
   }
   execution.retain(key);
-  *link = execution.allocate(1, 1, kNodeWords, kNodeLayout, -1);
+  *link = execution.allocate(/*length=*/1, /*capacity=*/1, kNodeWords, kNodeLayout, /*place=*/-1);
   PpcWord* words = stored_words(*link);
   std::fill_n(words, kNodeWords, PpcWord{.array = nullptr});
   words[kKey].array = key;

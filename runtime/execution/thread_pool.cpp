@@ -7,6 +7,10 @@
 namespace ppc {
 namespace {
 
+// The parts of ThreadPool::attendance_.
+constexpr uint32_t kOpen = 1;
+constexpr uint32_t kOneHelper = 2;
+
 // Waking a sleeping thread takes longer than many loops do, so spin for a moment first.
 void wait_for_change(const std::atomic<uint32_t>& value, uint32_t old) {
   constexpr int kSpins = 4000;
@@ -35,17 +39,24 @@ ThreadPool::~ThreadPool() {
   for (auto& helper : helpers_) helper.join();
 }
 
+// A helper that wakes after the loop has ended stays out, so nobody waits for it.
+bool ThreadPool::try_to_join() {
+  uint32_t attendance = attendance_;
+  while ((attendance & kOpen) != 0) {
+    if (attendance_.compare_exchange_weak(attendance, attendance + kOneHelper)) return true;
+  }
+  return false;
+}
+
 void ThreadPool::serve(size_t worker) {
-  for (uint32_t seen = 0; !stopping_;) {
+  uint32_t seen = 0;
+  while (!stopping_) {
     wait_for_change(round_, seen);
     seen = round_;
-    // A helper that wakes after the loop has ended stays out, so nobody waits for it.
-    uint32_t attendance = attendance_;
-    while ((attendance & 1) != 0 && !attendance_.compare_exchange_weak(attendance, attendance + 2)) {
-    }
-    if ((attendance & 1) == 0) continue;
+    if (!try_to_join()) continue;
     work(worker);
-    if ((attendance_ -= 2) == 0) attendance_.notify_all();
+    const uint32_t left = attendance_ -= kOneHelper;
+    if (left == 0) attendance_.notify_all();
   }
 }
 
@@ -76,11 +87,12 @@ void ThreadPool::parallel_for(size_t count, const std::function<void(size_t, siz
     shares_[i].next = count * i / shares_.size();
     shares_[i].end = count * (i + 1) / shares_.size();
   }
-  attendance_ = 1;
+  attendance_ = kOpen;
   ++round_;
   round_.notify_all();
   work(0);
-  for (uint32_t left = --attendance_; left != 0; left = attendance_) wait_for_change(attendance_, left);
+  attendance_ -= kOpen;
+  for (uint32_t left = attendance_; left != 0; left = attendance_) wait_for_change(attendance_, left);
   if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
 }
 

@@ -30,6 +30,7 @@ class ThreadPool {
     size_t end = 0;
   };
 
+  bool try_to_join();
   void serve(size_t worker);
   void work(size_t worker);
 

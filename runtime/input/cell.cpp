@@ -71,7 +71,7 @@ std::optional<double> parse_plain_real(std::string_view text, char decimal_mark)
 }
 
 std::optional<int64_t> exact_int(double number) {
-  constexpr double kFirstInexact = 9007199254740992.0;
+  constexpr double kFirstInexact = 0x1p53;
   if (!(std::abs(number) < kFirstInexact) || number != std::floor(number)) return std::nullopt;
   return static_cast<int64_t>(number);
 }

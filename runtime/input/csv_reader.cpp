@@ -1,3 +1,6 @@
+// Reads the model's columns straight into its arrays. The one hard question is whether 1,234 is a thousand or
+// about one. So a first pass accepts only plain numbers. At the first cell that is not, the reader surveys
+// the whole file, picks a decimal mark for each column, and starts again.
 #include "input/csv_reader.h"
 
 #include <fmt/core.h>
@@ -16,10 +19,35 @@ using Kind = ValueType::Kind;
 
 // What the cells of a column say about its decimal mark: the first cell of each kind.
 struct MarkEvidence {
+  void add(const CsvCell& cell) {
+    if (std::ranges::none_of(cell.text, [](char letter) { return letter == '.' || letter == ','; })) return;
+    // Most cells only confirm what an earlier one showed.
+    if (comma && parse_plain_real(cell.text, ',')) return;
+    if (point && parse_plain_real(cell.text)) return;
+    const bool fits_point = plain_spelling(cell.text, '.').has_value();
+    const bool fits_comma = plain_spelling(cell.text, ',').has_value();
+    if (fits_point && fits_comma && !either) either = cell;
+    if (fits_point && !fits_comma && !point) point = cell;
+    if (fits_comma && !fits_point && !comma) comma = cell;
+  }
+
   std::optional<CsvCell> point;
   std::optional<CsvCell> comma;
   std::optional<CsvCell> either;  // 1,234 or 1.234.
 };
+
+constexpr char kNoMark = 0;  // Only plain numbers are accepted.
+
+std::string_view describe(Kind kind) {
+  if (kind == Kind::kBool) return "a bool (true, false, yes, no, 1 or 0)";
+  return kind == Kind::kInt ? "an int" : "a real number";
+}
+
+// As in 1.234.
+bool has_three_digits_after_point(std::string_view text) {
+  constexpr size_t kPointAndDigits = 4;
+  return text.size() > kPointAndDigits && text[text.size() - kPointAndDigits] == '.';
+}
 
 struct Column {
   size_t parameter;
@@ -27,7 +55,7 @@ struct Column {
   const ValueType* cell_type;
   std::shared_ptr<DataValue> value;
   PpcArray* array;
-  char mark = 0;  // Zero while only plain numbers are accepted.
+  char mark = kNoMark;
 };
 
 class CsvReader {
@@ -103,31 +131,44 @@ class CsvReader {
     }
   }
 
+  enum class Row : uint8_t { kComplete, kIncomplete, kNeedsMarks };
+
+  Row read_row(const std::vector<CsvCell>& cells) {
+    Row row = Row::kComplete;
+    for (Column& column : columns_) {
+      const CsvCell& cell = cells[column.position];
+      if (convert(column, cell, words_of(column.array)[kept_])) continue;
+      if (!is_missing(cell.text)) {
+        if (column.mark == kNoMark) return Row::kNeedsMarks;
+        throw bad_cell(column, cell);
+      }
+      if (!options_.drop_missing) {
+        throw Error(fmt::format("{}: '{}' is missing in row {}; fill it in, or pass --drop-missing",
+                                text_.where(cell.offset), parameter(column).name, kept_ + 1));
+      }
+      row = Row::kIncomplete;
+    }
+    return row;
+  }
+
   // False if a number needs the decimal marks to be chosen first.
   bool read_rows() {
     CsvRecords records(text_, layout_.body_offset, layout_.delimiter);
     std::vector<CsvCell> cells;
     CsvCell last_label;
-    kept_ = dropped_ = 0;
+    kept_ = 0;
+    dropped_ = 0;
     while (records.next(cells)) {
       if (is_comment(cells)) continue;
       if (cells.size() != layout_.names.size()) check_width(cells);
       last_label = cells[0];
-      bool complete = true;
-      for (Column& column : columns_) {
-        const CsvCell& cell = cells[column.position];
-        if (convert(column, cell, words_of(column.array)[kept_])) continue;
-        if (!is_missing(cell.text)) {
-          if (column.mark == 0) return false;
-          throw bad_cell(column, cell);
-        }
-        if (!options_.drop_missing) {
-          throw Error(fmt::format("{}: '{}' is missing in row {}; fill it in, or pass --drop-missing",
-                                  text_.where(cell.offset), parameter(column).name, kept_ + 1));
-        }
-        complete = false;
+      const Row row = read_row(cells);
+      if (row == Row::kNeedsMarks) return false;
+      if (row == Row::kComplete) {
+        ++kept_;
+      } else {
+        ++dropped_;
       }
-      ++(complete ? kept_ : dropped_);
     }
     check_for_totals(last_label);
     if (layout_.names.size() == 1 && records.lines_skipped() > 0) {
@@ -137,13 +178,9 @@ class CsvReader {
   }
 
   [[nodiscard]] Error bad_cell(const Column& column, const CsvCell& cell) const {
-    const Kind kind = column.cell_type->kind;
     return Error{fmt::format("{}: '{}' needs {} in row {}, but has {}", text_.where(cell.offset),
-                             parameter(column).name,
-                             kind == Kind::kBool  ? "a bool (true, false, yes, no, 1 or 0)"
-                             : kind == Kind::kInt ? "an int"
-                                                  : "a real number",
-                             kept_ + dropped_ + 1, quoted_excerpt(cell.text))};
+                             parameter(column).name, describe(column.cell_type->kind), kept_ + dropped_ + 1,
+                             quoted_excerpt(cell.text))};
   }
 
   bool convert(const Column& column, const CsvCell& cell, PpcWord& word) {
@@ -161,15 +198,15 @@ class CsvReader {
       }
     }
     std::optional<std::string> plain;
-    if (column.mark != 0 && kind == Kind::kReal) {
+    if (column.mark != kNoMark && kind == Kind::kReal) {
       word.real = parse_plain_real(text, column.mark).value_or(NAN);
       if (!std::isnan(word.real)) return true;
     }
-    if (column.mark != 0) {
+    if (column.mark != kNoMark) {
       plain = plain_spelling(text, column.mark);
       if (!plain) return false;
       text = *plain;
-    } else if (layout_.delimiter != ',' && text.size() > 4 && text[text.size() - 4] == '.') {
+    } else if (layout_.delimiter != ',' && has_three_digits_after_point(text)) {
       return false;  // 1.234 may be a thousand where commas are free to be decimal marks.
     }
     if (kind == Kind::kReal) {
@@ -187,17 +224,7 @@ class CsvReader {
     std::vector<CsvCell> cells;
     while (records.next(cells)) {
       if (is_comment(cells)) continue;
-      for (size_t i = 0; i < std::min(cells.size(), evidence.size()); ++i) {
-        if (std::ranges::none_of(cells[i].text, [](char letter) { return letter == '.' || letter == ','; }))
-          continue;
-        // Most cells only confirm what an earlier one showed.
-        if (evidence[i].comma && parse_plain_real(cells[i].text, ',')) continue;
-        if (evidence[i].point && parse_plain_real(cells[i].text)) continue;
-        const bool point = plain_spelling(cells[i].text, '.').has_value();
-        const bool comma = plain_spelling(cells[i].text, ',').has_value();
-        auto& slot = point && comma ? evidence[i].either : point ? evidence[i].point : evidence[i].comma;
-        if ((point || comma) && !slot) slot = cells[i];
-      }
+      for (size_t i = 0; i < std::min(cells.size(), evidence.size()); ++i) evidence[i].add(cells[i]);
     }
     return evidence;
   }
@@ -210,6 +237,7 @@ class CsvReader {
                               quoted_excerpt(own.comma->text), quoted_excerpt(own.point->text),
                               text_.where(own.point->offset)));
     }
+    // The column's own cells decide, then the other columns, then the delimiter, and then the type.
     if (own.comma) return ',';
     if (own.point || !own.either) return '.';
     const bool points = std::ranges::any_of(evidence, [](const auto& e) { return e.point.has_value(); });
@@ -220,10 +248,10 @@ class CsvReader {
     if (points != commas) return points ? '.' : ',';
     if (!commas && dotted && layout_.delimiter != ';') return '.';
     if (column.cell_type->kind == Kind::kInt && !example.ends_with("000")) return dotted ? ',' : '.';
-    throw Error(fmt::format(
-        "{}: the mark in {} could be a decimal mark or separate thousands; pass --decimal point or "
-        "--decimal comma",
-        text_.where(own.either->offset), quoted_excerpt(example)));
+    throw Error(
+        fmt::format("{}: the mark in {} could be a decimal mark or separate thousands; pass --decimal point "
+                    "or --decimal comma",
+                    text_.where(own.either->offset), quoted_excerpt(example)));
   }
 
   void choose_marks() {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <optional>
 #include <set>
-#include <tuple>
 
+#include "input/names.h"
 #include "model/error.h"
 
 namespace ppc {
@@ -12,11 +12,31 @@ namespace {
 
 constexpr int kMostLinesAboveHeader = 200;
 
+// How much a line looks like the header. The earlier fields count first.
+struct Rank {
+  auto operator<=>(const Rank&) const = default;
+
+  size_t parameters_named = 0;
+  bool is_no_comment = false;
+  bool is_as_wide_as_next = false;
+  bool has_several_names = false;
+  size_t width = 0;  // Only if it names a parameter.
+};
+
 struct Candidate {
   CsvLayout layout;
-  // Parameters named; not a comment; as wide as the next record; several names; its width.
-  std::tuple<size_t, bool, bool, bool, size_t> rank;
+  Rank rank;
 };
+
+// Excel takes a first line such as `sep=;` to name the delimiter.
+std::optional<char> stated_delimiter(std::string_view line) {
+  constexpr std::string_view kPrefix = "sep=";
+  if (line.starts_with('"')) line.remove_prefix(1);
+  if (line.size() <= kPrefix.size() || !equals_ignoring_case(line.substr(0, kPrefix.size()), kPrefix)) {
+    return std::nullopt;
+  }
+  return line[kPrefix.size()];
+}
 
 std::optional<Candidate> try_header(const Text& text, size_t offset, char delimiter,
                                     const std::set<std::string>& wanted) {
@@ -52,7 +72,11 @@ std::optional<Candidate> try_header(const Text& text, size_t offset, char delimi
     consistent = false;  // Reading the body reports it.
   }
   const bool several = names.size() - static_cast<size_t>(std::ranges::count(names, "")) > 1;
-  candidate.rank = {named.size(), !comment, consistent, several, named.empty() ? 0 : names.size()};
+  candidate.rank = {.parameters_named = named.size(),
+                    .is_no_comment = !comment,
+                    .is_as_wide_as_next = consistent,
+                    .has_several_names = several,
+                    .width = named.empty() ? 0 : names.size()};
   return candidate;
 }
 
@@ -98,7 +122,10 @@ void CsvRecords::read_record(std::vector<CsvCell>& cells) {
       cell.offset = start;
       offset_ = end;
     }
-    if (all[offset_] == 0 || all[offset_++] == '\n') return;
+    const char separator = all[offset_];
+    if (separator == 0) return;
+    ++offset_;
+    if (separator == '\n') return;
   }
 }
 
@@ -120,9 +147,8 @@ CsvLayout find_layout(const Text& text, const std::vector<Field>& parameters) {
   std::string delimiters = ",;\t|";
   size_t offset = 0;
   const std::string_view first_line = all.substr(0, all.find('\n'));
-  const size_t hint = first_line.starts_with('"') ? 1 : 0;
-  if (first_line.size() > hint + 4 && equals_ignoring_case(first_line.substr(hint, 4), "sep=")) {
-    delimiters = first_line.substr(hint + 4, 1);
+  if (const std::optional<char> stated = stated_delimiter(first_line)) {
+    delimiters.assign(1, *stated);
     offset = first_line.size();
   }
   std::set<std::string> wanted;
@@ -136,9 +162,9 @@ CsvLayout find_layout(const Text& text, const std::vector<Field>& parameters) {
       std::optional<Candidate> candidate = try_header(text, offset, delimiter, wanted);
       if (candidate && (!best || candidate->rank > best->rank)) best = std::move(candidate);
     }
-    const bool settled = best && std::get<0>(best->rank) == wanted.size() && std::get<1>(best->rank) &&
-                         std::get<2>(best->rank) && std::get<3>(best->rank);
-    if (settled) break;
+    const Rank perfect{wanted.size(), /*is_no_comment=*/true, /*is_as_wide_as_next=*/true,
+                       /*has_several_names=*/true};
+    if (best && best->rank >= perfect) break;
     offset = all.find('\n', offset);
   }
   if (!best) throw Error(text.name + ": no header line was found; is the file empty?");

@@ -1,11 +1,12 @@
 #include "input/data_set.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <limits>
 
+#include "input/names.h"
 #include "input/text.h"
 #include "model/error.h"
 #include "model/huge_pages.h"
@@ -73,17 +74,15 @@ DataSet::DataSet(const Description& description)
 
 size_t DataSet::index_of(std::string_view name) const {
   std::vector<std::string> names;
-  std::string listed;
   for (const Field& parameter : parameters()) {
     if (parameter.name == name) return names.size();
     names.push_back(parameter.name);
-    listed += (listed.empty() ? "" : ", ") + parameter.name;
   }
-  const std::string nearest = nearest_name(name, names);
-  throw Error(fmt::format("the model has no parameter {}; {}", quoted_excerpt(name),
-                          !nearest.empty() ? "did you mean '" + nearest + "'?"
-                          : names.empty()  ? "it takes no data"
-                                           : "it takes " + listed));
+  std::string hint = names.empty() ? "it takes no data" : fmt::format("it takes {}", fmt::join(names, ", "));
+  if (const std::string nearest = nearest_name(name, names); !nearest.empty()) {
+    hint = "did you mean '" + nearest + "'?";
+  }
+  throw Error(fmt::format("the model has no parameter {}; {}", quoted_excerpt(name), hint));
 }
 
 void DataSet::set(size_t parameter, std::shared_ptr<DataValue> value) {
@@ -128,8 +127,9 @@ void DataSet::check_complete() const {
     const Field& parameter = parameters()[i];
     missing += fmt::format("\n  {}: {}", parameter.name, parameter.type.to_string());
     const std::string nearest = nearest_name(parameter.name, unused_names_);
-    if (!nearest.empty())
+    if (!nearest.empty()) {
       missing += fmt::format("    (the data has {}; is that it?)", quoted_excerpt(nearest));
+    }
   }
   if (missing.empty()) return;
   constexpr size_t kMostListed = 12;

@@ -1,3 +1,5 @@
+// A user gives a simplex or a matrix as itself, but the model makes it from scalar draws (docs/model-abi.md).
+// This turns the one into the other.
 #include "input/draw_point.h"
 
 #include <fmt/format.h>
@@ -9,6 +11,7 @@
 #include <set>
 
 #include "input/json_tree.h"
+#include "input/names.h"
 
 namespace ppc {
 namespace {
@@ -21,18 +24,22 @@ using Matrix = std::vector<Numbers>;
 constexpr double kTolerance = 1e-6;
 constexpr double kToleranceOfSum = 1e-3;  // A simplex is often typed in rounded. Only its ratios are used.
 
+int rank_of(Coordinates coordinates) {
+  if (coordinates == Coordinates::kOwn) return 0;
+  return coordinates == Coordinates::kSimplex ? 1 : 2;
+}
+
 class PointReader {
  public:
   explicit PointReader(const JsonTree& tree) : tree_(tree) {}
 
   // Outer arrays list repeated draws. The innermost one or two levels make up a constrained value.
   void read(size_t node, Coordinates coordinates, Numbers& out) const {
-    const int rank = coordinates == Coordinates::kOwn ? 0 : coordinates == Coordinates::kSimplex ? 1 : 2;
     if (coordinates == Coordinates::kOwn && tree_[node].kind == Json::kNull) {
       out.push_back(NAN);
     } else if (coordinates == Coordinates::kOwn && tree_[node].kind == Json::kBool) {
       out.push_back(static_cast<double>(tree_[node].integer));
-    } else if (depth(node) > rank) {
+    } else if (depth(node) > rank_of(coordinates)) {
       for (const size_t child : tree_.children(node)) read(child, coordinates, out);
     } else if (coordinates == Coordinates::kOwn) {
       out.push_back(number(node));
@@ -75,6 +82,7 @@ class PointReader {
     return rows;
   }
 
+  // Stick-breaking: the log odds of each share against all the later ones.
   void read_simplex(size_t node, Numbers& out) const {
     const Numbers shares = vector(node);
     require(std::abs(std::accumulate(shares.begin(), shares.end(), 0.0) - 1) < kToleranceOfSum, node,
@@ -85,6 +93,7 @@ class PointReader {
     }
   }
 
+  // Its Cholesky factor, row by row.
   void read_covariance(size_t node, Numbers& out) const {
     Matrix m = square_matrix(node);
     for (size_t i = 0; i < m.size(); ++i) {
@@ -98,6 +107,7 @@ class PointReader {
     }
   }
 
+  // Its partial correlations, row by row.
   void read_correlation_factor(size_t node, Numbers& out) const {
     const Matrix factor = square_matrix(node);
     for (size_t i = 0; i < factor.size(); ++i) {
@@ -124,8 +134,9 @@ std::map<std::string, const Site*> sites_by_name(const Description& description)
 }
 
 void require_object(const JsonTree& tree, size_t node) {
-  if (tree[node].kind != Json::kObject)
+  if (tree[node].kind != Json::kObject) {
     throw Error(tree.where(node) + ": the point must be an object of draws by name");
+  }
 }
 
 DrawValues read_start(const JsonTree& tree, size_t object, const Description& description) {
@@ -133,19 +144,22 @@ DrawValues read_start(const JsonTree& tree, size_t object, const Description& de
   const std::map<std::string, const Site*> sites = sites_by_name(description);
   DrawValues values;
   for (const size_t node : tree.children(object)) {
-    const std::string& name = tree.string(node - 1);
+    const std::string& name = tree.key(node);
     if (!sites.contains(name)) {
       std::vector<std::string> names;
       for (const auto& [known, site] : sites) names.push_back(known);
       const std::string nearest = nearest_name(name, names);
       throw Error(
-          fmt::format("{}: the model has no draw named {}; {}", tree.where(node - 1), quoted_excerpt(name),
+          fmt::format("{}: the model has no draw named {}; {}", tree.where(JsonTree::key_node(node)),
+                      quoted_excerpt(name),
                       nearest.empty() ? "`info` lists its draws" : "did you mean '" + nearest + "'?"));
     }
-    if (values.contains(name))
-      throw Error(fmt::format("{}: '{}' is given twice", tree.where(node - 1), name));
-    if (tree[node].kind != Json::kNull)
+    if (values.contains(name)) {
+      throw Error(fmt::format("{}: '{}' is given twice", tree.where(JsonTree::key_node(node)), name));
+    }
+    if (tree[node].kind != Json::kNull) {
       PointReader(tree).read(node, sites.at(name)->coordinates, values[name]);
+    }
   }
   return values;
 }
@@ -155,30 +169,34 @@ DrawValues read_start(const JsonTree& tree, size_t object, const Description& de
 std::vector<double> read_draw_point(const Text& text, const Description& description,
                                     const UnconstrainedSpace& space) {
   const JsonTree tree(text);
-  require_object(tree, 0);
+  require_object(tree, JsonTree::kFirstRoot);
   const std::map<std::string, const Site*> sites = sites_by_name(description);
   DrawValues values;
-  for (const size_t node : tree.children(0)) {
-    const auto site = sites.find(tree.string(node - 1));
+  for (const size_t node : tree.children(JsonTree::kFirstRoot)) {
+    const auto site = sites.find(tree.key(node));
     if (site == sites.end() || !site->second->is_coordinate()) continue;
-    PointReader(tree).read(node, site->second->coordinates, values[site->first] = {});
+    Numbers numbers;
+    PointReader(tree).read(node, site->second->coordinates, numbers);
+    values[site->first] = std::move(numbers);
   }
   std::vector<double> draws = space.arrange(values, text.name);
   std::set<std::string> missing;
   for (size_t i = 0; i < draws.size(); ++i) {
     if (std::isnan(draws[i])) missing.insert(space.site(i).name);
   }
-  if (!missing.empty())
+  if (!missing.empty()) {
     throw Error(fmt::format("{}: no value is given for {}", text.name, fmt::join(missing, ", ")));
+  }
   return draws;
 }
 
 std::shared_ptr<const InitialValues> read_initial_values(const Text& text, const Description& description) {
   const JsonTree tree(text);
-  const bool is_list = tree.roots().size() == 1 && tree[0].kind == Json::kArray;
+  const bool is_list = tree.roots().size() == 1 && tree[JsonTree::kFirstRoot].kind == Json::kArray;
   std::vector<DrawValues> points;
-  for (const size_t node : is_list ? tree.children(0) : tree.roots())
+  for (const size_t node : is_list ? tree.children(JsonTree::kFirstRoot) : tree.roots()) {
     points.push_back(read_start(tree, node, description));
+  }
   if (points.empty()) throw Error(text.name + ": the list of starts is empty");
   return std::make_shared<const InitialValues>(text.name, std::move(points));
 }

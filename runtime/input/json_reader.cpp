@@ -1,3 +1,5 @@
+// Every layout of JSON is first gathered into columns, with one cell for each row. Missing values are then
+// found across the columns, and the rows that remain are converted to the parameters' types.
 #include "input/json_reader.h"
 
 #include <fmt/core.h>
@@ -50,8 +52,9 @@ class Converter {
   void convert(const ValueType& type, size_t node, const Path& path, PpcWord* out) {
     if (type.is_scalar()) {
       // jsonlite boxes a scalar as [5].
-      const bool boxed = path.parent == nullptr || !path.field.empty();
-      if (boxed && tree_[node].kind == Json::kArray && tree_[node].end == node + 2) ++node;
+      const bool may_be_boxed = path.parent == nullptr || !path.field.empty();
+      const bool has_one_scalar = tree_[node].kind == Json::kArray && tree_[node].end == node + 2;
+      if (may_be_boxed && has_one_scalar) ++node;
       if (!convert_scalar(type.kind, node, *out)) throw mismatch(type, node, path);
     } else if (type.kind == Kind::kRecord) {
       convert_record(type, node, path, out);
@@ -60,8 +63,10 @@ class Converter {
       if (!items || (type.kind == Kind::kTuple && items->size() != type.fields.size())) {
         throw mismatch(type, node, path);
       }
-      if (type.kind == Kind::kArray)
-        out = words_of(out->array = value_.allocate(type.element(), items->size()));
+      if (type.kind == Kind::kArray) {
+        out->array = value_.allocate(type.element(), items->size());
+        out = words_of(out->array);
+      }
       for (size_t i = 0; i < items->size(); ++i) {
         const ValueType& part = type.fields[type.kind == Kind::kArray ? 0 : i].type;
         convert(part, (*items)[i], {&path, {}, i}, out);
@@ -189,8 +194,8 @@ class JsonReader {
                                 tree_.where(record), tree_.describe(record)));
       }
       for (const size_t value : tree_.children(record)) {
-        if (positions.try_emplace(tree_[value - 1].string, names.size()).second) {
-          names.push_back(tree_.string(value - 1));
+        if (positions.try_emplace(tree_[JsonTree::key_node(value)].string, names.size()).second) {
+          names.push_back(tree_.key(value));
         }
       }
     }
@@ -202,12 +207,12 @@ class JsonReader {
       columns_.push_back({i, {}});
     }
     for (const size_t record : records) {
-      for (Column& column : columns_) column.cells.push_back({record, false});
+      for (Column& column : columns_) column.cells.push_back({.node = record, .present = false});
       for (const size_t value : tree_.children(record)) {
-        const std::optional<size_t> column = column_at[positions[tree_[value - 1].string]];
+        const std::optional<size_t> column = column_at[positions[tree_[JsonTree::key_node(value)].string]];
         if (!column) continue;
         Cell& cell = columns_[*column].cells.back();
-        if (cell.present) throw Error(tree_.where(value - 1) + ": this field is given twice");
+        if (cell.present) throw Error(tree_.where(JsonTree::key_node(value)) + ": this field is given twice");
         cell = {value};
       }
     }
@@ -216,7 +221,7 @@ class JsonReader {
   // The orients "split" ({columns, data}) and "table" ({schema, data}).
   bool gather_pandas_table(size_t root) {
     std::map<std::string, size_t> members;
-    for (const size_t value : tree_.children(root)) members[tree_.string(value - 1)] = value;
+    for (const size_t value : tree_.children(root)) members[tree_.key(value)] = value;
     const auto has = [&](const char* key, Json kind) {
       return members.contains(key) && tree_[members[key]].kind == kind;
     };
@@ -350,7 +355,8 @@ void read_json_value(std::string_view name, std::string_view json, DataSet& data
   } else {
     const JsonTree tree(text);
     if (tree.roots().size() > 1) throw Error(tree.where(tree.roots()[1]) + ": more than one value");
-    Converter(tree, data, *value).convert(parameter.type, 0, {nullptr, parameter.name}, value->words.data());
+    Converter(tree, data, *value)
+        .convert(parameter.type, JsonTree::kFirstRoot, {nullptr, parameter.name}, value->words.data());
   }
   data.set(index, std::move(value));
 }

@@ -132,7 +132,7 @@ std::vector<size_t> JsonTree::children(size_t node) const {
 
 std::vector<std::string> JsonTree::keys(size_t node) const {
   std::vector<std::string> names;
-  for (const size_t child : children(node)) names.push_back(string(child - 1));
+  for (const size_t child : children(node)) names.push_back(key(child));
   return names;
 }
 

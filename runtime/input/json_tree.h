@@ -14,6 +14,8 @@ class JsonTree {
  public:
   static constexpr size_t kMostDepth = 1000;
 
+  static constexpr size_t kFirstRoot = 0;
+
   enum class Kind : uint8_t { kNull, kBool, kInt, kReal, kString, kArray, kObject };
 
   // Values lie in document order. An object's children are its keys and values in turn.
@@ -35,8 +37,10 @@ class JsonTree {
   [[nodiscard]] const std::vector<size_t>& roots() const { return roots_; }
   [[nodiscard]] const std::string& string(size_t node) const { return strings_[nodes_[node].string]; }
   [[nodiscard]] std::string where(size_t node) const { return text_->where(nodes_[node].offset); }
-  // An array's elements or an object's values; the key of a value is the node before it.
+  // An array's elements or an object's values.
   [[nodiscard]] std::vector<size_t> children(size_t node) const;
+  [[nodiscard]] static size_t key_node(size_t value) { return value - 1; }
+  [[nodiscard]] const std::string& key(size_t value) const { return string(key_node(value)); }
   [[nodiscard]] std::vector<std::string> keys(size_t node) const;
   // As in "the string 'abc'".
   [[nodiscard]] std::string describe(size_t node) const;

@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
-#include <vector>
 
 namespace ppc {
 
@@ -28,10 +27,5 @@ bool equals_ignoring_case(std::string_view text, std::string_view lower_case);
 // In quotes, shortened, and with no control characters: fit for a message on a terminal.
 std::string quoted_excerpt(std::string_view text);
 size_t count_characters(std::string_view text);
-
-// Equal for names that differ by letter case, or by spaces, dots and dashes for underscores.
-std::string loose_name(std::string_view name);
-// The candidate that `name` is most likely a slip for, or nothing.
-std::string nearest_name(std::string_view name, const std::vector<std::string>& candidates);
 
 }  // namespace ppc

@@ -19,20 +19,24 @@ constexpr std::array kFirstCuts = {-6.0, -3.0, -1.5, 0.0, 1.5, 3.0, 6.0};
 constexpr size_t kMostBisections = 1000;
 constexpr size_t kMoreForEachBreak = 50;
 constexpr double kTolerance = 1e-7;
-constexpr double kNegligible = -25;
-constexpr double kSteep = 4;
+constexpr double kRoundingOfLog = 1e-14;
+constexpr double kNegligible = -25;  // The log of a node's share of the integral.
+constexpr double kSteep = 4;         // A change of the log between neighbouring nodes.
 // An outer integral asks for inner ones so far out that doubles cannot resolve their peaks. There, only the
 // log is of use, and it is taken as found once this many bisections have not changed it.
 constexpr double kUnresolvedLog = -1e15;
 constexpr size_t kBisectionsToSettle = 50;
 
 // Positions 1 to 15 are the nodes from left to right; 0 and 16 are the ends.
-size_t rule_index(size_t position) { return position > 8 ? position - 8 : 8 - position; }
+constexpr size_t kMiddle = 8;
+
+// Boost lists half of a symmetric rule, from the middle outwards.
+size_t rule_index(size_t position) { return position > kMiddle ? position - kMiddle : kMiddle - position; }
 
 double abscissa(size_t position) {
   const size_t index = rule_index(position);
-  const double distance = index == 8 ? 1 : Kronrod::abscissa()[index];
-  return position > 8 ? distance : -distance;
+  const double distance = index == kMiddle ? 1 : Kronrod::abscissa()[index];
+  return position > kMiddle ? distance : -distance;
 }
 
 // The rule cannot see a peak that is narrower than its spacing. A term far above its neighbours betrays
@@ -56,6 +60,7 @@ double hidden_log_mass(std::span<const double> terms) {
 LogQuadrature::LogQuadrature(std::function<double(double)> log_integrand, std::vector<double> breaks)
     : log_integrand_(std::move(log_integrand)), breaks_(std::move(breaks)) {}
 
+// The maps of Takahasi and Mori (1974): tanh-sinh between two ends, exp-sinh from one, and else sinh-sinh.
 LogQuadrature::Node LogQuadrature::locate(size_t segment, double v) const {
   const bool from_finite = std::isfinite(breaks_[segment]);
   const bool to_finite = std::isfinite(breaks_[segment + 1]);
@@ -137,7 +142,8 @@ void LogQuadrature::add_panel(size_t segment, double from, double to, double at_
   panels_.push_back(panel);
 }
 
-bool LogQuadrature::run() {
+// Returns the log of the integrand at the outermost cuts, which stands for what lies beyond them.
+double LogQuadrature::add_first_panels() {
   LogSum beyond_reach;
   for (size_t segment = 0; segment + 1 < breaks_.size(); ++segment) {
     if (!(breaks_[segment] < breaks_[segment + 1])) continue;
@@ -149,6 +155,20 @@ bool LogQuadrature::run() {
     beyond_reach.add(at_cuts.front());
     beyond_reach.add(at_cuts.back());
   }
+  return beyond_reach.log_total();
+}
+
+void LogQuadrature::bisect_worst_panel() {
+  const auto worst = std::ranges::max_element(panels_, {}, &Panel::log_error);
+  const Panel panel = std::exchange(*worst, panels_.back());
+  panels_.pop_back();
+  const double middle = (panel.from + panel.to) / 2;
+  add_panel(panel.segment, panel.from, middle, panel.terms.front(), panel.terms[kMiddle]);
+  add_panel(panel.segment, middle, panel.to, panel.terms[kMiddle], panel.terms.back());
+}
+
+bool LogQuadrature::run() {
+  const double log_beyond_reach = add_first_panels();
   double earlier_log_integral = kLogZero;
   for (size_t bisections = 0; bisections < kMostBisections + kMoreForEachBreak * breaks_.size();
        ++bisections) {
@@ -161,20 +181,13 @@ bool LogQuadrature::run() {
     log_integral_ = integral.log_total();
     if (integral.empty() && error.empty()) return true;
     // Huge logs carry rounding errors of their own.
-    const double allowed = log_integral_ + std::log(kTolerance + 1e-14 * std::abs(log_integral_));
-    if (error.log_total() <= allowed)
-      return beyond_reach.log_total() <= allowed || log_integral_ < kUnresolvedLog;
+    const double allowed = log_integral_ + std::log(kTolerance + kRoundingOfLog * std::abs(log_integral_));
+    if (error.log_total() <= allowed) return log_beyond_reach <= allowed || log_integral_ < kUnresolvedLog;
     if (bisections % kBisectionsToSettle == 0) {
       const double change = log_integral_ - std::exchange(earlier_log_integral, log_integral_);
       if (log_integral_ < kUnresolvedLog && std::abs(change) < -kTolerance * log_integral_) return true;
     }
-    const auto worst = std::ranges::max_element(panels_, {}, &Panel::log_error);
-    const Panel panel = std::exchange(*worst, panels_.back());
-    panels_.pop_back();
-    const double middle = (panel.from + panel.to) / 2;
-    const double at_middle = panel.terms[kPoints / 2 + 1];
-    add_panel(panel.segment, panel.from, middle, panel.terms.front(), at_middle);
-    add_panel(panel.segment, middle, panel.to, at_middle, panel.terms.back());
+    bisect_worst_panel();
   }
   return false;
 }

@@ -41,13 +41,16 @@ class LogQuadrature {
   };
   struct Panel {
     size_t segment;
-    double from, to;                        // In the mapped variable.
+    double from;  // Its ends, in the mapped variable.
+    double to;
     std::array<double, kPoints + 2> terms;  // The mapped log integrand at both ends and the nodes between.
     double log_integral = 0;
     double log_error = 0;
   };
 
   [[nodiscard]] Node locate(size_t segment, double v) const;
+  double add_first_panels();
+  void bisect_worst_panel();
   Sample sample(size_t segment, double v);
   static double log_mass_behind_bends(std::span<const Sample> samples);
   void add_panel(size_t segment, double from, double to, double at_from, double at_to);

@@ -15,6 +15,7 @@ namespace {
 
 constexpr double kHalfLogTwoPi = 0.9189385332046727;
 constexpr double kStirlingFrom = 50;
+constexpr double kStirlingUpTo = 1e300;  // Beyond this x log x may overflow.
 
 double reentrant_lgamma(double x) {
   int sign = 0;
@@ -28,6 +29,7 @@ double stirling_remainder(double x) {
          x;
 }
 
+// Numbers the doubles in their order, so that a bisection on these takes at most 64 steps.
 int64_t to_ordered_bits(double x) {
   const auto bits = std::bit_cast<int64_t>(x);
   return bits < 0 ? INT64_MIN - bits : bits;
@@ -43,8 +45,9 @@ double ppc_lgamma(double x) {
     return table;
   }();
   if (x >= 1 && x <= kTabulated && x == static_cast<int>(x)) return log_factorials[static_cast<int>(x) - 1];
-  if (x >= kStirlingFrom && x < 1e300)
+  if (x >= kStirlingFrom && x < kStirlingUpTo) {
     return (x - 0.5) * std::log(x) - x + kHalfLogTwoPi + stirling_remainder(x);
+  }
   return reentrant_lgamma(x);
 }
 
@@ -61,16 +64,18 @@ double ppc_rare(double x) { return x; }
 double ppc_rare_d1(double) { return 1; }
 
 double ppc_log_normal_cdf(double z) {
+  constexpr double kUnderflowOfErfc = -35;
   if (z > 0) return std::log1p(-0.5 * std::erfc(z / std::numbers::sqrt2));
-  if (z > -35) return std::log(0.5 * std::erfc(-z / std::numbers::sqrt2));
-  // The asymptotic series of Mills's ratio.
+  if (z > kUnderflowOfErfc) return std::log(0.5 * std::erfc(-z / std::numbers::sqrt2));
+  // The asymptotic series of Mills's ratio (DLMF 7.12.1).
   const double w = 1 / (z * z);
   const double series = w * (-1 + w * (3 + w * (-15 + w * (105 - 945 * w))));
   return -0.5 * z * z - kHalfLogTwoPi - std::log(-z) + std::log1p(series);
 }
 
 double ppc_log_normal_cdf_d1(double z) {
-  if (z < -1000) return -z - 1 / z + 2 / (z * z * z);
+  constexpr double kAsymptoticBelow = -1000;  // There the two terms of the exponent would cancel.
+  if (z < kAsymptoticBelow) return -z - 1 / z + 2 / (z * z * z);
   return std::exp(-0.5 * z * z - kHalfLogTwoPi - ppc_log_normal_cdf(z));
 }
 
@@ -81,7 +86,8 @@ double ppc_log_rising(double a, double n) {
 }
 
 double ppc_log_rising_d1(double a, double n) {
-  if (a < 1e5) return ppc_digamma(a + n) - ppc_digamma(a);
+  constexpr double kAsymptoticFrom = 1e5;  // There the two digammas would cancel.
+  if (a < kAsymptoticFrom) return ppc_digamma(a + n) - ppc_digamma(a);
   return std::log1p(n / a) + 0.5 * n / (a * (a + n));
 }
 

@@ -145,7 +145,7 @@ std::string Description::fault_message(int64_t fault, double first, double secon
 }
 
 Description parse_description(std::string_view json) {
-  const Json root = Json::parse(json, nullptr, false);
+  const Json root = Json::parse(json, /*cb=*/nullptr, /*allow_exceptions=*/false);
   if (!root.is_object() || member(root, "result") == nullptr) {
     throw Error("the model's description is damaged; compile the model again");
   }

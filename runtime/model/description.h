@@ -38,12 +38,14 @@ struct Place {
   int64_t column = 0;
 };
 
+// A check that can fail. A fatal one stops the run, and any other gives the execution weight zero.
 struct Fault {
   int64_t place = 0;
   bool fatal = false;
   std::string text;
 };
 
+// A place in the compiled model that makes scalar draws.
 struct Site {
   enum class Role : uint8_t { kOrdinary, kNuisance, kNondet };
   enum class Coordinates : uint8_t { kOwn, kSimplex, kCovariance, kCorrelation };
@@ -53,23 +55,24 @@ struct Site {
   ValueType::Kind kind = ValueType::Kind::kReal;
   Role role = Role::kOrdinary;
   Coordinates coordinates = Coordinates::kOwn;
-  bool finite = false;
-  bool improper = false;
-  bool black_box = false;
-  bool serial = false;
-  bool dependent = false;
-  bool conditional = false;
-  bool local = false;
-  bool centred = false;
+  bool finite = false;       // It has finitely many values.
+  bool improper = false;     // Flat or HalfFlat.
+  bool black_box = false;    // It comes from an `extern dist`, and has no density.
+  bool serial = false;       // A black box whose draws may depend on one another.
+  bool dependent = false;    // Its distribution depends on other draws.
+  bool conditional = false;  // Other draws decide whether, or how often, it is made.
+  bool local = false;        // It affects only its own round of a loop.
+  bool centred = false;      // Other draws decide its scale, as in a centred hierarchy.
 
   [[nodiscard]] bool is_real() const { return kind == ValueType::Kind::kReal; }
   // In the unconstrained space.
   [[nodiscard]] bool is_coordinate() const { return is_real() && role == Role::kOrdinary; }
 };
 
+// An observation, after which a particle can pause.
 struct Checkpoint {
   int64_t place = 0;
-  bool always = false;
+  bool always = false;  // Every execution reaches it, in the same order.
 };
 
 // Why an entry point is missing.

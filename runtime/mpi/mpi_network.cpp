@@ -28,7 +28,8 @@ class MpiNetwork : public Network {
     std::vector<int> offsets(size_);
     std::exclusive_scan(sizes.begin(), sizes.end(), offsets.begin(), 0);
     std::string bytes(offsets.back() + sizes.back(), '\0');
-    MPI_Allgatherv(message.data(), sizes[rank_], MPI_BYTE, bytes.data(), sizes.data(), offsets.data(), MPI_BYTE, MPI_COMM_WORLD);
+    MPI_Allgatherv(message.data(), sizes[rank_], MPI_BYTE, bytes.data(), sizes.data(), offsets.data(),
+                   MPI_BYTE, MPI_COMM_WORLD);
     std::vector<std::string> messages;
     for (int rank = 0; rank < size_; ++rank) messages.push_back(bytes.substr(offsets[rank], sizes[rank]));
     return messages;

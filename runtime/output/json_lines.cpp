@@ -43,8 +43,9 @@ class JsonLines : public DrawFiles {
   void write_draw(const DrawBatch& batch, const Draw& draw) {
     JsonWriter json(text_);
     json.open('{').key("chain").integer(batch.chain + 1).key("draw").integer(++counts_[batch.chain]);
-    if (source_.weighted())
+    if (source_.weighted()) {
       json.key("log_weight").real(draw.log_weight).key("eps_order").integer(batch.order);
+    }
     if (source_.method.draws == DrawKind::kChains) json.key("lp__").real(draw.log_density);
     for (size_t i = 0; i < draw.statistics.size(); ++i) {
       json.key(source_.method.statistics[i]).real(draw.statistics[i].real);

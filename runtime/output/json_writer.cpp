@@ -8,8 +8,12 @@
 namespace ppc {
 
 void append_real(std::string& out, double number) {
-  if (!std::isfinite(number)) {
-    out += std::isnan(number) ? "NaN" : number > 0 ? "Inf" : "-Inf";
+  if (std::isnan(number)) {
+    out += "NaN";
+    return;
+  }
+  if (std::isinf(number)) {
+    out += number > 0 ? "Inf" : "-Inf";
     return;
   }
   std::array<char, 32> text;

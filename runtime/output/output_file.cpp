@@ -53,7 +53,7 @@ OutputFile::OutputFile(std::string path, const std::vector<std::string>& inputs)
   const std::unique_ptr<char, void (*)(void*)> resolved(realpath(path_.c_str(), nullptr), std::free);
   if (resolved) target_ = resolved.get();
   create_temporary(target_);
-  fchmod(descriptor_, existing.st_mode & 0777);
+  fchmod(descriptor_, existing.st_mode & ACCESSPERMS);
 }
 
 OutputFile::OutputFile(const OutputFile& beside, Scratch /*tag*/) : path_(beside.path_) {
@@ -76,7 +76,7 @@ OutputFile::~OutputFile() {
 void OutputFile::create_temporary(const std::string& beside) {
   for (int attempt = 0; descriptor_ < 0; ++attempt) {
     std::string name = fmt::format("{}.{}-{}.tmp", beside, getpid(), attempt);
-    descriptor_ = open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    descriptor_ = open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
     if (descriptor_ < 0 && errno != EEXIST) fail(errno);
     if (descriptor_ >= 0) temporary_ = std::move(name);
   }
@@ -104,9 +104,10 @@ void OutputFile::read(size_t offset, char* bytes, size_t count) const {
 }
 
 void OutputFile::append(const OutputFile& other) {
+  constexpr size_t kChunkBytes = size_t{1} << 20;
   std::string chunk;
   for (size_t offset = 0; offset < other.size_; offset += chunk.size()) {
-    chunk.resize(std::min<size_t>(other.size_ - offset, 1 << 20));
+    chunk.resize(std::min(other.size_ - offset, kChunkBytes));
     other.read(offset, chunk.data(), chunk.size());
     write(chunk);
   }

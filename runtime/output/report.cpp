@@ -20,7 +20,9 @@ constexpr size_t kMostRows = 4000;
 constexpr size_t kWeightCurvePoints = 200;
 
 // Each value is three letters of a 64-letter alphabet: its place in the variable's range.
-constexpr int kAbsent = (1 << 18) - 1;
+constexpr int kBitsPerLetter = 6;
+constexpr int kLettersPerValue = 3;
+constexpr int kAbsent = (1 << (kLettersPerValue * kBitsPerLetter)) - 1;
 constexpr std::string_view kAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
 struct Pick {
@@ -35,23 +37,29 @@ std::vector<double> normalised_weights(const StoredChain& chain) {
   if (weights.empty()) return weights;
   const double largest = std::ranges::max(weights);
   double total = 0;
-  for (double& weight : weights) total += weight = std::exp(weight - largest);
+  for (double& weight : weights) {
+    weight = std::exp(weight - largest);
+    total += weight;
+  }
   for (double& weight : weights) weight /= total;
   return weights;
 }
 
-std::vector<Pick> pick_rows(const DrawStore& store, size_t wanted) {
+// Systematic resampling, to equal weights.
+std::vector<Pick> resample_rows(const StoredChain& chain, size_t wanted) {
   std::vector<Pick> picks;
-  if (store.weighted()) {
-    double owed = 0.5;
-    size_t row = 0;
-    for (const double weight : normalised_weights(store.chains()[0])) {
-      owed += weight * static_cast<double>(wanted);
-      while (picks.size() < static_cast<size_t>(owed)) picks.push_back({0, row});
-      ++row;
-    }
-    return picks;
+  const std::vector<double> weights = normalised_weights(chain);
+  double owed = 0.5;
+  for (size_t row = 0; row < weights.size(); ++row) {
+    owed += weights[row] * static_cast<double>(wanted);
+    while (picks.size() < static_cast<size_t>(owed)) picks.push_back({.chain = 0, .row = row});
   }
+  return picks;
+}
+
+// Evenly spaced rows, and up to half as many again for their divergences.
+std::vector<Pick> thin_rows(const DrawStore& store, size_t wanted) {
+  std::vector<Pick> picks;
   const size_t each = std::max<size_t>(wanted / store.chains().size(), 1);
   for (size_t index = 0; index < store.chains().size(); ++index) {
     const StoredChain& chain = store.chains()[index];
@@ -59,8 +67,10 @@ std::vector<Pick> pick_rows(const DrawStore& store, size_t wanted) {
     size_t marks = 0;
     for (size_t row = 0; row < chain.rows; ++row) {
       const bool divergent = !chain.divergent.empty() && chain.divergent[row] != 0;
-      if (row % stride == 0 || (divergent && marks++ < each / 2))
-        picks.push_back({index, row, divergent, row % stride != 0});
+      const bool only_a_mark = row % stride != 0;
+      if (only_a_mark && (!divergent || marks == each / 2)) continue;
+      if (only_a_mark) ++marks;
+      picks.push_back({index, row, divergent, only_a_mark});
     }
   }
   return picks;
@@ -86,7 +96,9 @@ void write_series(JsonWriter& json, const DrawStore& store, size_t column, const
   for (const double value : values) {
     const double place = high > low ? (value / 2 - low / 2) / (high / 2 - low / 2) : 0;
     const int code = std::isfinite(value) ? static_cast<int>(std::lround(place * (kAbsent - 1))) : kAbsent;
-    for (const int shift : {12, 6, 0}) letters += kAlphabet[code >> shift & 63];
+    for (int i = kLettersPerValue - 1; i >= 0; --i) {
+      letters += kAlphabet[(code >> (i * kBitsPerLetter)) % kAlphabet.size()];
+    }
   }
   json.open('{').key("low").real(low).key("high").real(high).key("codes").string(letters);
   json.key("discrete").boolean(store.columns().columns()[column].kind != ValueType::Kind::kReal).close('}');
@@ -110,8 +122,9 @@ void write_weight_curve(JsonWriter& json, const StoredChain& chain) {
 }  // namespace
 
 std::string html_report(const Summary& summary, const DrawStore& store) {
+  const size_t wanted = std::clamp(kMostCells / (summary.variables.size() + 1), kLeastRows, kMostRows);
   const std::vector<Pick> picks =
-      pick_rows(store, std::clamp(kMostCells / (summary.variables.size() + 1), kLeastRows, kMostRows));
+      store.weighted() ? resample_rows(store.chains()[0], wanted) : thin_rows(store, wanted);
   const size_t marker = kPage.find(kDataMarker);
   std::string page(kPage.substr(0, marker));
   JsonWriter json(page);
@@ -126,8 +139,9 @@ std::string html_report(const Summary& summary, const DrawStore& store) {
   if (store.weighted()) write_weight_curve(json, store.chains()[0]);
   json.close(']').key("series").open('{');
   for (const VariableSummary& variable : summary.variables) {
-    if (variable.frequencies.empty())
+    if (variable.frequencies.empty()) {
       write_series(json.line().key(variable.name), store, variable.column, picks);
+    }
   }
   json.close('}').close('}');
   return page.append(kPage.substr(marker + kDataMarker.size()));

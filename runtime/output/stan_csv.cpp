@@ -7,6 +7,7 @@
 #include <map>
 
 #include "diagnostics/result_columns.h"
+#include "math/log_sum.h"
 #include "output/draw_files.h"
 #include "output/json_writer.h"
 #include "output/output_file.h"
@@ -19,7 +20,7 @@ using Kind = ValueType::Kind;
 constexpr size_t kCountWidth = 19;
 constexpr size_t kBytesPerWrite = size_t{1} << 20;
 
-Error misfit(const std::string& cause) {
+Error does_not_fit(const std::string& cause) {
   return Error{"the result does not fit Stan's CSV, because " + cause + "; use --output FILE.jsonl"};
 }
 
@@ -33,14 +34,33 @@ void check_names(const ValueType& type, const std::string& name, std::vector<std
   if (type.kind == Kind::kArray) {
     check_names(type.element(), name.empty() ? "value" : name, seen);
   } else if (type.kind == Kind::kRecord) {
-    for (const Field& field : type.fields)
+    for (const Field& field : type.fields) {
       check_names(field.type, name.empty() ? field.name : name + "_" + field.name, seen);
+    }
   } else if (name.ends_with("__")) {
-    throw misfit("readers take '" + name + "' for one of the sampler's columns");
+    throw does_not_fit("readers take '" + name + "' for one of the sampler's columns");
   } else if (std::ranges::find(seen, name) != seen.end()) {
-    throw misfit("two of its parts would both be named '" + name + "'");
+    throw does_not_fit("two of its parts would both be named '" + name + "'");
   } else {
     seen.push_back(name);
+  }
+}
+
+// RStan finds its settings by searching the preamble for these words, so in a model's name they get a
+// capital.
+std::string name_for_preamble(std::string name) {
+  for (const std::string_view word : {"thin", "num_samples", "num_warmup", "save_warmup", "output_samples"}) {
+    for (size_t at = name.find(word); at != std::string::npos; at = name.find(word)) name[at] += 'A' - 'a';
+  }
+  return name;
+}
+
+void append_cell(std::string& out, Kind kind, PpcWord word) {
+  out += ',';
+  if (kind == Kind::kReal) {
+    append_real(out, word.real);
+  } else {
+    append_int(out, word.integer);
   }
 }
 
@@ -71,18 +91,12 @@ class Layout {
   }
 
   void append_row(std::string& out, const Draw& draw) const {
-    if (!columns_.has_shape_of(draw.value)) throw misfit("its shape varies from draw to draw");
-    if (draw.log_likelihoods.size() != likelihoods_) throw misfit("the number of observations varies");
+    if (!columns_.has_shape_of(draw.value)) throw does_not_fit("its shape varies from draw to draw");
+    if (draw.log_likelihoods.size() != likelihoods_) throw does_not_fit("the number of observations varies");
     append_real(out, draw.log_density);
-    for (const PpcWord word : draw.statistics) append_real(out += ',', word.real);
-    for (const auto& slot : slots_) {
-      if (column(slot).kind == Kind::kReal) {
-        append_real(out += ',', draw.value[slot.offset].real);
-      } else {
-        append_int(out += ',', draw.value[slot.offset].integer);
-      }
-    }
-    for (const PpcWord word : draw.log_likelihoods) append_real(out += ',', word.real);
+    for (const PpcWord word : draw.statistics) append_cell(out, Kind::kReal, word);
+    for (const auto& slot : slots_) append_cell(out, column(slot).kind, draw.value[slot.offset]);
+    for (const PpcWord word : draw.log_likelihoods) append_cell(out, Kind::kReal, word);
     out += '\n';
   }
 
@@ -100,16 +114,18 @@ class Layout {
     std::map<std::string, Extent> extents;
     for (const ResultColumn& each : columns_.columns()) {
       Extent& extent = extents.try_emplace(each.flat_name, Extent{&each, each.indices}).first->second;
-      if (extent.first->fields != each.fields)
-        throw misfit("two of its parts would both be named '" + each.flat_name + "'");
-      for (size_t i = 0; i < each.indices.size(); ++i)
+      if (extent.first->fields != each.fields) {
+        throw does_not_fit("two of its parts would both be named '" + each.flat_name + "'");
+      }
+      for (size_t i = 0; i < each.indices.size(); ++i) {
         extent.sizes[i] = std::max(extent.sizes[i], each.indices[i]);
+      }
       ++extent.count;
     }
     for (const auto& [name, extent] : extents) {
       int64_t full = 1;
       for (const int64_t size : extent.sizes) full *= size;
-      if (full != extent.count) throw misfit("the rows of '" + name + "' differ in length");
+      if (full != extent.count) throw does_not_fit("the rows of '" + name + "' differ in length");
     }
   }
 
@@ -124,11 +140,12 @@ class StanCsv : public DrawFiles {
       : source_(source),
         stem_(path.substr(0, path.rfind('.'))),
         expected_((source.settings.samples + source.chains() - 1) / source.chains()) {
-    if (has_strings(source.model.description.result)) throw misfit("it has strings");
+    if (has_strings(source.model.description.result)) throw does_not_fit("it has strings");
     std::vector<std::string> names(source.settings.log_likelihoods ? 1 : 0, "log_lik");
     check_names(source.model.description.result, "", names);
-    for (int64_t chain = 0; chain < source.chains(); ++chain)
+    for (int64_t chain = 0; chain < source.chains(); ++chain) {
       chains_.push_back({OutputFile(path_of(chain), inputs)});
+    }
     if (source.weighted()) spool_.emplace(OutputFile::scratch(chains_[0].file));
   }
 
@@ -141,8 +158,7 @@ class StanCsv : public DrawFiles {
       const Draw draw = batch.read(offset);
       if (!layout_) layout_.emplace(source_.model.description.result, draw);
       if (spool_) {
-        const double larger = std::max(log_total_, draw.log_weight);
-        log_total_ = larger + std::log1p(std::exp(-std::abs(log_total_ - draw.log_weight)));
+        log_total_ = log_add(log_total_, draw.log_weight);
       } else {
         add_row(batch.chain, *layout_, draw);
       }
@@ -214,17 +230,11 @@ class StanCsv : public DrawFiles {
   void begin_file(int64_t index, const Layout& layout) {
     Chain& chain = chains_[index];
     const Settings& settings = source_.settings;
-    // RStan finds its settings by searching the preamble for these words.
-    std::string model = source_.model.description.name;
-    for (const std::string_view word :
-         {"thin", "num_samples", "num_warmup", "save_warmup", "output_samples"}) {
-      for (size_t at = model.find(word); at != std::string::npos; at = model.find(word))
-        model[at] ^= 'a' ^ 'A';
-    }
+
     text_ += fmt::format(
         "# stan_version_major = 2\n# stan_version_minor = 21\n# stan_version_patch = 0\n"
         "# ppc_version = {}\n# model = {}\n# method = sample\n# num_samples = ",
-        PPC_VERSION, model);
+        PPC_VERSION, name_for_preamble(source_.model.description.name));
     chain.count_offset = text_.size();
     text_ += fmt::format("{}\n# num_warmup = {}\n# save_warmup = 0\n# thin = 1\n", count_text(expected_),
                          chain.adaptation ? chain.adaptation->transitions : settings.warmup.value_or(0));
@@ -238,7 +248,7 @@ class StanCsv : public DrawFiles {
                          source_.method.name);
     if (spool_) text_ += "# ppc_resampled = 1\n";
     text_ += "lp__";
-    for (const std::string_view name : source_.method.statistics) (text_ += ',') += name;
+    for (const std::string_view name : source_.method.statistics) text_ += fmt::format(",{}", name);
     text_ += layout.heading() + "\n";
     if (!chain.adaptation) return;
     text_ += fmt::format(
@@ -247,7 +257,8 @@ class StanCsv : public DrawFiles {
   }
 
   void add_row(int64_t chain, const Layout& layout, const Draw& draw) {
-    if (chains_[chain].rows++ == 0) begin_file(chain, layout);
+    if (chains_[chain].rows == 0) begin_file(chain, layout);
+    ++chains_[chain].rows;
     layout.append_row(text_, draw);
     if (text_.size() > kBytesPerWrite) flush(chain);
   }
@@ -258,7 +269,7 @@ class StanCsv : public DrawFiles {
   }
 
   // After a stop there is time to read only so much, and to write less. Gives the number of rows.
-  int64_t trim_for_a_hurry() {
+  int64_t trim_after_stop() {
     constexpr size_t kMostWordsRead = size_t{1} << 25;
     constexpr size_t kMostWordsWritten = size_t{1} << 21;
     size_t batches = 0;
@@ -273,9 +284,10 @@ class StanCsv : public DrawFiles {
   }
 
   // Systematic. Copies stay side by side, so a reader's ESS sees that they are not independent.
-  void resample(const OutputFile& spool, const Layout& layout, bool in_a_hurry) {
-    const int64_t rows = in_a_hurry ? trim_for_a_hurry() : expected_;
-    double owed = Rng(source_.settings.seed, UINT64_MAX).uniform();
+  void resample(const OutputFile& spool, const Layout& layout, bool was_stopped) {
+    const int64_t rows = was_stopped ? trim_after_stop() : expected_;
+    constexpr uint64_t kStream = UINT64_MAX;  // No chain or block has this index.
+    double owed = Rng(source_.settings.seed, kStream).uniform();
     size_t position = 0;
     DrawBatch batch;
     for (const Spooled& spooled : spooled_) {

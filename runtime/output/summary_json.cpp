@@ -14,12 +14,8 @@ void write_variable(JsonWriter& json, const VariableSummary& variable, int64_t s
   if (variable.frequencies.empty()) {
     json.key("mean").real(variable.mean).key("sd").real(variable.sd).key("mcse").real(variable.mcse);
     json.key("q5").real(variable.q5).key("q50").real(variable.q50).key("q95").real(variable.q95);
-    json.key("ess")
-        .real(variable.ess)
-        .key("ess_tail")
-        .real(variable.ess_tail)
-        .key("rhat")
-        .real(variable.rhat);
+    json.key("ess").real(variable.ess).key("ess_tail").real(variable.ess_tail);
+    json.key("rhat").real(variable.rhat);
   } else {
     json.key("frequencies").open('{');
     for (const auto& [text, share] : variable.frequencies) json.key(text).real(share);
@@ -43,6 +39,25 @@ void write_expectation(JsonWriter& json, const Estimate& estimate) {
   json.close('}');
 }
 
+// Estimates stand in for the numbers of the result, but not for its strings.
+void write_variables(JsonWriter& json, const Summary& summary) {
+  for (const Estimate& estimate : summary.findings.estimates) {
+    json.line().key(estimate.name).open('{');
+    if (summary.command == Command::kExpect) {
+      write_expectation(json, estimate);
+    } else {
+      json.key("value").real(estimate.value);
+    }
+    json.close('}');
+  }
+  const bool has_estimates = summary.command == Command::kExpect || summary.command == Command::kOptimize;
+  for (const VariableSummary& variable : summary.variables) {
+    if (has_estimates && variable.frequencies.empty()) continue;
+    write_variable(json.line().key(variable.name).open('{'), variable, summary.samples);
+    json.close('}');
+  }
+}
+
 }  // namespace
 
 std::string summary_json(const Summary& summary) {
@@ -62,23 +77,7 @@ std::string summary_json(const Summary& summary) {
   json.line().key("warnings").open('[');
   for (const std::string& warning : findings.warnings) json.string(warning);
   json.close(']').line().key("variables").open('{');
-  if (summary.command == Command::kExpect || summary.command == Command::kOptimize) {
-    for (const Estimate& estimate : findings.estimates) {
-      json.line().key(estimate.name).open('{');
-      if (summary.command == Command::kExpect) {
-        write_expectation(json, estimate);
-      } else {
-        json.key("value").real(estimate.value);
-      }
-      json.close('}');
-    }
-  }
-  for (const VariableSummary& variable : summary.variables) {
-    const bool has_estimate = summary.command == Command::kExpect || summary.command == Command::kOptimize;
-    if (has_estimate && variable.frequencies.empty()) continue;
-    write_variable(json.line().key(variable.name).open('{'), variable, summary.samples);
-    json.close('}');
-  }
+  write_variables(json, summary);
   json.close('}').close('}');
   return out + "\n";
 }

@@ -17,7 +17,17 @@ constexpr size_t kShownFromStart = 5;
 constexpr size_t kShownFromEnd = 2;
 constexpr size_t kMostStringsShown = 10;
 
-std::string number(std::optional<double> value, int digits = 4) {
+constexpr size_t kGap = 2;  // Between columns.
+
+// Significant digits.
+constexpr int kErrorDigits = 2;
+constexpr int kSpreadDigits = 3;
+constexpr int kUsualDigits = 4;
+constexpr int kPreciseDigits = 6;
+constexpr int kMostDigits = 12;
+
+// Up to a billion, a number is written out rather than given an exponent.
+std::string number(std::optional<double> value, int digits = kUsualDigits) {
   if (!value) return "-";
   if (!std::isfinite(*value)) {
     std::string text;
@@ -33,18 +43,19 @@ std::string whole(std::optional<double> value) {
 }
 
 std::string rhat_text(std::optional<double> rhat) {
-  return rhat && *rhat < 100 ? fmt::format("{:.3f}", *rhat) : number(rhat, 3);
+  constexpr double kLargestWithDecimals = 100;
+  return rhat && *rhat < kLargestWithDecimals ? fmt::format("{:.3f}", *rhat) : number(rhat, kSpreadDigits);
 }
 
 // Enough digits to show the spread, as of a year 2024.3 ± 0.2.
 int digits_for(double value, std::optional<double> spread) {
-  if (!spread || *spread == 0) return 6;
+  if (!spread || *spread == 0) return kPreciseDigits;
   const double ratio = std::abs(value / *spread);
-  return ratio > 100 && std::isfinite(ratio)
-             ? std::min(12, 2 + static_cast<int>(std::ceil(std::log10(ratio))))
-             : 4;
+  if (!(ratio > 1) || std::isinf(ratio)) return kUsualDigits;
+  return std::clamp(kErrorDigits + static_cast<int>(std::ceil(std::log10(ratio))), kUsualDigits, kMostDigits);
 }
 
+// Of a long array, keeps the first and the last few rows.
 std::vector<Row> fold(const std::vector<Row>& rows) {
   const auto array_name = [](const Row& row) { return row[0].substr(0, row[0].find('[')); };
   std::vector<Row> folded;
@@ -85,8 +96,8 @@ std::string fit(std::vector<Row> rows, const Row& expendable, const TableStyle& 
   }
   for (const std::string& heading : expendable) {
     size_t width = 0;
-    for (const size_t column_width : column_widths(rows)) width += column_width + 2;
-    if (width - 2 > style.width) drop(std::ranges::find(rows[0], heading) - rows[0].begin());
+    for (const size_t column_width : column_widths(rows)) width += column_width + kGap;
+    if (width - kGap > style.width) drop(std::ranges::find(rows[0], heading) - rows[0].begin());
   }
   return "\n" + align_columns(rows, style.colour);
 }
@@ -96,9 +107,9 @@ std::string posterior_table(const Summary& summary, const TableStyle& style) {
   for (const VariableSummary& v : summary.variables) {
     if (!v.frequencies.empty()) continue;
     const int digits = digits_for(v.mean, v.sd);
-    rows.push_back({v.name, number(v.mean, digits), number(v.sd, 3), number(v.mcse, 2), number(v.q5, digits),
-                    number(v.q50, digits), number(v.q95, digits), whole(v.ess), whole(v.ess_tail),
-                    rhat_text(v.rhat)});
+    rows.push_back({v.name, number(v.mean, digits), number(v.sd, kSpreadDigits), number(v.mcse, kErrorDigits),
+                    number(v.q5, digits), number(v.q50, digits), number(v.q95, digits), whole(v.ess),
+                    whole(v.ess_tail), rhat_text(v.rhat)});
   }
   return fit(std::move(rows), {"ess_tail", "mcse", "50%", "5%", "95%", "ess"}, style);
 }
@@ -121,14 +132,15 @@ std::string estimates_table(const Summary& summary, const TableStyle& style) {
   std::vector<Row> rows = {expecting ? Row{"", "estimate", "se", "ess"} : Row{"", "value"}};
   std::vector<Row> terms = {{"", "term", "log Z", "order", "ess", "samples"}};
   for (const Estimate& estimate : summary.findings.estimates) {
-    rows.push_back({estimate.name, number(estimate.value, 6)});
+    rows.push_back({estimate.name, number(estimate.value, kPreciseDigits)});
     if (!expecting) continue;
-    rows.back().push_back(std::isnan(estimate.standard_error) ? "-" : number(estimate.standard_error, 2));
+    rows.back().push_back(
+        std::isnan(estimate.standard_error) ? "-" : number(estimate.standard_error, kErrorDigits));
     rows.back().push_back(whole(estimate.ess));
     for (const Term& term : estimate.terms) {
       if (term.samples == 0) continue;
-      terms.push_back({estimate.name, term.name, number(term.log_z, 6), std::to_string(term.order),
-                       whole(term.ess), std::to_string(term.samples)});
+      terms.push_back({estimate.name, term.name, number(term.log_z, kPreciseDigits),
+                       std::to_string(term.order), whole(term.ess), std::to_string(term.samples)});
     }
   }
   return fit(std::move(rows), {}, style) + fit(std::move(terms), {"samples", "order"}, style);
@@ -143,7 +155,7 @@ std::string align_columns(const std::vector<Row>& rows, bool bold_heading) {
     std::string line = row[0];
     for (size_t i = 1; i < row.size(); ++i) {
       const size_t after_name = i == 1 ? widths[0] - count_characters(row[0]) : 0;
-      line += std::string(after_name + 2 + widths[i] - count_characters(row[i]), ' ') + row[i];
+      line += std::string(after_name + kGap + widths[i] - count_characters(row[i]), ' ') + row[i];
     }
     out += bold_heading && out.empty() ? "\033[1m" + line + "\033[0m\n" : line + "\n";
   }
@@ -158,10 +170,10 @@ std::string summary_table(const Summary& summary, const TableStyle& style) {
                   optimising ? "" : fmt::format("{} samples, ", summary.samples), findings.seconds());
   if (findings.partial) out += "PARTIAL: the run was interrupted\n";
   if (findings.log_evidence) {
-    out += fmt::format("log evidence {}, eps order {}\n", number(findings.log_evidence, 6),
+    out += fmt::format("log evidence {}, eps order {}\n", number(findings.log_evidence, kPreciseDigits),
                        findings.order.value_or(0));
   }
-  if (findings.elbo) out += fmt::format("ELBO {}\n", number(findings.elbo, 6));
+  if (findings.elbo) out += fmt::format("ELBO {}\n", number(findings.elbo, kPreciseDigits));
   out += optimising || summary.command == Command::kExpect ? estimates_table(summary, style)
                                                            : posterior_table(summary, style);
   return out + strings_table(summary, style);

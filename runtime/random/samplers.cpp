@@ -12,6 +12,7 @@ namespace ppc {
 namespace {
 
 constexpr double kLeastPositive = std::numeric_limits<double>::min();
+constexpr double kLargestBelowOne = 1 - 0x1p-53;
 constexpr double kLargest = std::numeric_limits<double>::max();
 // The usual acceptance tests subtract logs of about the size of the shape or count, so past this they
 // would be wrong by more than 1e-7.
@@ -34,7 +35,8 @@ double draw_large_gamma(Rng& rng, double shape) {
     if (root <= 0) continue;
     const double v = root * root * root;
     const double u = rng.uniform();
-    if (u < 1 - 0.0331 * z * z * z * z || std::log(u) < log_acceptance(d, z, c * z)) return d * v;
+    constexpr double kSqueeze = 0.0331;  // Accepts most draws without a logarithm.
+    if (u < 1 - kSqueeze * z * z * z * z || std::log(u) < log_acceptance(d, z, c * z)) return d * v;
   }
 }
 
@@ -74,7 +76,7 @@ double draw_beta(Rng& rng, double a, double b) {
     const double first = draw_log_gamma(rng, a);
     odds_against = std::exp(draw_log_gamma(rng, b) - first);
   }
-  return std::clamp(1 / (1 + odds_against), kLeastPositive, 1 - 0x1p-53);
+  return std::clamp(1 / (1 + odds_against), kLeastPositive, kLargestBelowOne);
 }
 
 // A huge count is split at an order statistic, which is exact and leaves a mean of about the square root

@@ -12,7 +12,7 @@ function(ppc_add_fuzzer parser source)
 endfunction()
 
 # Only the readers, so that a fuzzing build need not compile the engines.
-set(readers cell csv_reader csv_records data_set json_reader json_tree text)
+set(readers cell csv_reader csv_records data_set encoding json_reader json_tree names text)
 list(TRANSFORM readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/runtime/input/\\0.cpp")
 if(PPC_SANITIZE MATCHES fuzzer)
   add_library(ppc_readers STATIC ${readers})

@@ -43,8 +43,11 @@ AdjointSolver::AdjointSolver(ModelRates& rates, PpcArray* environment, const Req
   while (index > first && t <= path_.piece(index).start()) --index;
   while (index < last && t > path_.piece(index + 1).start()) ++index;
   const Piece piece = path_.piece(index);
-  piece_ = {piece, index, segment_, index > first ? piece.start() : -INFINITY,
-            index < last ? path_.piece(index + 1).start() : INFINITY};
+  piece_ = {.piece = piece,
+            .index = index,
+            .segment = segment_,
+            .after = index > first ? piece.start() : -INFINITY,
+            .until = index < last ? path_.piece(index + 1).start() : INFINITY};
 }
 
 State AdjointSolver::locate(double t, size_t count) {
@@ -89,8 +92,9 @@ void AdjointSolver::measure_states() {
   double smallest_peak = INFINITY;
   for (size_t i = 0; i < states; ++i) {
     double peak = std::abs(real_at(row_at(rows_, request_.times->length - 2), static_cast<int64_t>(i)));
-    for (size_t k = 0; k < path_.piece_count(); ++k)
+    for (size_t k = 0; k < path_.piece_count(); ++k) {
       peak = std::max(peak, std::abs(path_.piece(k).first_state(i)));
+    }
     const double tolerance = request_.follows_scales() ? kToleranceOfPeak * peak : request_.absolute;
     sizes_[i] = {.peak = peak, .negligible = tolerance / request_.relative};
     if (peak > 0) smallest_peak = std::min(smallest_peak, peak);
@@ -152,7 +156,8 @@ double AdjointSolver::weighted_rates(const Regime& regime, const double* weights
 }
 
 void AdjointSolver::jump_at_crossing() {
-  const Segment& after = path_.segments[segment_--];
+  const Segment& after = path_.segments[segment_];
+  --segment_;
   if (after.gap_speed == 0) return;
   const double jump = weighted_rates(after.regime, adjoints_.data()) -
                       weighted_rates(path_.segments[segment_].regime, adjoints_.data());
@@ -207,12 +212,14 @@ bool AdjointSolver::solve() {
   for (int64_t k = times->length - 1; k > 0; --k) {
     const double* gained = row_at(rows_, k - 1)->adjoints;
     for (size_t i = 0; i < states; ++i) adjoints_[i] += gained[i];
-    if (times->adjoints != nullptr)
+    if (times->adjoints != nullptr) {
       time_adjoints_[k] = weighted_rates(path_.segments[segment_].regime, gained);
+    }
     if (!go_back_to(real_at(times, k - 1))) return false;
   }
-  if (times->adjoints != nullptr)
+  if (times->adjoints != nullptr) {
     time_adjoints_[0] = -weighted_rates(path_.segments[0].regime, adjoints_.data());
+  }
   return true;
 }
 
@@ -234,8 +241,9 @@ void AdjointSolver::run() {
   }
   captured_.give_back(std::span(adjoints_).subspan(states));
   const auto add_to = [](PpcArray* array, const std::vector<double>& amounts) {
-    for (int64_t i = 0; array->adjoints != nullptr && i < array->length; ++i)
+    for (int64_t i = 0; array->adjoints != nullptr && i < array->length; ++i) {
       array->adjoints[i] += amounts[i];
+    }
   };
   add_to(request_.y0, adjoints_);
   add_to(request_.times, time_adjoints_);

@@ -40,8 +40,9 @@ CapturedAdjoints::CapturedAdjoints(PpcArray* environment) {
 bool CapturedAdjoints::track_touched() {
   const size_t before = tracked_count_;
   for (size_t i = 0; i < slots_.size(); ++i) {
-    if (std::exchange(*slots_[i].adjoint, 0) != 0 && i >= before)
+    if (std::exchange(*slots_[i].adjoint, 0) != 0 && i >= before) {
       std::swap(slots_[i], slots_[tracked_count_++]);
+    }
   }
   return tracked_count_ > before;
 }

@@ -13,6 +13,7 @@ constexpr std::array kSamplePlaces = {0.0, 0.29, 0.62, 1.0};
 constexpr double kMostBend = 0.125;
 constexpr double kFirstStrideOfSpan = 1e-6;
 constexpr double kLeastStrideOfStep = 1e-6;
+constexpr double kLeastStrideInRoundings = 8;
 constexpr double kGrowth = 3;
 // A crossing may bring other switches into play.
 constexpr double kShrinkingAtCrossing = 0.1;
@@ -69,7 +70,8 @@ Crossing CrossingFinder::bisect(const Regime& regime, Piece piece, double before
 }
 
 std::optional<Crossing> CrossingFinder::find(const Regime& regime, Piece piece, double end) {
-  const double least = std::max(kLeastStrideOfStep * piece.length(), 8 * kRounding * std::abs(end));
+  const double least =
+      std::max(kLeastStrideOfStep * piece.length(), kLeastStrideInRoundings * kRounding * std::abs(end));
   double t = piece.start();
   sample(regime, piece, t, samples_.front());
   while (t < end) {

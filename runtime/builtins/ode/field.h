@@ -62,7 +62,13 @@ class Field {
   State move(double t, State y, const double* rates, double to);
 
   ModelRates& rates_;
-  std::vector<double> before_, beyond_, moved_, weights_, shared_weights_, argument_;
+  // Scratch space, each with a number for every state.
+  std::vector<double> before_;
+  std::vector<double> beyond_;
+  std::vector<double> moved_;
+  std::vector<double> weights_;
+  std::vector<double> shared_weights_;
+  std::vector<double> argument_;
 };
 
 }  // namespace ppc::ode

@@ -37,6 +37,11 @@ size_t first_crossed(Setting setting) {
   return static_cast<size_t>(std::ranges::find_if(setting, &Switch::is_crossed) - setting.begin());
 }
 
+// Crossing a comparison towards true, or a floor towards a lower level, takes a falling gap.
+bool is_crossed_by_rising_gap(const Switch& reading) {
+  return (reading.own_level() > reading.level) == (reading.kind == Switch::Kind::kFloor);
+}
+
 }  // namespace
 
 ForwardSolver::ForwardSolver(PpcContext* context, ModelRates& rates, const Request& request, bool keeps_path)
@@ -78,51 +83,56 @@ void ForwardSolver::begin_segment(const Regime& regime) {
 
 void ForwardSolver::start() {
   if (keeps_path_) pieces_.reserve(kUsualPieces * Piece::size(states));
-  begin_segment({settle({}, 0)});
+  begin_segment(free_regime());
   stepper_.restart(time_, y_, last_time_);
+}
+
+void ForwardSolver::begin_segment_after(Setting crossed, size_t number, double gap_speed,
+                                        const Regime& regime) {
+  begin_segment(regime);
+  segments_.back().crossed_setting = crossed;
+  segments_.back().crossed_switch = number;
+  segments_.back().gap_speed = gap_speed;
+}
+
+// How fast a switch's gap changes here, under the rates of a regime.
+double ForwardSolver::gap_speed(const Regime& regime, Setting setting, size_t number, double instant) {
+  field_.evaluate(regime, time_, y_, rates_now_.data());
+  return field_.gap_speed(setting, number, time_, y_, rates_now_.data(), instant);
+}
+
+// Any change ends sliding. If the rates still point at the surface, it is crossed again at once.
+void ForwardSolver::stop_sliding(const Regime& old, const Watched& crossed, double instant) {
+  if (crossed.side == Watched::Side::kShare) return begin_segment(free_regime());
+  const Setting setting = crossed.side == Watched::Side::kOwn ? old.setting : old.beyond;
+  const Regime next = free_regime();
+  begin_segment_after(setting, crossed.number, gap_speed(old, setting, crossed.number, instant), next);
 }
 
 void ForwardSolver::cross(const Crossing& crossing) {
   const Regime old = segments_.back().regime;
   const double instant = std::max(kInstantOfStride * crossing.stride, kInstantOfTime * std::abs(time_));
-  const auto gap_speed = [&](const Regime& regime, Setting setting, size_t number) {
-    field_.evaluate(regime, time_, y_, rates_now_.data());
-    return field_.gap_speed(setting, number, time_, y_, rates_now_.data(), instant);
-  };
-  const auto begin_after = [&](Setting setting, size_t number, double speed, const Regime& regime) {
-    begin_segment(regime);
-    segments_.back().crossed_setting = setting;
-    segments_.back().crossed_switch = number;
-    segments_.back().gap_speed = speed;
-  };
-
-  // Any change ends sliding. If the rates still point at the surface, it is crossed again at once.
-  if (crossing.at.side == Watched::Side::kShare) return begin_segment({settle({}, 0)});
-  const size_t number = crossing.at.number;
-  if (old.slides()) {
-    const Setting setting = crossing.at.side == Watched::Side::kOwn ? old.setting : old.beyond;
-    return begin_after(setting, number, gap_speed(old, setting, number), {settle({}, 0)});
-  }
+  if (old.slides()) return stop_sliding(old, crossing.at, instant);
 
   // Switches that are crossed at one time may move apart as the parameters do, so each gets a segment.
   const size_t segments_before = segments_.size();
-  const Setting before = settle(old.setting, SIZE_MAX);
+  const Setting before = settle(old.setting, /*certain=*/SIZE_MAX);
   Setting after = before;
   for (size_t next = first_crossed(after); next < after.size(); next = first_crossed(after)) {
     const Setting setting = std::exchange(after, flipped(after, next));
-    begin_after(setting, next, gap_speed(old, setting, next), {after});
+    begin_segment_after(setting, next, gap_speed(old, setting, next, instant), {.setting = after});
   }
   if (segments_.size() == segments_before) return;
 
-  // Crossing a comparison towards true, or a floor towards a lower level, takes a falling gap.
-  const Switch& reading = crossing.at.reading;
-  const bool gap_rises = (reading.own_level() > reading.level) == (reading.kind == Switch::Kind::kFloor);
+  // If the new rates lead straight back across the switch, the solution slides along it instead.
+  const size_t number = crossing.at.number;
   const double speed_before = segments_[segments_before].gap_speed;
-  const double speed_after = gap_speed({after}, before, number);
-  const double turn = gap_rises ? -speed_after : speed_after;
-  if (!(turn > 0) || speed_after == speed_before) return;
+  const double speed_after = gap_speed({.setting = after}, before, number, instant);
+  const double speed_back = is_crossed_by_rising_gap(crossing.at.reading) ? -speed_after : speed_after;
+  if (!(speed_back > 0) || speed_after == speed_before) return;
   segments_.resize(segments_before);
-  begin_after(before, number, speed_before, {before, after, number, instant});
+  begin_segment_after(before, number, speed_before,
+                      {.setting = before, .beyond = after, .surface = number, .instant = instant});
 }
 
 // How far the rates could move a state by `stop`, if they did not depend on the state.
@@ -181,8 +191,9 @@ Outcome ForwardSolver::advance(double stop) {
     if (!crossing) continue;
     const bool is_hasty = time_ - segments_.back().start < kHastyShare * (last_time_ - first_time_);
     hasty_crossings = is_hasty ? hasty_crossings + 1 : 0;
-    if (++crossings > kMostCrossings || hasty_crossings > kMostHastyCrossings)
+    if (++crossings > kMostCrossings || hasty_crossings > kMostHastyCrossings) {
       return Outcome::kEndlessSwitching;
+    }
     cross(*crossing);
     stepper_.restart(time_, y_, last_time_);
   }

@@ -46,7 +46,12 @@ class ForwardSolver : private Problem {
   double size_from_rates(double stop);
   Piece add_piece();
   void cross(const Crossing& crossing);
+  void stop_sliding(const Regime& old, const Watched& crossed, double instant);
+  double gap_speed(const Regime& regime, Setting setting, size_t number, double instant);
   void begin_segment(const Regime& regime);
+  void begin_segment_after(Setting crossed, size_t number, double gap_speed, const Regime& regime);
+  // With each switch at the level that its gap gives here.
+  Regime free_regime() { return {.setting = settle({}, /*certain=*/0)}; }
   Setting settle(Setting setting, size_t certain);
   Setting flipped(Setting setting, size_t number);
 

@@ -5,6 +5,7 @@
 // same order. So a switch is known by its place in that order, also inside loops and calls.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -18,7 +19,7 @@ struct Switch {
 
   // The level that the gap gives when none is held.
   [[nodiscard]] double own_level() const;
-  [[nodiscard]] bool is_crossed() const { return gap == gap && own_level() != level; }
+  [[nodiscard]] bool is_crossed() const { return !std::isnan(gap) && own_level() != level; }
   // How far the gap is from the nearest change of level.
   [[nodiscard]] double margin() const;
 

@@ -23,58 +23,72 @@ namespace {
 using annealing::Plan;
 using annealing::Point;
 
+constexpr int64_t kMostTemperatures = 10'000'000;
+constexpr int64_t kMostMoves = 1'000'000;
+
 bool uses_gradients(const Job& job) {
   const Description& description = job.description();
   const bool possible = has_only_coordinates(job.model());
   const std::string kernel = job.options().word("kernel", {"auto", "hmc", "mh"});
-  if (kernel == "hmc" && !possible)
+  if (kernel == "hmc" && !possible) {
     throw Error("--kernel hmc needs a gradient, and only real draws; use --kernel mh");
+  }
   return kernel == "hmc" || (kernel == "auto" && possible && !description.hard_constraint);
 }
 
 annealing::PlanRequest read_request(const MethodOptions& options) {
   annealing::PlanRequest request;
   const std::string spacing = options.word("schedule", {"adaptive", "linear", "geometric"});
-  if (spacing != "adaptive")
+  if (spacing != "adaptive") {
     request.spacing = spacing == "linear" ? annealing::Spacing::kLinear : annealing::Spacing::kGeometric;
-  if (options.has("temperatures")) request.temperatures = options.integer("temperatures", 1, 1, 10000000);
+  }
+  if (options.has("temperatures")) {
+    request.temperatures = options.integer("temperatures", /*fallback=*/1, /*least=*/1, kMostTemperatures);
+  }
   return request;
 }
 
-int64_t read_moves(const Job& job) { return job.options().integer("moves", 1, 1, 1000000); }
+int64_t read_moves(const Job& job) {
+  return job.options().integer("moves", /*fallback=*/1, /*least=*/1, kMostMoves);
+}
 
 struct Worker {
   Worker(Job& job, annealing::Target target)
       : execution(job.model(), job.environment()),
-        walker(uses_gradients(job) ? make_hamiltonian_walker(execution, target)
-                                   : make_single_site_walker(execution, target)) {}
+        kernel(uses_gradients(job) ? make_hamiltonian_kernel(execution, target)
+                                   : make_single_site_kernel(execution, target)) {}
 
-  // Leaves the sample in `point`, and gives its log weight.
-  double sample(const Plan& plan, int64_t moves) {
+  // Picks one of several draws from the prior, among those with weight. Returns the log of their share.
+  double draw_start(const Plan& plan) {
     uint64_t possible = 0;
     for (int64_t i = 0; i < plan.prior_draws; ++i) {
-      walker->draw_from_prior(candidate);
-      if (plan.start.log_factor(candidate.score, plan.order) > kLogZero &&
-          execution.rng.below(++possible) == 0) {
-        std::swap(point, candidate);
-      }
+      kernel->draw_from_prior(candidate);
+      if (!(plan.start.log_factor(candidate.score, plan.order) > kLogZero)) continue;
+      ++possible;
+      if (execution.rng.below(possible) == 0) std::swap(point, candidate);
     }
-    double log_weight = std::log(static_cast<double>(possible) / static_cast<double>(plan.prior_draws));
+    return std::log(static_cast<double>(possible) / static_cast<double>(plan.prior_draws));
+  }
+
+  // Leaves the sample in `point`, and returns its log weight.
+  double sample(const Plan& plan, int64_t moves) {
+    double log_weight = draw_start(plan);
     const annealing::Temperature* before = &plan.start;
     for (const auto& [temperature, tuning] : plan.steps) {
       if (!(log_weight > kLogZero)) return kLogZero;
       execution.check_interruption();
       log_weight +=
           temperature.log_factor(point.score, plan.order) - before->log_factor(point.score, plan.order);
-      for (int64_t i = 0; i < moves && log_weight > kLogZero; ++i)
-        walker->move(point, temperature, plan.tunings[tuning]);
+      for (int64_t i = 0; i < moves && log_weight > kLogZero; ++i) {
+        kernel->move(point, temperature, plan.tunings[tuning]);
+      }
       before = &temperature;
     }
     return log_weight;
   }
 
   Execution execution;
-  std::unique_ptr<annealing::Walker> walker;
+  std::unique_ptr<annealing::Kernel> kernel;
   Point point;
   Point candidate;
 };
@@ -117,19 +131,20 @@ struct Totals {
 
 Totals sample_block(const Job& job, const Plan& plan, Yield yield, Worker& worker, Work& work) {
   const int64_t moves = read_moves(job);
-  annealing::Walker& walker = *worker.walker;
-  walker.order = plan.order;
+  annealing::Kernel& kernel = *worker.kernel;
+  kernel.order = plan.order;
   WeightTally tally;
   for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
     const double log_weight = worker.sample(plan, moves);
     if (log_weight == INFINITY) throw Error("annealing met a weight or a result that is not finite");
     tally.add(log_weight, plan.order);
     if (yield != Yield::kDraws || !(log_weight > kLogZero)) continue;
-    if (const PpcWord* result = walker.result_at(worker.point))
+    if (const PpcWord* result = kernel.result_at(worker.point)) {
       work.draws.put_weighted(result, log_weight, plan.order);
+    }
   }
   work.faults = count_of(worker.execution.take_incidents());
-  return {tally, std::exchange(walker.evaluations, 0), std::exchange(walker.lower_order_seen, std::nullopt)};
+  return {tally, std::exchange(kernel.evaluations, 0), std::exchange(kernel.lower_order_seen, std::nullopt)};
 }
 
 Totals follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples, uint64_t stream,
@@ -159,10 +174,10 @@ void run(Job& job) {
                           {"weight_ess", tally.effective_size()},
                           {"temperatures", annealed.temperatures},
                           {"density_evaluations", annealed.evaluations}};
-  if (tally.effective_size() < std::min(100.0, static_cast<double>(tally.samples()) / 4)) {
+  if (tally.effective_size() < std::min(kLeastEffectiveSize, static_cast<double>(tally.samples()) / 4)) {
     job.warn_of_failure(fmt::format(
-        "A few weights dominate: {} samples are worth about {:.0f}, so the estimates and their errors are "
-        "unreliable. Try --temperatures {}, or more --moves.",
+        "A few weights dominate: {} samples have an effective sample size (ESS) of only about {:.0f}, so the "
+        "estimates and their errors are unreliable. Try --temperatures {}, or more --moves.",
         tally.samples(), tally.effective_size(), 4 * annealed.temperatures));
   }
 }
@@ -181,15 +196,15 @@ Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t st
   for (uint64_t round = 0; round < kMostRounds; ++round) {
     Worker pilot(job, target);
     pilot.execution.rng = Rng(job.settings().seed, 0, stream * kMostRounds + round);
-    std::optional<Plan> plan = make_plan(*pilot.walker, pilot.execution, request);
+    std::optional<Plan> plan = make_plan(*pilot.kernel, pilot.execution, request);
     if (plan && !request.temperatures) refine_for_slow_kernels(*plan, pilot, read_moves(job));
-    outcome.evaluations += pilot.walker->evaluations;
+    outcome.evaluations += pilot.kernel->evaluations;
     outcome.pilot_incidents = pilot.execution.take_incidents();
     outcome.tally = {};
     if (!plan && round == 0) return outcome;
     if (!plan) break;
     outcome.temperatures = std::ssize(plan->steps);
-    request.order = pilot.walker->lower_order_seen;
+    request.order = pilot.kernel->lower_order_seen;
     if (!request.order) {
       const Totals totals = follow_plan(job, *plan, target, samples, stream * kMostRounds + round, yield);
       outcome.tally = totals.tally;

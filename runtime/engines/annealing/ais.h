@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "engines/annealing/walker.h"
+#include "engines/annealing/kernel.h"
 #include "engines/common/weight_tally.h"
 #include "engines/job/job.h"
 

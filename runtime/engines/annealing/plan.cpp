@@ -1,3 +1,6 @@
+// The pilot is an adaptive SMC sampler (Del Moral, Doucet and Jasra 2006; Jasra et al. 2011). From each
+// distribution it bisects for the furthest next one that keeps 80% of its points effective, resamples, and
+// tunes the kernel there. The plan then cuts those long stages into many short steps.
 #include "engines/annealing/plan.h"
 
 #include <algorithm>
@@ -19,6 +22,34 @@ constexpr double kHitsBeforeWall = 0.9;
 constexpr double kEffectiveShare = 0.8;
 constexpr size_t kMostPulls = 120;
 constexpr size_t kMostStages = 1000;
+constexpr double kStrongestPull = 1e300;
+constexpr int kBisections = 30;
+// A dense metric needs several points for each dimension.
+constexpr size_t kFewestPoints = 200;
+constexpr size_t kMostPoints = 400;
+constexpr size_t kPointsPerDimension = 8;
+
+// The draws from the prior that have one order of weight.
+struct PriorDraws {
+  std::vector<Point> usable;  // They hit the target, or miss it by a known margin.
+  std::vector<Point> hits;
+  int64_t usable_count = 0;  // These count also the points that were not kept.
+  int64_t hit_count = 0;
+};
+
+struct PriorSample {
+  std::map<int64_t, PriorDraws> by_order;
+  int64_t tries = 0;
+  size_t wanted = kFewestPoints;  // The size of the pilot.
+};
+
+// Enough that the share with weight adds a relative variance of only 0.02 to a sample.
+int64_t prior_draws_per_sample(double share_with_weight) {
+  constexpr double kPrecision = 50;
+  constexpr double kMostDraws = 5000;
+  const double draws = std::ceil(kPrecision * (1 - share_with_weight) / share_with_weight);
+  return static_cast<int64_t>(std::clamp(draws, 1.0, kMostDraws));
+}
 
 // A step of the pilot. Its length is the spread of the log weights that it adds.
 struct Stage {
@@ -29,61 +60,47 @@ struct Stage {
 
 class Pilot {
  public:
-  Pilot(Walker& walker, Execution& execution) : walker_(walker), execution_(execution) {}
+  Pilot(Kernel& kernel, Execution& execution) : kernel_(kernel), execution_(execution) {}
 
+  // False if no draw from the prior is of use.
   bool start(std::optional<int64_t> known_order) {
-    // Executions with weight, by their order: those that hit, and those that miss by a known margin.
-    std::map<int64_t, std::vector<Point>> hits;
-    std::map<int64_t, std::vector<Point>> near;
-    std::map<int64_t, std::pair<int64_t, int64_t>> counts;
-    size_t wanted = 200;
-    int64_t tries = 0;
-    Point point;
-    for (size_t found = 0; tries < kMostPriorDraws && (tries < kFirstPriorDraws || found < wanted); ++tries) {
-      execution_.check_interruption();
-      if (found == 0 && execution_.incidents().invalid_executions == kFirstPriorDraws) break;
-      walker_.draw_from_prior(point);
-      const Score& score = point.score;
-      if (Temperature{.walled = false}.log_factor(score, known_order.value_or(score.order)) == kLogZero)
-        continue;
-      // A dense metric needs several points for each dimension.
-      wanted = std::clamp<size_t>(8 * point.position.size(), wanted, 400);
-      ++found;
-      ++counts[score.order].second;
-      if (near[score.order].size() < wanted) near[score.order].push_back(point);
-      if (!score.hit) continue;
-      ++counts[score.order].first;
-      if (hits[score.order].size() < wanted) hits[score.order].push_back(point);
-    }
-    if (near.empty()) return false;
-    plan.order = walker_.order = hits.empty() ? near.begin()->first : hits.begin()->first;
-    walker_.lower_order_seen.reset();
-    const auto [hit_count, near_count] = counts[plan.order];
-    plan.start.walled = static_cast<double>(hit_count) >= kEnoughHits * static_cast<double>(near_count);
-    const double share =
-        static_cast<double>(plan.start.walled ? hit_count : near_count) / static_cast<double>(tries);
-    // Enough that the share with weight adds a relative variance of only 0.02 to a sample.
-    plan.prior_draws = static_cast<int64_t>(std::clamp(std::ceil(50 * (1 - share) / share), 1.0, 5000.0));
-    points_ = std::move((plan.start.walled ? hits : near)[plan.order]);
-    for (size_t i = 0; points_.size() < wanted; ++i) points_.push_back(Point(points_[i]));
+    PriorSample sample = sample_prior(known_order);
+    if (sample.by_order.empty()) return false;
+    // The lowest order that has a hit, or else the lowest.
+    auto chosen =
+        std::ranges::find_if(sample.by_order, [](const auto& entry) { return entry.second.hit_count > 0; });
+    if (chosen == sample.by_order.end()) chosen = sample.by_order.begin();
+    auto& [order, draws] = *chosen;
+    plan.order = order;
+    kernel_.order = order;
+    kernel_.lower_order_seen.reset();
+
+    plan.start.has_wall =
+        static_cast<double>(draws.hit_count) >= kEnoughHits * static_cast<double>(draws.usable_count);
+    const int64_t with_weight = plan.start.has_wall ? draws.hit_count : draws.usable_count;
+    plan.prior_draws =
+        prior_draws_per_sample(static_cast<double>(with_weight) / static_cast<double>(sample.tries));
+    points_ = std::move(plan.start.has_wall ? draws.hits : draws.usable);
+    for (size_t i = 0; points_.size() < sample.wanted; ++i) points_.push_back(Point(points_[i]));
     now_ = plan.start;
-    walker_.tune(points_, now_, tuning_);
+    kernel_.tune(points_, now_, tuning_);
     return true;
   }
 
   bool pull_into_target() {
-    while (!now_.walled) {
+    while (!now_.has_wall) {
       const auto hits = static_cast<double>(
           std::ranges::count_if(points_, [](const Point& point) { return point.score.hit; }));
       const bool last_chance = stages.size() == kMostPulls;
       if (last_chance && hits == 0) return false;
       if (last_chance || hits >= kHitsBeforeWall * static_cast<double>(points_.size())) {
-        go_to({.walled = true});
+        go_to({.has_wall = true});
       } else {
-        const Temperature next =
-            farthest(now_.pull, 1e300, [](double pull) { return Temperature{0, pull, false}; });
-        if (hits == 0 && next.pull == 1e300) return false;  // The margin is the same everywhere.
-        go_to(next.pull == 1e300 ? Temperature{} : next);
+        const Temperature next = farthest(now_.pull, kStrongestPull, [](double pull) {
+          return Temperature{.pull = pull, .has_wall = false};
+        });
+        if (hits == 0 && next.pull == kStrongestPull) return false;  // The margin is the same everywhere.
+        go_to(next.pull == kStrongestPull ? Temperature{} : next);
       }
     }
     return true;
@@ -99,6 +116,31 @@ class Pilot {
   std::vector<Stage> stages;
 
  private:
+  PriorSample sample_prior(std::optional<int64_t> known_order) {
+    PriorSample sample;
+    size_t found = 0;
+    Point point;
+    for (; sample.tries < kMostPriorDraws && (sample.tries < kFirstPriorDraws || found < sample.wanted);
+         ++sample.tries) {
+      execution_.check_interruption();
+      if (found == 0 && execution_.incidents().invalid_executions == kFirstPriorDraws) break;
+      kernel_.draw_from_prior(point);
+      const Score& score = point.score;
+      if (Temperature{.has_wall = false}.log_factor(score, known_order.value_or(score.order)) == kLogZero) {
+        continue;
+      }
+      ++found;
+      sample.wanted = std::clamp(kPointsPerDimension * point.position.size(), sample.wanted, kMostPoints);
+      PriorDraws& draws = sample.by_order[score.order];
+      ++draws.usable_count;
+      if (draws.usable.size() < sample.wanted) draws.usable.push_back(point);
+      if (!score.hit) continue;
+      ++draws.hit_count;
+      if (draws.hits.size() < sample.wanted) draws.hits.push_back(point);
+    }
+    return sample;
+  }
+
   [[nodiscard]] double log_weight(const Point& point, const Temperature& to) const {
     return to.log_factor(point.score, plan.order) - now_.log_factor(point.score, plan.order);
   }
@@ -115,17 +157,19 @@ class Pilot {
 
   Temperature farthest(double from, double to, const std::function<Temperature(double)>& at) const {
     if (effective_share(at(to)) >= kEffectiveShare) return at(to);
-    for (int i = 0; i < 30; ++i) {
+    for (int i = 0; i < kBisections; ++i) {
       const double middle = ppc_midpoint(from, to);
-      (effective_share(at(middle)) >= kEffectiveShare ? from : to) = middle;
+      if (effective_share(at(middle)) >= kEffectiveShare) {
+        from = middle;
+      } else {
+        to = middle;
+      }
     }
     return at(to);
   }
 
-  void go_to(const Temperature& next) {
-    const double log_total = weights(next).log_total();
-    if (!std::isfinite(log_total)) throw Error("annealing met a weight or a result that is not finite");
-    stages.push_back({now_, next, std::sqrt(std::max(-std::log(effective_share(next)), 0.0))});
+  // Systematically.
+  void resample(const Temperature& next, double log_total) {
     std::vector<Point> survivors;
     const auto count = static_cast<double>(points_.size());
     double position = execution_.rng.uniform();
@@ -134,18 +178,26 @@ class Pilot {
       while (static_cast<double>(survivors.size()) + 1 <= position) survivors.push_back(point);
     }
     points_ = std::move(survivors);
+  }
+
+  void go_to(const Temperature& next) {
+    const double log_total = weights(next).log_total();
+    if (!std::isfinite(log_total)) throw Error("annealing met a weight or a result that is not finite");
+    stages.push_back({now_, next, std::sqrt(std::max(-std::log(effective_share(next)), 0.0))});
+    resample(next, log_total);
     now_ = next;
-    walker_.tune(points_, now_, tuning_);
+    kernel_.tune(points_, now_, tuning_);
     plan.tunings.push_back(tuning_);
   }
 
-  Walker& walker_;
+  Kernel& kernel_;
   Execution& execution_;
   std::vector<Point> points_;
   Temperature now_;
   Tuning tuning_;
 };
 
+// Geometrically, except from 0.
 double between(double from, double to, double share) {
   if (share == 1) return to;
   return from > 0 ? from * std::pow(to / from, share) : to * share;
@@ -154,17 +206,23 @@ double between(double from, double to, double share) {
 // With exact kernels, T temperatures over a path of length L leave a variance of L^2 / T in the log weights.
 // A short path can afford to make that small.
 int64_t temperatures_for(double length) {
+  constexpr double kUsualVariance = 0.5;
+  constexpr double kSmallVariance = 1.0 / 16;
+  constexpr double kAffordable = 120;
+  constexpr double kFewest = 4;
+  constexpr double kMost = 5000;
   const double squared = length * length;
-  return static_cast<int64_t>(std::clamp(std::max(2 * squared, std::min(16 * squared, 120.0)), 4.0, 5000.0));
+  const double wanted = std::max(squared / kUsualVariance, std::min(squared / kSmallVariance, kAffordable));
+  return static_cast<int64_t>(std::clamp(wanted, kFewest, kMost));
 }
 
 // The wall goes up in one step.
 void add_steps(const Temperature& from, const Temperature& to, int64_t count, size_t tuning, Plan& plan) {
-  if (from.walled != to.walled) count = 1;
+  if (from.has_wall != to.has_wall) count = 1;
   for (int64_t i = 1; i <= count; ++i) {
     const double share = static_cast<double>(i) / static_cast<double>(count);
     plan.steps.push_back(
-        {{between(from.power, to.power, share), between(from.pull, to.pull, share), to.walled}, tuning});
+        {{between(from.power, to.power, share), between(from.pull, to.pull, share), to.has_wall}, tuning});
   }
 }
 
@@ -189,8 +247,8 @@ void space_powers(std::span<const Stage> stages, size_t first, Spacing spacing, 
 
 }  // namespace
 
-std::optional<Plan> make_plan(Walker& walker, Execution& execution, const PlanRequest& request) {
-  Pilot pilot(walker, execution);
+std::optional<Plan> make_plan(Kernel& kernel, Execution& execution, const PlanRequest& request) {
+  Pilot pilot(kernel, execution);
   if (!pilot.start(request.order) || !pilot.pull_into_target()) return std::nullopt;
   const size_t pulls = pilot.stages.size();
   pilot.raise_power();
@@ -198,7 +256,8 @@ std::optional<Plan> make_plan(Walker& walker, Execution& execution, const PlanRe
   for (const Stage& stage : pilot.stages) length += stage.length;
   const int64_t temperatures = request.temperatures.value_or(temperatures_for(length));
   const bool adaptive = request.spacing == Spacing::kAdaptive;
-  const double per_length = static_cast<double>(temperatures) / std::max(length, 1e-3);
+  constexpr double kLeastLength = 1e-3;
+  const double per_length = static_cast<double>(temperatures) / std::max(length, kLeastLength);
   space_adaptively(std::span(pilot.stages).first(adaptive ? pilot.stages.size() : pulls), per_length,
                    pilot.plan);
   if (!adaptive) space_powers(pilot.stages, pulls, request.spacing, temperatures, pilot.plan);

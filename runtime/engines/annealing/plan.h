@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "engines/annealing/walker.h"
+#include "engines/annealing/kernel.h"
 
 namespace ppc::annealing {
 
@@ -35,7 +35,7 @@ struct PlanRequest {
 
 // The pilot is a small SMC sampler, which takes each step as long as its weights allow. Nothing if it
 // never reaches the target.
-std::optional<Plan> make_plan(Walker& walker, Execution& execution, const PlanRequest& request);
+std::optional<Plan> make_plan(Kernel& kernel, Execution& execution, const PlanRequest& request);
 
 // Divides each step into that many.
 void refine(Plan& plan, int64_t parts);

@@ -44,13 +44,15 @@ std::vector<double> covariance_factor(std::span<const std::vector<double>> posit
   std::vector<double> factor;
   for (size_t i = 0; i < deviations.size(); ++i) {
     const size_t row = factor.size();
-    for (size_t j = 0, other = 0; j < i; other += ++j) {
+    for (size_t j = 0; j < i; ++j) {
+      const size_t other = start_of_row(j);
       factor.push_back((covariance(i, j) - dot(factor.data() + row, factor.data() + other, j)) /
                        factor[other + j]);
     }
     const double variance = covariance(i, i);
     const double rest = variance - dot(factor.data() + row, factor.data() + row, i);
-    if (!(rest > 1e-12 * variance) || std::isinf(rest)) return {};
+    constexpr double kLeastShareOfVariance = 1e-12;
+    if (!(rest > kLeastShareOfVariance * variance) || std::isinf(rest)) return {};
     factor.push_back(std::sqrt(rest));
   }
   auto entry = factor.begin();
@@ -73,11 +75,12 @@ void Whitening::fit(std::span<const std::vector<double>> positions, const Gradie
   }
   nuts::MetricEstimator estimator(size, positions.size(), nuts::MetricShape::kAuto);
   for (const std::vector<double>& position : positions) {
-    if (const std::span<const double> slope = gradient(position); !slope.empty())
+    if (const std::span<const double> slope = gradient(position); !slope.empty()) {
       estimator.add(position, slope);
+    }
   }
   metric_.emplace(estimator.estimate(
-      metric_ ? metric_->factors() : nuts::MetricFactors{std::vector<double>(size, 1)}, true));
+      metric_ ? metric_->factors() : nuts::MetricFactors{std::vector<double>(size, 1)}, /*settled=*/true));
 }
 
 void Whitening::kick(std::span<const double> gradient, double step, nuts::Lanes& momentum,
@@ -85,8 +88,8 @@ void Whitening::kick(std::span<const double> gradient, double step, nuts::Lanes&
   const size_t size = gradient.size();
   double* sum = nuts::numbers(momentum.data(), size).data();
   if (!metric_) {
-    const double* row = triangle_.data();
-    for (size_t i = 0; i < size; row += ++i) {
+    for (size_t i = 0; i < size; ++i) {
+      const double* row = &triangle_[start_of_row(i)];
       const double force = step * gradient[i];
 #pragma omp simd
       for (size_t j = 0; j <= i; ++j) sum[j] += row[j] * force;
@@ -108,8 +111,7 @@ void Whitening::drift(const nuts::Lanes& momentum, double step, std::span<double
   const size_t size = position.size();
   const double* velocity = nuts::numbers(momentum.data(), size).data();
   if (!metric_) {
-    const double* row = triangle_.data();
-    for (size_t i = 0; i < size; row += ++i) position[i] += step * dot(row, velocity, i + 1);
+    for (size_t i = 0; i < size; ++i) position[i] += step * dot(&triangle_[start_of_row(i)], velocity, i + 1);
     return;
   }
   if (!metric_->is_diagonal()) {

@@ -9,6 +9,9 @@
 
 namespace ppc::annealing {
 
+// Where a row starts in a lower triangle that is stored row by row.
+constexpr size_t start_of_row(size_t row) { return row * (row + 1) / 2; }
+
 // The Cholesky factor of a sample's covariance, row by row. Empty where it has no spread in some direction.
 std::vector<double> covariance_factor(std::span<const std::vector<double>> positions);
 

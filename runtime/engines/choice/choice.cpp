@@ -1,6 +1,7 @@
+// How `auto` chooses. docs/commands.md has the same rules as a table.
 #include "engines/choice/choice.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -31,16 +32,17 @@ bool takes_start(const Method& method) {
 
 const Method* fitting(std::string_view name, const BoundModel& model) {
   const auto found = std::ranges::find(all_methods(), name, &Method::name);
-  return found != all_methods().end() && !misfit(*found, model) ? &*found : nullptr;
+  return found != all_methods().end() && !why_inapplicable(*found, model) ? &*found : nullptr;
 }
 
 std::string list_methods(Command command, const BoundModel* that_fit) {
-  std::string names;
+  std::vector<std::string_view> names;
   for (const Method& method : all_methods()) {
-    if (!serves(method, command) || (that_fit != nullptr && misfit(method, *that_fit))) continue;
-    names += (names.empty() ? "" : ", ") + std::string(method.name);
+    if (serves(method, command) && (that_fit == nullptr || !why_inapplicable(method, *that_fit))) {
+      names.push_back(method.name);
+    }
   }
-  return names;
+  return fmt::format("{}", fmt::join(names, ", "));
 }
 
 Error refusal(const Method& method, const BoundModel& model, Command command, const std::string& cause) {
@@ -57,19 +59,20 @@ std::optional<std::string> settings_fault(const Method& method, const Settings& 
     return fmt::format("--{} is not an option of the method {}", name, method.name);
   }
   if (const auto& given = settings.initial_values) {
-    if (!takes_start(method))
+    if (!takes_start(method)) {
       return fmt::format("{} runs no chains, so it has no use for --init", method.name);
+    }
     if (given->count() > 1 && given->count() != settings.chains) {
       return fmt::format("{} has {} starts for {} chains; give one, or one for each", given->source(),
                          given->count(), settings.chains);
     }
   }
   if (settings.log_likelihoods && !method.gives_log_likelihoods) {
-    std::string others;
+    std::vector<std::string_view> others;
     for (const Method& other : all_methods()) {
-      if (other.gives_log_likelihoods) (others += others.empty() ? "" : ", ") += other.name;
+      if (other.gives_log_likelihoods) others.push_back(other.name);
     }
-    return fmt::format("{} does not give --log-lik; these do: {}", method.name, others);
+    return fmt::format("{} does not give --log-lik; these do: {}", method.name, fmt::join(others, ", "));
   }
   return std::nullopt;
 }
@@ -92,12 +95,14 @@ class Ranking {
       add("defensive", kHiddenPeakReason);
       return;
     }
-    if (pilot_.efficiency >= kLeastImportanceEfficiency && !pilot_.rare_executions_matter)
+    if (pilot_.efficiency >= kLeastImportanceEfficiency && !pilot_.rare_executions_matter) {
       add("importance", "draws from the prior fit the observations well");
-    if (pilot_.wide_efficiency >= kLeastImportanceEfficiency)
+    }
+    if (pilot_.wide_efficiency >= kLeastImportanceEfficiency) {
       add("defensive", pilot_.rare_executions_matter
                            ? "executions that are rare under the prior matter to the answer"
                            : "draws from a widened prior fit the observations well");
+    }
   }
 
   void add_many_defensive_samples() {
@@ -111,22 +116,26 @@ class Ranking {
 
   void add_general_methods() {
     // The compiler could not show it, but NUTS checks the order at every step.
-    if (!model_.description.hard_constraint && pilot_.has_one_order)
+    if (!model_.description.hard_constraint && pilot_.has_one_order) {
       add("nuts", "the model has a gradient, and its weight had one order in all trial runs");
+    }
     if (pilot_.widest_range <= kMostSummedValues) add("summed", "the compiler has summed out every draw");
     if (suits_particles()) {
       add(std::ranges::any_of(sites_, &Site::is_real) ? "ipmcmc" : "smc",
           "many discrete draws depend on one another, and the prior alone rarely fits the data");
     }
     add("rmh", "nuts is not safe for this model, and the prior alone rarely fits the observations");
-    if (pilot_.paths == PathCount::kMany && pilot_.most_paths <= kMostPathsAsLastResort)
+    if (pilot_.paths == PathCount::kMany && pilot_.most_paths <= kMostPathsAsLastResort) {
       add("enumerate", "all draws are finite");
+    }
     add_many_defensive_samples();
     const int64_t many = many_samples();
-    if (tries_rare_values(many))
+    if (tries_rare_values(many)) {
       add("smc", "particles weigh modes by their mass, and need not move between them", many);
-    if (pilot_.mean_draws <= kMostAnnealedDraws)
+    }
+    if (pilot_.mean_draws <= kMostAnnealedDraws) {
       add("ais", "annealing weighs modes by their mass", std::min(settings_.samples, kMostAnnealedSamples));
+    }
   }
 
   std::vector<Choice> choices;
@@ -165,8 +174,9 @@ class Ranking {
 
 Choice choose_sampler(const BoundModel& model, const Settings& settings, const std::atomic<bool>& stop,
                       Cluster* cluster) {
-  if (is_safe_for_nuts(model))
+  if (is_safe_for_nuts(model)) {
     return {fitting("nuts", model), "the model has a gradient over a fixed set of real draws"};
+  }
   if (fitting("importance", model) != nullptr) {
     Ranking ranking(model, settings, run_pilot(model, settings, stop, cluster));
     ranking.add_direct_methods();
@@ -181,6 +191,20 @@ Choice choose_sampler(const BoundModel& model, const Settings& settings, const s
     if (const Method* method = fitting(name, model)) return {method, "the other methods do not fit"};
   }
   return {nullptr, ""};
+}
+
+std::vector<Choice> rank_later_samplers(const BoundModel& model, const Settings& settings, const Pilot& pilot,
+                                        bool nuts_did_not_mix) {
+  Ranking ranking(model, settings, pilot);
+  ranking.add_direct_methods();
+  // Where gradients did not mix, a random walk would not either, and might not show it. Nor would chains or
+  // particles show that they have missed a hidden peak.
+  if (pilot.has_hidden_peak || nuts_did_not_mix) {
+    ranking.add_many_defensive_samples();
+  } else {
+    ranking.add_general_methods();
+  }
+  return std::move(ranking.choices);
 }
 
 Choice choose_optimiser(const BoundModel& model) {
@@ -217,8 +241,8 @@ Choice choose_automatically(const BoundModel& model, const Settings& settings, c
   std::string causes;
   for (const Method& method : all_methods()) {
     if (!serves(method, settings.command)) continue;
-    causes +=
-        fmt::format("\n  {}: {}", method.name, misfit(method, model).value_or("fits, if asked for by name"));
+    causes += fmt::format("\n  {}: {}", method.name,
+                          why_inapplicable(method, model).value_or("fits, if asked for by name"));
   }
   throw Error("no method suits this model:" + causes);
 }
@@ -234,7 +258,7 @@ const Method* find_method(const Settings& settings) {
                                list_methods(settings.command, nullptr)));
 }
 
-std::optional<std::string> misfit(const Method& method, const BoundModel& model) {
+std::optional<std::string> why_inapplicable(const Method& method, const BoundModel& model) {
   const std::optional<Obstacle> obstacle = method.obstacle != nullptr ? method.obstacle(model) : std::nullopt;
   if (!obstacle) return std::nullopt;
   return model.description.where(obstacle->place) + ": " + obstacle->text;
@@ -245,11 +269,12 @@ Choice choose_method(const BoundModel& model, const Settings& settings, const st
   Choice choice{find_method(settings), ""};
   if (choice.method == nullptr) {
     choice = choose_automatically(model, settings, stop, cluster);
-  } else if (const std::optional<std::string> cause = misfit(*choice.method, model)) {
+  } else if (const std::optional<std::string> cause = why_inapplicable(*choice.method, model)) {
     throw refusal(*choice.method, model, settings.command, *cause);
   }
-  if (const std::optional<std::string> fault = settings_fault(*choice.method, settings))
+  if (const std::optional<std::string> fault = settings_fault(*choice.method, settings)) {
     throw UsageError(*fault);
+  }
   return choice;
 }
 
@@ -258,20 +283,13 @@ std::vector<Choice> later_choices(const BoundModel& model, const Settings& setti
                                   Setback setback) {
   std::vector<Choice> ranked;
   if (first.command == Command::kOptimize) {
-    if (const Method* anneal = fitting("anneal", model))
+    if (const Method* anneal = fitting("anneal", model)) {
       ranked.push_back({anneal, "annealing needs no gradient"});
-  } else if (first.command == Command::kSample && fitting("importance", model) != nullptr) {
-    const Pilot pilot = run_pilot(model, settings, stop, cluster);
-    Ranking ranking(model, settings, pilot);
-    ranking.add_direct_methods();
-    // Where gradients did not mix, a random walk would not either, and might not show it. Nor would
-    // chains or particles show that they have missed a hidden peak.
-    if (pilot.has_hidden_peak || (first.name == "nuts" && setback == Setback::kFailedDiagnostics)) {
-      ranking.add_many_defensive_samples();
-    } else {
-      ranking.add_general_methods();
     }
-    ranked = std::move(ranking.choices);
+  } else if (first.command == Command::kSample && fitting("importance", model) != nullptr) {
+    const bool nuts_did_not_mix = first.name == "nuts" && setback == Setback::kFailedDiagnostics;
+    ranked =
+        rank_later_samplers(model, settings, run_pilot(model, settings, stop, cluster), nuts_did_not_mix);
   }
   std::vector<Choice> later;
   for (Choice& choice : ranked) {
@@ -280,9 +298,9 @@ std::vector<Choice> later_choices(const BoundModel& model, const Settings& setti
         &method != &first && std::ranges::find(later, &method, &Choice::method) == later.end();
     // Many samples may do what a few could not.
     const bool has_more_samples = choice.samples.value_or(0) > settings.samples;
-    if ((is_new || has_more_samples) && !settings_fault(method, settings) &&
-        (cluster == nullptr || method.spreads_over_ranks))
-      later.push_back(std::move(choice));
+    const bool can_run =
+        !settings_fault(method, settings) && (cluster == nullptr || method.spreads_over_ranks);
+    if ((is_new || has_more_samples) && can_run) later.push_back(std::move(choice));
   }
   return later;
 }

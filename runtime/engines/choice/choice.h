@@ -21,7 +21,7 @@ struct Choice {
 const Method* find_method(const Settings& settings);
 
 // "place: cause" if the method does not fit.
-std::optional<std::string> misfit(const Method& method, const BoundModel& model);
+std::optional<std::string> why_inapplicable(const Method& method, const BoundModel& model);
 
 // Checks the settings too. A refusal names the source line, and the methods that do fit. `auto` may run the
 // model a few thousand times. `cluster` is null for one process.

@@ -20,7 +20,7 @@ bool enumerates_predictions(const BoundModel& written, const Settings& settings)
 // A target-aware estimate steers the predictions towards large values of the result.
 bool is_target_aware(const BoundModel& written, const Settings& settings) {
   const Method tabi = tabi_method();
-  return settings.method == tabi.name || (settings.method == "auto" && !misfit(tabi, written));
+  return settings.method == tabi.name || (settings.method == "auto" && !why_inapplicable(tabi, written));
 }
 
 bool needs_written_form(const BoundModel& written, const Settings& settings) {

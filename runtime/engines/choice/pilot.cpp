@@ -18,6 +18,9 @@ constexpr int kPriorRuns = 400;
 constexpr size_t kMostNumbers = 32;
 // An execution is rare if, were it common under the wide prior, the samples would hold fewer than this many.
 constexpr double kFewestCopies = 40;
+// With few samples that would make every execution rare, so it must also be this much less likely under the
+// prior.
+constexpr double kLargestRareRatio = 0.1;
 
 struct WideRun {
   double log_weight;
@@ -59,8 +62,9 @@ bool rare_runs_matter(const std::vector<WideRun>& runs, const WeightTally& all, 
   for (size_t k = 0; k < kMostNumbers; ++k) {
     if (common[k].weight == 0) continue;
     const double error = std::sqrt(common[k].squares / common[k].weight / effective_size);
-    if (std::abs(every[k].mean - common[k].mean) > error + kRounding * (1 + std::abs(common[k].mean)))
+    if (std::abs(every[k].mean - common[k].mean) > error + kRounding * (1 + std::abs(common[k].mean))) {
       return true;
+    }
   }
   return false;
 }
@@ -73,7 +77,7 @@ class ValueChances {
 
   void add(const Trace& trace) {
     executions_ += 1;
-    for (const PpcChoice& choice : std::span(trace.choices).first(trace.size())) {
+    for (const PpcChoice& choice : trace.draws()) {
       if (sites_[choice.site].is_real()) continue;
       by_site_[choice.site].visits += 1;
       by_site_[choice.site].rounded_logs.insert(std::round(choice.log_density));
@@ -89,8 +93,9 @@ class ValueChances {
     for (const auto& [visits, logs] : by_site_) {
       const auto first_rare = logs.upper_bound(kLogCommon);
       if (first_rare != logs.begin() && first_rare != logs.end() &&
-          *std::prev(first_rare) - *first_rare >= kLogGap)
+          *std::prev(first_rare) - *first_rare >= kLogGap) {
         rarest = std::min(rarest, std::exp(*first_rare) * visits / executions_);
+      }
     }
     return rarest;
   }
@@ -110,7 +115,9 @@ class ValueChances {
 // theorem seldom five standard errors. The margin is for the error of the run that is held to the bound.
 Evidence lower_bound(const WeightTally& weights, double runs) {
   constexpr double kLogMargin = 0.5;
-  const double share = std::max(1e-3, 1 - 5 / std::sqrt(weights.effective_size()));
+  constexpr double kLeastShare = 1e-3;
+  constexpr double kMostStandardErrors = 5;
+  const double share = std::max(kLeastShare, 1 - kMostStandardErrors / std::sqrt(weights.effective_size()));
   return {weights.log_total() + std::log(share / runs) - kLogMargin, weights.order()};
 }
 
@@ -156,7 +163,8 @@ class Trials {
       }
       pilot_.most_paths = std::max(pilot_.most_paths, ranges.product);
       pilot_.widest_range = ranges.widest;
-      pilot_.has_one_order = from_prior_.samples() >= runs / 4 && orders_.size() == 1;
+      const bool enough_have_weight = from_prior_.samples() >= runs / 4;
+      pilot_.has_one_order = enough_have_weight && orders_.size() == 1;
       // One run always has all the weight, which says nothing.
       pilot_.efficiency = std::max(from_prior_.effective_size() - 1, 0.0) / runs;
     }
@@ -182,7 +190,8 @@ class Trials {
     ValueChances chances(description_);
     for (int64_t i = 0; i < count && trial_.may_go_on(); ++i) {
       if (!prior.run()) continue;
-      const bool is_rare = prior.log_ratio() < std::log(std::min(kFewestCopies / samples_, 0.1));
+      const bool is_rare =
+          prior.log_ratio() < std::log(std::min(kFewestCopies / samples_, kLargestRareRatio));
       WideRun& run = runs.emplace_back(execution_.log_weight + prior.log_ratio(), execution_.order, is_rare);
       append_scalars(description_.result, execution_.result, kMostNumbers, run.result);
       weights.add(run.log_weight, run.order);

@@ -39,7 +39,7 @@ struct Pilot {
   PathCount paths = PathCount::kEndless;
   double mean_draws = 0;
   bool has_one_order = false;
-  // The effective share of draws from the prior, and from the wide prior.
+  // The effective sample size over the number of draws: of those from the prior, and from the wide prior.
   double efficiency = 0;
   double wide_efficiency = 0;
   // Executions that the prior would seldom give move the answer by more than its standard error.

@@ -7,14 +7,17 @@
 
 namespace ppc {
 
-std::string or_method(const BoundModel& model, std::initializer_list<std::string_view> names) {
+std::string suggest_methods(const BoundModel& model, std::initializer_list<std::string_view> names) {
   std::vector<std::string_view> fitting;
   for (const std::string_view name : names) {
-    if (!misfit(*std::ranges::find(all_methods(), name, &Method::name), model)) fitting.push_back(name);
+    if (!why_inapplicable(*std::ranges::find(all_methods(), name, &Method::name), model)) {
+      fitting.push_back(name);
+    }
   }
   std::string text;
   for (size_t k = 0; k < fitting.size(); ++k) {
-    text += k == 0 ? ", or --method " : k + 1 == fitting.size() ? " or " : ", ";
+    const char* separator = k + 1 == fitting.size() ? " or " : ", ";
+    text += k == 0 ? ", or --method " : separator;
     text += fitting[k];
   }
   return text;

@@ -10,6 +10,6 @@ namespace ppc {
 
 // ", or --method nuts or rmh": the end of a piece of advice, with only those of the methods that fit the
 // model. Empty if none does.
-std::string or_method(const BoundModel& model, std::initializer_list<std::string_view> names);
+std::string suggest_methods(const BoundModel& model, std::initializer_list<std::string_view> names);
 
 }  // namespace ppc

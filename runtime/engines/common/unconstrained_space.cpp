@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <tuple>
 
 #include "engines/common/coordinates.h"
 #include "engines/common/obstacles.h"
@@ -42,7 +41,6 @@ struct UnconstrainedSpace::Walk {
   }
 
   static bool choose(PpcContext* context, int64_t site_index, double lower, double upper) {
-    constexpr double kRadiusWithoutPrior = 2;
     Execution& execution = Execution::of(context);
     Walk& walk = of(context);
     const Site& site = execution.model().description.sites[site_index];
@@ -55,8 +53,9 @@ struct UnconstrainedSpace::Walk {
     if (!std::isnan(context->value.real)) return true;
     double coordinate = given(walk.given_position, index);
     if (std::isnan(coordinate) && !walk.radius && !site.improper) return false;
-    if (std::isnan(coordinate))
-      coordinate = walk.radius.value_or(kRadiusWithoutPrior) * (2 * execution.rng.uniform() - 1);
+    if (std::isnan(coordinate)) {
+      coordinate = walk.radius.value_or(kUsualRadius) * (2 * execution.rng.uniform() - 1);
+    }
     context->value.real = to_draw(coordinate, lower, upper);
     return true;
   }
@@ -79,21 +78,71 @@ struct UnconstrainedSpace::Walk {
   }
 };
 
-bool UnconstrainedSpace::run(Walk& walk, bool observe) {
-  Execution& e = *execution_;
-  const auto hooks = [](Execution& of) {
-    return std::tie(of.choose, of.record, of.observed, of.engine, of.ignore_observations);
+namespace {
+
+// Puts an execution's hooks back as they were.
+class SavedHooks {
+ public:
+  explicit SavedHooks(Execution& execution)
+      : execution_(execution), saved_(execution), engine_(execution.engine) {}
+  SavedHooks(const SavedHooks&) = delete;
+  SavedHooks& operator=(const SavedHooks&) = delete;
+  ~SavedHooks() {
+    execution_.choose = saved_.choose;
+    execution_.record = saved_.record;
+    execution_.observed = saved_.observed;
+    execution_.ignore_observations = saved_.ignore_observations;
+    execution_.engine = engine_;
+  }
+
+ private:
+  struct Hooks {
+    explicit Hooks(const PpcContext& context)
+        : choose(context.choose),
+          record(context.record),
+          observed(context.observed),
+          ignore_observations(context.ignore_observations) {}
+
+    decltype(PpcContext::choose) choose;
+    decltype(PpcContext::record) record;
+    decltype(PpcContext::observed) observed;
+    int64_t ignore_observations;
   };
-  struct Restore {
-    decltype(hooks(e)) live;
-    std::tuple<decltype(e.choose), decltype(e.record), decltype(e.observed), void*, int64_t> saved = live;
-    ~Restore() { live = saved; }
-  } const restore{hooks(e)};
-  hooks(e) = std::tuple(&Walk::choose, &Walk::record, &Walk::observed, &walk, observe ? 0 : 1);
+
+  Execution& execution_;
+  Hooks saved_;
+  void* engine_;
+};
+
+// The tries take turns: the prior, the usual box around the origin, and a box of 1e-17 to 1e3, for predictors
+// of any size.
+std::optional<double> radius_of_try(int attempt, Rng& rng) {
+  constexpr double kLargestDecade = 3;
+  constexpr double kDecades = 20;
+  switch (attempt % 3) {
+    case 0:
+      return std::nullopt;
+    case 1:
+      return kUsualRadius;
+    default:
+      return std::pow(10, kLargestDecade - kDecades * rng.uniform());
+  }
+}
+
+}  // namespace
+
+bool UnconstrainedSpace::run(Walk& walk, Observations observations) {
+  Execution& execution = *execution_;
+  const SavedHooks saved(execution);
+  execution.choose = Walk::choose;
+  execution.record = Walk::record;
+  execution.observed = Walk::observed;
+  execution.engine = &walk;
+  execution.ignore_observations = observations == Observations::kIgnored ? 1 : 0;
   walk.sites.clear();
   walk.bounds.clear();
   walk.draws.clear();
-  return walk.makes_predictions ? e.run() : e.weigh();
+  return walk.makes_predictions ? execution.run() : execution.weigh();
 }
 
 UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execution) {
@@ -104,12 +153,11 @@ UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execu
   constexpr int kMostFatalFaults = 6;
   int fatal_faults = 0;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    // In turn: the prior, the usual box around the origin, and a tiny one, for huge predictors.
-    Walk walk;
-    if (attempt % 3 == 1) walk.radius = 2;
-    if (attempt % 3 == 2) walk.radius = std::pow(10, 3 - 20 * execution.rng.uniform());
+    Walk walk{.radius = radius_of_try(attempt, execution.rng)};
     try {
-      if (!run(walk, attempt < kAttemptsObserving)) continue;
+      if (!run(walk, attempt < kAttemptsObserving ? Observations::kCounted : Observations::kIgnored)) {
+        continue;
+      }
     } catch (const Interrupted&) {
       throw;
     } catch (const Error&) {
@@ -117,8 +165,9 @@ UnconstrainedSpace::UnconstrainedSpace(Execution& execution) : execution_(&execu
       continue;
     }
     sites_ = std::move(walk.sites);
-    for (const auto& [lower, upper] : walk.bounds)
+    for (const auto& [lower, upper] : walk.bounds) {
       is_bounded_.push_back(std::isfinite(lower) || std::isfinite(upper));
+    }
     execution.take_incidents();
     return;
   }
@@ -148,7 +197,7 @@ std::optional<std::vector<double>> UnconstrainedSpace::complete(std::span<const 
             .given_position = position,
             .most_coordinates = dimension(),
             .needs_only_draws = true};
-  if (dimension() > 0) run(walk, /*observe=*/false);
+  if (dimension() > 0) run(walk, Observations::kIgnored);
   if (walk.draws.size() < dimension()) return std::nullopt;
   std::vector<double> completed(dimension());
   for (size_t i = 0; i < dimension(); ++i) completed[i] = walk.coordinate(i);
@@ -168,12 +217,13 @@ std::vector<std::string> UnconstrainedSpace::names() const {
   return all;
 }
 
-std::vector<double> UnconstrainedSpace::transform(std::span<const double> given, bool forward) {
+std::vector<double> UnconstrainedSpace::transform(std::span<const double> given, Direction direction) {
+  const bool forward = direction == Direction::kToDraws;
   Walk walk{.most_coordinates = dimension()};
   (forward ? walk.given_position : walk.given_draws) = given;
   execution_->take_incidents();
-  for (const bool observe : {true, false}) {
-    run(walk, observe);
+  for (const Observations observations : {Observations::kCounted, Observations::kIgnored}) {
+    run(walk, observations);
     std::vector<double> output;
     for (size_t i = 0; i < walk.draws.size(); ++i) {
       output.push_back(forward ? walk.draws[i] : walk.coordinate(i));
@@ -188,17 +238,17 @@ std::vector<double> UnconstrainedSpace::transform(std::span<const double> given,
 }
 
 std::vector<double> UnconstrainedSpace::constrain(std::span<const double> position) {
-  return transform(position, true);
+  return transform(position, Direction::kToDraws);
 }
 
 std::vector<double> UnconstrainedSpace::unconstrain(std::span<const double> draws) {
-  return transform(draws, false);
+  return transform(draws, Direction::kToCoordinates);
 }
 
 bool UnconstrainedSpace::run_at(std::span<const double> position, std::vector<double>* log_likelihoods) {
   if (log_likelihoods != nullptr) log_likelihoods->clear();
   Walk walk{.given_position = position, .most_coordinates = dimension(), .log_likelihoods = log_likelihoods};
-  return run(walk, true);
+  return run(walk, Observations::kCounted);
 }
 
 std::string UnconstrainedSpace::explain_failure(std::span<const double> position) {
@@ -208,7 +258,7 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
   };
   execution_->take_incidents();
   Walk walk{.given_position = position, .most_coordinates = dimension(), .makes_predictions = true};
-  const bool has_weight = run(walk, true);
+  const bool has_weight = run(walk, Observations::kCounted);
   std::string point;
   constexpr size_t kMostShown = 4;
   for (size_t i = 0; i < std::min(walk.draws.size(), kMostShown); ++i) {
@@ -229,10 +279,10 @@ std::string UnconstrainedSpace::explain_failure(std::span<const double> position
 }
 
 void refuse_varying_order(int64_t one, int64_t other) {
-  throw NoAnswer(fmt::format(
-      "the weight has order {} in eps at one point and {} at another, and gradient methods need one order "
-      "throughout; use --method importance, smc or rmh",
-      one, other));
+  throw NoAnswer(
+      fmt::format("the weight has order {} in eps at one point and {} at another, and gradient methods need "
+                  "one order throughout; use --method importance, smc or rmh",
+                  one, other));
 }
 
 void require_gradient(const BoundModel& model) {

@@ -47,8 +47,11 @@ class UnconstrainedSpace {
 
  private:
   struct Walk;
-  bool run(Walk& walk, bool observe);
-  std::vector<double> transform(std::span<const double> given, bool forward);
+  enum class Observations : uint8_t { kCounted, kIgnored };
+  enum class Direction : uint8_t { kToDraws, kToCoordinates };
+
+  bool run(Walk& walk, Observations observations);
+  std::vector<double> transform(std::span<const double> given, Direction direction);
 
   Execution* execution_;
   std::vector<int64_t> sites_;

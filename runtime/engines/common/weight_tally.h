@@ -7,6 +7,9 @@
 
 namespace ppc {
 
+// Weighted draws with a smaller effective sample size than this have failed, unless they are very few.
+constexpr double kLeastEffectiveSize = 100;
+
 // The mean of independent infinitesimal weights, in which only the lowest order counts.
 class WeightTally {
  public:

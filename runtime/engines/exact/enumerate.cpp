@@ -1,4 +1,7 @@
 // Exact inference for finite discrete programs, by a depth-first walk over their paths.
+//
+// A path is the values of one execution's draws. The walk counts through them like an odometer: it raises the
+// last draw that has values left, replays the draws before it, and lets later ones start at their least.
 #include "engines/exact/enumerate.h"
 
 #include <fmt/core.h>
@@ -16,12 +19,13 @@ namespace ppc {
 namespace {
 
 constexpr size_t kMostDraws = 10000;
+constexpr int64_t kDefaultMostPaths = 10'000'000;
+constexpr double kNearLargestInt = 9e18;
 
 int64_t most_paths(const Settings& settings) {
-  return settings.options.integer(kMaxPathsOption.name, 10000000, 1, INT64_MAX);
+  return settings.options.integer(kMaxPathsOption.name, kDefaultMostPaths, /*least=*/1, /*most=*/INT64_MAX);
 }
 
-// The path is replayed up to its last changed draw. The draws after that start at their least values.
 struct Path {
   Path(Execution& execution, size_t longest) : most_draws(longest) {
     execution.engine = this;
@@ -50,31 +54,34 @@ struct Path {
     }
     const bool is_bool = site.kind == ValueType::Kind::kBool;
     context->value.integer = is_bool ? 0 : static_cast<int64_t>(lower);
-    path.last_values.push_back(is_bool ? 1 : static_cast<int64_t>(std::min(upper, 9e18)));
+    path.last_values.push_back(is_bool ? 1 : static_cast<int64_t>(std::min(upper, kNearLargestInt)));
     return true;
   }
 
   static void record(PpcContext* context, int64_t site, double log_density) {
     Execution& execution = Execution::of(context);
-    std::vector<PpcChoice>& choices = static_cast<Path*>(execution.engine)->trace.choices;
     execution.stop_replaying();
-    choices.insert(choices.end() - 1, {site, context->value, log_density});
+    static_cast<Path*>(execution.engine)->trace.add_draw({site, context->value, log_density});
     if (!(log_density > kLogZero)) execution.abandon();
   }
 
+  // False after the last path.
   bool go_to_next() {
-    for (; !last_values.empty(); last_values.pop_back(), trace.choices.erase(trace.choices.end() - 2)) {
+    while (!last_values.empty()) {
       int64_t& value = trace.choices[last_values.size() - 1].value.integer;
-      if (value >= last_values.back()) continue;
-      ++value;
-      return true;
+      if (value < last_values.back()) {
+        ++value;
+        return true;
+      }
+      last_values.pop_back();
+      trace.drop_last_draw();
     }
     return false;
   }
 
   size_t most_draws;
   Trace trace;
-  std::vector<int64_t> last_values;
+  std::vector<int64_t> last_values;  // The greatest value of each draw.
 };
 
 bool walk_paths(Job& job, Execution& execution, const std::function<void(const Trace&)>& visit) {
@@ -84,7 +91,7 @@ bool walk_paths(Job& job, Execution& execution, const std::function<void(const T
     if (execution.retry_predictions([&] { return path.run(execution); })) visit(path.trace);
     if (!path.go_to_next()) return true;
     if (paths < limit) continue;
-    const Site& site = job.description().sites[path.trace.choices[path.trace.size() - 1].site];
+    const Site& site = job.description().sites[path.trace.draws().back().site];
     throw NoAnswer(
         fmt::format("{}: the model has more than {} paths, too many for enumerate; try --method smc or lmh, "
                     "or raise --max-paths",
@@ -117,8 +124,9 @@ void run(Job& job) {
   WeightTally evidence;
   const bool has_predictions = !job.description().predictions.empty();
   const bool complete = for_each_path(job, execution, [&](double log_prior) {
-    if (!has_predictions)
+    if (!has_predictions) {
       draws.put_weighted(execution.result, log_prior + execution.log_weight, execution.order);
+    }
     evidence.add(log_prior + execution.log_weight, execution.order);
   });
   if (complete && has_predictions) put_predictions(job, evidence, draws);
@@ -138,8 +146,9 @@ void run(Job& job) {
 
 std::optional<Obstacle> enumeration_obstacle(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
-    if (site.black_box)
+    if (site.black_box) {
       return Obstacle{site.place, "'" + site.name + "' is a black box, whose values cannot be listed"};
+    }
     if (!site.finite) return Obstacle{site.place, "'" + site.name + "' has infinitely many values"};
   }
   return nondet_draw(model);

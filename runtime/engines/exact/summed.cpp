@@ -13,8 +13,9 @@ constexpr int64_t kBlockSize = 256;
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
-    if (site.is_coordinate())
+    if (site.is_coordinate()) {
       return Obstacle{site.place, "'" + site.name + "' is a real, and cannot be summed out"};
+    }
   }
   return missing_gradient(model);
 }
@@ -38,8 +39,9 @@ void draw_block(const Job& job, Execution& execution, Work& work) {
 
 void run(Job& job) {
   Execution summer(job.model(), job.environment());
-  if (!summer.evaluate_gradient({}, {}))
+  if (!summer.evaluate_gradient({}, {})) {
     throw NoAnswer("the sum over all draws is zero: " + UnconstrainedSpace(summer).explain_failure({}));
+  }
   job.findings.log_evidence = summer.log_density();
   job.findings.order = summer.order;
   PerWorker<Execution> executions(job);

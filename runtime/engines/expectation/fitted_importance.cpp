@@ -15,14 +15,14 @@ constexpr int64_t kBlockSize = 1024;
 WeightTally sample_block(Job& job, annealing::Target target, const annealing::FittedStudent& fitted, Rng rng,
                          Work& work) {
   Execution execution(job.model(), job.environment(), rng);
-  const auto walker = make_hamiltonian_walker(execution, target);
+  const auto kernel = make_hamiltonian_kernel(execution, target);
   annealing::Point point;
   std::vector<double> gradient;
   WeightTally tally;
   for (int64_t i = 0; i < work.count && !job.stopping(); ++i) {
     bool possible = true;
     if (execution.rng.uniform() < kShareFromPrior) {
-      walker->draw_from_prior(point);
+      kernel->draw_from_prior(point);
       possible = point.score.log_weight > kLogZero;
     } else {
       fitted.draw(execution.rng, point.position);
@@ -45,11 +45,12 @@ WeightTally sample_block(Job& job, annealing::Target target, const annealing::Fi
 }  // namespace
 
 Annealed sample_from_fit(Job& job, annealing::Target target, int64_t samples, uint64_t stream) {
-  if (!has_only_coordinates(job.model()))
+  if (!has_only_coordinates(job.model())) {
     throw Error("--estimator fitted needs a gradient, and only real draws; use ais");
+  }
   Execution execution(job.model(), job.environment());
   execution.rng = Rng(job.settings().seed, 0, stream);
-  const auto pilot = make_hamiltonian_walker(execution, target);
+  const auto pilot = make_hamiltonian_kernel(execution, target);
   const std::optional<annealing::Plan> plan = make_plan(*pilot, execution, {});
   Annealed outcome;
   outcome.evaluations = pilot->evaluations;

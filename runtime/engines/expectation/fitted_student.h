@@ -22,7 +22,7 @@ class FittedStudent {
 
   std::vector<double> centre_;
   std::vector<double> triangle_;  // The Cholesky factor of the scale matrix, row by row.
-  double freedom_ = 0;
+  double degrees_of_freedom_ = 0;
   double log_constant_ = 0;
 };
 

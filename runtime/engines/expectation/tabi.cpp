@@ -13,7 +13,7 @@
 #include "engines/expectation/fitted_importance.h"
 #include "engines/methods.h"
 #include "engines/particles/filter.h"
-#include "engines/particles/room.h"
+#include "engines/particles/memory_limit.h"
 #include "model/result_layout.h"
 
 namespace ppc {
@@ -147,8 +147,8 @@ std::vector<ResultNumber> find_numbers(Job& job) {
     std::vector<ResultNumber> own = result_numbers(job.description().result, execution.result);
     if (found++ > 0 && !std::ranges::equal(own, numbers, {}, &ResultNumber::name, &ResultNumber::name)) {
       throw Error(
-          "tabi needs a result of one shape, but this one's arrays change in length. Return the numbers "
-          "that you want, or use --method rmh for plain averages");
+          "tabi needs a result of one shape, but this one's arrays change in length. Return the numbers that "
+          "you want, or use --method rmh for plain averages");
     }
     numbers = std::move(own);
   }
@@ -157,13 +157,14 @@ std::vector<ResultNumber> find_numbers(Job& job) {
   return numbers;
 }
 
-void check_size(Job& job, const std::string& what, const Term& term) {
-  if (term.samples == 0 || term.ess == 0 || term.ess >= std::min(50.0, static_cast<double>(term.samples) / 4))
-    return;
-  job.warn(fmt::format(
-      "The {} samples for {} are worth about {:.0f}, too few to trust the estimate or its error. Try "
-      "more --temperatures or --samples.",
-      term.samples, what, term.ess));
+void warn_of_small_ess(Job& job, const std::string& what, const Term& term) {
+  constexpr double kEnough = 50;
+  if (term.samples == 0 || term.ess == 0) return;
+  if (term.ess >= std::min(kEnough, static_cast<double>(term.samples) / 4)) return;
+  job.warn(
+      fmt::format("The {} samples for {} have an effective sample size of about {:.0f}, too few to trust the "
+                  "estimate or its error. Try more --temperatures or --samples.",
+                  term.samples, what, term.ess));
 }
 
 // The part as a share of the evidence. One of higher order is infinitely smaller.
@@ -179,7 +180,10 @@ Estimate combine(Job& job, const std::string& name, const Constant& positive, co
                  const Constant& evidence, bool exact) {
   const double above = ratio(positive, evidence);
   const double below = ratio(negative, evidence);
-  Estimate estimate{name, above - below, 0, evidence.term.ess, {positive.term, negative.term, evidence.term}};
+  Estimate estimate{.name = name,
+                    .value = above - below,
+                    .ess = evidence.term.ess,
+                    .terms = {positive.term, negative.term, evidence.term}};
   if (exact) return estimate;
   const auto error = [](double size, const Constant& constant) {
     return size == 0 ? 0 : size * constant.relative_error;
@@ -189,24 +193,27 @@ Estimate combine(Job& job, const std::string& name, const Constant& positive, co
   for (const Constant* part : {&positive, &negative}) {
     const Term& term = part->term;
     if (term.samples == 0) continue;
-    check_size(job, fmt::format("the {} part of {}", term.name, name), term);
+    warn_of_small_ess(job, fmt::format("the {} part of {}", term.name, name), term);
     if (!part->is_zero()) {
       estimate.ess = std::min(estimate.ess, term.ess);
       continue;
     }
-    job.warn(fmt::format(
-        "No sample found {0} to be {1}, so that part counts as 0, which it may not be. If it is, pass "
-        "--{1}-samples 0; if not, try more --samples.",
-        name, term.name));
-    if (positive.is_zero() && negative.is_zero())
-      std::tie(estimate.standard_error, estimate.ess) = std::pair(INFINITY, 0);
+    job.warn(
+        fmt::format("No sample found {0} to be {1}, so that part counts as 0, which it may not be. If it is, "
+                    "pass --{1}-samples 0; if not, try more --samples.",
+                    name, term.name));
+    if (positive.is_zero() && negative.is_zero()) {
+      estimate.standard_error = INFINITY;
+      estimate.ess = 0;
+    }
   }
-  if (above > 0 && below > 0 && std::abs(estimate.value) < 0.1 * (above + below) &&
-      estimate.standard_error > 0.1 * std::abs(estimate.value)) {
-    job.warn(fmt::format(
-        "The positive and negative parts of {} nearly cancel ({:.4g} and {:.4g}), so its relative error is "
-        "large. Try more --samples{}.",
-        name, above, below, or_method(job.model(), {"nuts"})));
+  constexpr double kTenth = 0.1;
+  const bool nearly_cancel = above > 0 && below > 0 && std::abs(estimate.value) < kTenth * (above + below);
+  if (nearly_cancel && estimate.standard_error > kTenth * std::abs(estimate.value)) {
+    job.warn(
+        fmt::format("The positive and negative parts of {} nearly cancel ({:.4g} and {:.4g}), so its "
+                    "relative error is large. Try more --samples{}.",
+                    name, above, below, suggest_methods(job.model(), {"nuts"})));
   }
   return estimate;
 }
@@ -214,7 +221,7 @@ Estimate combine(Job& job, const std::string& name, const Constant& positive, co
 void run(Job& job) {
   const std::vector<ResultNumber> numbers = find_numbers(job);
   Estimator estimator(job);
-  const Constant evidence = estimator.estimate("normaliser", {}, false);
+  const Constant evidence = estimator.estimate("normaliser", {}, /*provably_zero=*/false);
   if (job.stopping()) return;
   if (evidence.is_zero()) {
     throw Error(
@@ -223,13 +230,15 @@ void run(Job& job) {
   }
   job.findings.log_evidence = evidence.term.log_z;
   job.findings.order = evidence.term.order;
-  check_size(job, "the evidence", evidence.term);
+  warn_of_small_ess(job, "the evidence", evidence.term);
   for (int64_t index = 0; index < std::ssize(numbers); ++index) {
     const std::vector<TargetSign>& signs = job.description().target_signs;
     const TargetSign sign =
         numbers[index].word < std::ssize(signs) ? signs[numbers[index].word] : TargetSign::kAny;
-    const Constant positive = estimator.estimate("positive", {index, 1}, sign == TargetSign::kNonpositive);
-    const Constant negative = estimator.estimate("negative", {index, -1}, sign == TargetSign::kNonnegative);
+    const Constant positive =
+        estimator.estimate("positive", {.index = index, .sign = 1}, sign == TargetSign::kNonpositive);
+    const Constant negative =
+        estimator.estimate("negative", {.index = index, .sign = -1}, sign == TargetSign::kNonnegative);
     if (job.stopping()) break;
     job.findings.estimates.push_back(
         combine(job, numbers[index].name, positive, negative, evidence, estimator.is_exact()));

@@ -30,8 +30,9 @@ struct Heaviest {
   void add(double other_log_weight, int64_t other_order) {
     if (other_log_weight == kLogZero) return;
     if (other_order < order || log_weight == kLogZero ||
-        (other_order == order && other_log_weight > log_weight))
+        (other_order == order && other_log_weight > log_weight)) {
       *this = {other_log_weight, other_order};
+    }
   }
 
   void fields(auto& field) {
@@ -103,8 +104,9 @@ Outcome run_block(const Job& job, Runner& runner, Work& work) {
     outcome.executions += 1;
     if (!runner.run()) continue;
     const double log_weight = observing ? execution.log_weight : 0;
-    if (log_weight == INFINITY)
+    if (log_weight == INFINITY) {
       throw Error("an execution has infinite weight: check the arguments of factor");
+    }
     if (observing) {
       work.draws.put_weighted(execution.result, log_weight, execution.order,
                               {.log_likelihoods = runner.log_likelihoods});
@@ -125,8 +127,9 @@ int64_t block_size(Job& job, Sampling sampling) {
   constexpr int64_t kFewestBlocks = 64;
   constexpr int64_t kLongestBlock = 2048;
   const int64_t longest = std::clamp<int64_t>(job.settings().samples / kFewestBlocks, 1, kLongestBlock);
-  if (longest == 1 || !(job.description().result.has_arrays || job.settings().log_likelihoods))
+  if (longest == 1 || !(job.description().result.has_arrays || job.settings().log_likelihoods)) {
     return longest;
+  }
   Runner pilot(job, job.silent_environment(), sampling, {});
   pilot.execution.rng = Rng(job.settings().seed, 0);
   for (int64_t attempt = 0; attempt < longest; ++attempt) {
@@ -146,12 +149,11 @@ Outcome run_forward(Job& job, Sampling sampling, const std::vector<Peak>& peaks 
     return run_block(job, runners.get(work, job, job.environment(), sampling, peaks), work);
   });
   if (outcome.weights.is_zero() && !job.stopping()) {
+    const char* advice =
+        ". If the observations are possible but rare, try more --samples, or --method smc or rmh";
     throw NoAnswer(fmt::format("all {} executions had weight zero; the usual cause: {}{}", samples,
                                explain_zero_weights(job.description(), outcome.incidents),
-                               sampling != Sampling::kUnweighted
-                                   ? ". If the observations are possible but rare, try more --samples, or "
-                                     "--method smc or rmh"
-                                   : ""));
+                               sampling == Sampling::kUnweighted ? "" : advice));
   }
   return outcome;
 }
@@ -184,8 +186,9 @@ void warn_of_missed_peaks(Job& job, Sampling sampling, const std::vector<Peak>& 
     trial.attempt([&](Execution& execution) {
       const PeakSearch search(trial, execution);
       std::optional<PeakedPrior> proposal;
-      if (sampling == Sampling::kFromWidePrior)
+      if (sampling == Sampling::kFromWidePrior) {
         proposal.emplace(execution, peaks, WidePrior::Excused::kAllFaults);
+      }
       log_mass = search.log_mass_above(heaviest.log_weight, heaviest.order, proposal ? &*proposal : nullptr);
     });
     return log_mass;
@@ -193,11 +196,10 @@ void warn_of_missed_peaks(Job& job, Sampling sampling, const std::vector<Peak>& 
   const double log_missed = found.front().value_or(kLogZero) + std::log(outcome.executions);
   if (log_missed < heaviest.log_weight + std::log(kMostHeaviestDraws)) return;
   const double share = 1 / (1 + std::exp(outcome.weights.log_total() - log_missed));
-  job.warn_of_failure(
-      fmt::format("The draws have missed a narrow peak that holds about {:.3g}% of the posterior or more, so "
-                  "the estimates "
-                  "and their errors are unreliable, whatever the ESS. Try {}, or a prior that is less vague.",
-                  100 * share, sampling == Sampling::kFromPrior ? "--method defensive" : "more --samples"));
+  job.warn_of_failure(fmt::format(
+      "The draws have missed a narrow peak that holds about {:.3g}% of the posterior or more, so the "
+      "estimates and their errors are unreliable, whatever the ESS. Try {}, or a prior that is less vague.",
+      100 * share, sampling == Sampling::kFromPrior ? "--method defensive" : "more --samples"));
 }
 
 void run_importance(Job& job, Sampling sampling) {
@@ -209,11 +211,12 @@ void run_importance(Job& job, Sampling sampling) {
   const double effective = outcome.weights.effective_size();
   job.findings.figures.emplace_back("weight_ess", effective);
   // The bar rises with the samples, since weights with a heavy tail pass any fixed one in the end.
-  if (effective < std::min(outcome.executions / 2, std::max(100.0, std::sqrt(outcome.executions) / 2))) {
+  const double wanted = std::max(kLeastEffectiveSize, std::sqrt(outcome.executions) / 2);
+  if (effective < std::min(outcome.executions / 2, wanted)) {
     job.warn_of_failure(
-        fmt::format("A few weights dominate: {} samples are worth about {:.0f} (their ESS), so the estimates "
-                    "and their errors are unreliable. Try more --samples{}.",
-                    outcome.executions, effective, or_method(job.model(), {"nuts", "smc", "rmh"})));
+        fmt::format("A few weights dominate: {} samples have an effective sample size (ESS) of only about "
+                    "{:.0f}, so the estimates and their errors are unreliable. Try more --samples{}.",
+                    outcome.executions, effective, suggest_methods(job.model(), {"nuts", "smc", "rmh"})));
   } else if (!job.stopping()) {
     warn_of_missed_peaks(job, sampling, peaks, outcome);
   }

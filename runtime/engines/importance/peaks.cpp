@@ -17,10 +17,12 @@ constexpr size_t kStartsPerPattern = 6;
 constexpr size_t kMostRealDraws = 32;
 constexpr int64_t kMostClimbingRuns = 8000;
 constexpr int kProbesPerPeak = 64;
+constexpr double kShareFromWidePrior = 0.5;  // log_ratio relies on the halves being equal.
 
 bool has_pattern(const Trace& trace, const Trace& other, const std::vector<Site>& sites) {
   return std::ranges::equal(trace.choices, other.choices, [&](const PpcChoice& a, const PpcChoice& b) {
-    return a.site == b.site && (a.site < 0 || sites[a.site].is_real() || a.value.integer == b.value.integer);
+    return a.site == b.site &&
+           (a.site == Trace::kEnd.site || sites[a.site].is_real() || a.value.integer == b.value.integer);
   });
 }
 
@@ -43,7 +45,7 @@ Trace draw_near(const Peak& peak, Rng& rng) {
   Trace trace = peak.top;
   for (size_t i = 0; i < trace.size(); ++i) {
     if (peak.widths[i] == 0) continue;
-    const double u = std::max(rng.uniform(), 0x1p-54);
+    const double u = rng.uniform();
     trace.choices[i].value.real += peak.widths[i] * (2 * u - 1) / std::sqrt(2 * u * (1 - u));
   }
   return trace;
@@ -69,6 +71,20 @@ bool is_same_peak(const Peak& a, const Peak& b, const std::vector<Site>& sites) 
   return has_pattern(a.top, b.top, sites) && std::ranges::all_of(real_draws(a.top, sites), [&](size_t i) {
            return std::abs(a.top.choices[i].value.real - b.top.choices[i].value.real) <= a.widths[i];
          });
+}
+
+// `patterns` holds the highest runs of each pattern, the highest first.
+void keep_if_high(const Trace& trace, const std::vector<Site>& sites,
+                  std::vector<std::vector<Trace>>& patterns) {
+  const auto highest = std::ranges::find_if(
+      patterns, [&](const std::vector<Trace>& known) { return has_pattern(known.front(), trace, sites); });
+  if (highest == patterns.end()) {
+    if (patterns.size() < kMostClimbs) patterns.push_back({trace});
+    return;
+  }
+  highest->insert(
+      std::ranges::upper_bound(*highest, trace.log_density(), std::greater(), &Trace::log_density), trace);
+  if (highest->size() > kStartsPerPattern) highest->pop_back();
 }
 
 // Coordinate ascent by parabolas through three points, whose curvatures also give the widths.
@@ -139,8 +155,9 @@ class Climb {
     if (curvature <= 0) return kGrowth;
     visit(index, from + width * (right - left) / (2 * curvature));
     // Far from the top, a step that gains should not shrink, whatever the curvature.
-    if (std::max(left, right) > 1 && peak_.top.log_density() <= height + std::max(left, right))
+    if (std::max(left, right) > 1 && peak_.top.log_density() <= height + std::max(left, right)) {
       return kGrowth;
+    }
     return std::clamp(1 / std::sqrt(curvature), kLeastScale, kGrowth);
   }
 
@@ -169,7 +186,7 @@ PeakedPrior::PeakedPrior(Execution& execution, std::vector<Peak> peaks, WidePrio
 
 bool PeakedPrior::run() {
   Rng& rng = execution_.rng;
-  if (peaks_.empty() || rng.uniform() < 0.5) return wide_.run();
+  if (peaks_.empty() || rng.uniform() < kShareFromWidePrior) return wide_.run();
   const Peak& peak = peaks_[rng.below(peaks_.size())];
   return run_within_pattern(wide_, draw_near(peak, rng), execution_.model().description.sites);
 }
@@ -216,15 +233,7 @@ std::vector<Trace> PeakSearch::find_starts(WidePrior& prior) {
     weights.add(trace.score.log_weight + prior.log_ratio(), trace.order());
     const size_t reals = real_draws(trace, sites).size();
     if (trace.order() != weights.order() || reals == 0 || reals > kMostRealDraws) continue;
-    const auto highest = std::ranges::find_if(
-        patterns, [&](const std::vector<Trace>& known) { return has_pattern(known[0], trace, sites); });
-    if (highest == patterns.end()) {
-      if (patterns.size() < kMostClimbs) patterns.push_back({trace});
-      continue;
-    }
-    highest->insert(
-        std::ranges::upper_bound(*highest, trace.log_density(), std::greater(), &Trace::log_density), trace);
-    if (highest->size() > kStartsPerPattern) highest->pop_back();
+    keep_if_high(trace, sites, patterns);
   }
   order_ = weights.order();
   if (!weights.is_zero()) log_evidence_ = weights.log_total() - std::log(runs);
@@ -269,8 +278,9 @@ std::vector<Peak> PeakSearch::narrow_peaks(int64_t samples) const {
     const double log_mass = masses[peak].log_total();
     const double log_typical_weight = masses_times_weights[peak].log_total() - log_mass;
     if (log_mass > log_evidence - std::log(samples) &&
-        log_typical_weight > log_evidence + std::log(kLeastWeightOverMean))
+        log_typical_weight > log_evidence + std::log(kLeastWeightOverMean)) {
       narrow.push_back(peaks_[peak]);
+    }
   }
   return narrow;
 }
@@ -282,8 +292,9 @@ double PeakSearch::log_mass_above(double log_heaviest, int64_t order, PeakedPrio
     if (proposal != nullptr && !proposal->run_at(probe.trace)) continue;
     const double log_weight =
         probe.trace.score.log_weight + (proposal != nullptr ? proposal->log_ratio() : 0);
-    if (log_weight > log_heaviest)
+    if (log_weight > log_heaviest) {
       excess.add(probe.log_mass + std::log(-std::expm1(log_heaviest - log_weight)));
+    }
   }
   return excess.empty() ? kLogZero : excess.log_total();
 }

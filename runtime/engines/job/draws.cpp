@@ -15,7 +15,8 @@ DrawWriter::DrawWriter(const ValueType& result, int64_t chain, size_t batch_word
 
 inline PpcWord* DrawWriter::extend(size_t words) {
   if (end_ + words > batch_.words.size()) [[unlikely]] {
-    batch_.words.resize(std::max<size_t>(2 * (end_ + words), 256));
+    constexpr size_t kFirstSize = 256;
+    batch_.words.resize(std::max(2 * (end_ + words), kFirstSize));
   }
   end_ += words;
   return batch_.words.data() + end_ - words;
@@ -68,7 +69,8 @@ void DrawWriter::encode_value(const ValueType& type, const PpcWord* words) {
 }
 
 void DrawWriter::encode(const PpcWord* result, double log_weight, const DrawExtras& extras) {
-  last_ = end_ = kept_;
+  last_ = kept_;
+  end_ = kept_;
   PpcWord* out = extend(DrawBatch::kHeaderWords + extras.statistics.size() + extras.log_likelihoods.size());
   out[DrawBatch::kLogWeight].real = log_weight;
   out[DrawBatch::kLogDensity].real = extras.log_density;

@@ -77,7 +77,9 @@ std::string pack(std::vector<PieceDraws> pieces) {
   constexpr size_t kRoomForNames = 256;
   size_t bytes = kRoomForNames;
   for (const PieceDraws& piece : pieces) {
-    for (const DrawBatch& batch : piece.batches) bytes += kRoomForNames + batch.words.size() * sizeof(PpcWord);
+    for (const DrawBatch& batch : piece.batches) {
+      bytes += kRoomForNames + batch.words.size() * sizeof(PpcWord);
+    }
   }
   ArchiveWriter archive("draws");
   archive.reserve(bytes);
@@ -139,8 +141,9 @@ void Scheduler::run_piece(Piece& piece, size_t slot, int worker, Assignment& ass
 
 void Scheduler::deliver(std::span<Piece> pieces) {
   for (Piece& piece : pieces) {
-    if (const auto adaptation = std::exchange(piece.adaptation, {}))
+    if (const auto adaptation = std::exchange(piece.adaptation, {})) {
       outlet_.announce(piece.index, *adaptation);
+    }
     for (DrawBatch& batch : std::exchange(piece.batches, {})) outlet_.deliver(std::move(batch));
   }
 }

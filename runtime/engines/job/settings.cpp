@@ -10,6 +10,18 @@
 #include "model/error.h"
 
 namespace ppc {
+namespace {
+
+uint64_t parse_seed(const std::string& text) {
+  uint64_t seed = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), seed);
+  if (error != std::errc() || end != text.data() + text.size()) {
+    throw UsageError(fmt::format("--seed takes a whole number from 0 to 2^64 - 1, not '{}'", text));
+  }
+  return seed;
+}
+
+}  // namespace
 
 std::string MethodOptions::text(std::string_view name) const {
   const auto found = values_.find(name);
@@ -29,7 +41,7 @@ double MethodOptions::real(std::string_view name, double fallback, double least,
 
 int64_t MethodOptions::integer(std::string_view name, int64_t fallback, int64_t least, int64_t most) const {
   if (!has(name)) return fallback;
-  constexpr double kExactLimit = 9007199254740992.0;
+  constexpr double kExactLimit = 0x1p53;  // Doubles hold every whole number up to this.
   const double number =
       real(name, 0, std::max<double>(least, -kExactLimit), std::min<double>(most, kExactLimit));
   if (number != std::floor(number)) {
@@ -54,8 +66,15 @@ std::string_view command_name(Command command) {
 
 void Settings::set(const std::string& name, const std::string& value) {
   constexpr int64_t kMostSamples = 1'000'000'000'000'000;
+  constexpr int64_t kMostChains = 1000;
+  constexpr int64_t kLongestWarmup = 1'000'000'000'000;
+  constexpr int64_t kMostParticles = 1'000'000'000;
+  constexpr int64_t kMostThreads = 1024;
   MethodOptions given;
   given.set(name, value);
+  const auto count = [&](int64_t least, int64_t most) {
+    return given.integer(name, /*fallback=*/0, least, most);
+  };
   const auto truth = [&] { return given.word(name, {"false", "true"}) == "true"; };
   if (name == "command") {
     const std::string word = given.word(name, {"sample", "expect", "optimize", "simulate"});
@@ -65,22 +84,17 @@ void Settings::set(const std::string& name, const std::string& value) {
   } else if (name == "method") {
     method = value;
   } else if (name == "samples") {
-    samples = given.integer(name, 0, 1, kMostSamples);
+    samples = count(1, kMostSamples);
   } else if (name == "chains") {
-    chains = given.integer(name, 0, 1, 1000);
+    chains = count(1, kMostChains);
   } else if (name == "warmup") {
-    warmup = given.integer(name, 0, 0, 1'000'000'000'000);
+    warmup = count(0, kLongestWarmup);
   } else if (name == "particles") {
-    particles = given.integer(name, 0, 1, 1'000'000'000);
+    particles = count(1, kMostParticles);
   } else if (name == "threads") {
-    threads = static_cast<int>(given.integer(name, 0, 1, 1024));
+    threads = static_cast<int>(count(1, kMostThreads));
   } else if (name == "seed") {
-    uint64_t number = 0;
-    const auto [end, error] = std::from_chars(value.data(), value.data() + value.size(), number);
-    if (error != std::errc() || end != value.data() + value.size()) {
-      throw UsageError(fmt::format("--seed takes a whole number from 0 to 2^64 - 1, not '{}'", value));
-    }
-    seed = number;
+    seed = parse_seed(value);
   } else if (name == "weights") {
     infinitesimal = given.word(name, {"infinitesimal", "density"}) == "infinitesimal";
   } else if (name == "log-lik") {

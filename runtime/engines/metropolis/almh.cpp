@@ -118,8 +118,9 @@ class AdaptivePolicy : public PriorPolicy {
     const double share = 1 / static_cast<double>(outputs);
     for (size_t k = 0; k < outputs; ++k) {
       ArmIndices& history = histories_[k];
-      if (history.size() == kLongestHistory)
+      if (history.size() == kLongestHistory) {
         history.erase(history.begin(), history.begin() + kLongestHistory / 2);
+      }
       history.push_back(picked_);
       if (k < outputs_.size() && k < previous_outputs_.size() && outputs_[k] == previous_outputs_[k]) {
         arms_[picked_].count += share;

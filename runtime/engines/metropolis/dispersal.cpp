@@ -21,6 +21,7 @@ constexpr int64_t kFewestStepsPerRun = 400;
 constexpr int64_t kStepsPerDraw = 20;
 constexpr int64_t kStepsPerWideDraw = 4;
 constexpr int64_t kMostRuns = 256;
+constexpr int kExponentOfSchedule = 4;
 constexpr size_t kMostNumbers = 32;
 // The weights are noisy, so a candidate counts as having some mass down to this share of their sum.
 constexpr double kLeastLogShare = -12;
@@ -37,12 +38,12 @@ struct Candidate {
   std::vector<double> result = {};
 };
 
-// Picks one of a stream of traces, in proportion to their weights.
+// Picks one of a stream of traces, in proportion to their weights (weighted reservoir sampling: Chao 1982).
 class Reservoir {
  public:
   void offer(const Trace& trace, double log_weight, Rng& rng) {
     log_total_ = log_add(log_total_, log_weight);
-    if (passes(log_weight - log_total_, rng)) picked_ = trace;
+    if (metropolis_accepts(log_weight - log_total_, rng)) picked_ = trace;
   }
   [[nodiscard]] std::optional<Candidate> pick(int64_t offers) const {
     return picked_ ? std::optional(Candidate{log_total_ - std::log(offers), *picked_}) : std::nullopt;
@@ -60,17 +61,19 @@ void anneal(Execution& execution, int64_t steps, Candidate& candidate) {
   Trace& trace = candidate.trace;
   double power = 0;
   for (int64_t step = 1; step <= steps; ++step) {
-    const double next_power = std::pow(static_cast<double>(step) / static_cast<double>(steps), 4);
+    const double next_power =
+        std::pow(static_cast<double>(step) / static_cast<double>(steps), kExponentOfSchedule);
     candidate.log_weight += (next_power - power) * trace.score.log_weight;
     power = next_power;
     const size_t index = execution.rng.below(trace.size());
     const double size = sizes.pick(trace, index, execution.rng);
     const Trace& proposal = proposer.proposal();
-    const bool accepted = proposer.propose_at(trace, index, size) == Proposer::Outcome::kProposed &&
-                          proposal.order() == trace.order() &&
-                          passes(power * (proposal.score.log_weight - trace.score.log_weight) +
-                                     proposer.log_correction() + log_uniform_pick_ratio(trace, proposal),
-                                 execution.rng);
+    const bool accepted =
+        proposer.propose_at(trace, index, size) == Proposer::Outcome::kProposed &&
+        proposal.order() == trace.order() &&
+        metropolis_accepts(power * (proposal.score.log_weight - trace.score.log_weight) +
+                               proposer.log_correction() + log_uniform_pick_ratio(trace, proposal),
+                           execution.rng);
     if (size != kFromPrior) sizes.learn(trace, index, accepted);
     if (accepted) trace = proposal;
   }
@@ -105,8 +108,9 @@ void drop_negligible(std::vector<Candidate>& candidates, size_t fewest) {
   std::ranges::stable_sort(candidates, std::greater(), &Candidate::log_weight);
   LogSum total;
   for (const Candidate& candidate : candidates) total.add(candidate.log_weight);
-  while (candidates.size() > fewest && candidates.back().log_weight < total.log_total() + kLeastLogShare)
+  while (candidates.size() > fewest && candidates.back().log_weight < total.log_total() + kLeastLogShare) {
     candidates.pop_back();
+  }
 }
 
 // Scales each number of the results to the range from 0 to 1. One that is missing or not finite becomes 0.
@@ -134,8 +138,9 @@ void take_distant(const std::vector<Candidate>& candidates, std::vector<Trace>& 
     starts[chain] = candidates[next].trace;
     for (size_t i = 0; i < candidates.size(); ++i) {
       double distance = 0;
-      for (size_t k = 0; k < kMostNumbers; ++k)
+      for (size_t k = 0; k < kMostNumbers; ++k) {
         distance += std::abs(candidates[i].result[k] - candidates[next].result[k]);
+      }
       distances[i] = std::min(distances[i], distance);
     }
     distances[next] = -1;
@@ -158,8 +163,9 @@ void disperse_starts(Job& job, int64_t steps, std::vector<Trace>& starts) {
                          Rng(job.settings().seed, work.index, 0, kDispersalStream));
     trial.attempt([&](Execution& execution) {
       WidePrior prior(execution);
-      for (int64_t run = 0; run < runs_per_chain && trial.may_go_on(); ++run)
+      for (int64_t run = 0; run < runs_per_chain && trial.may_go_on(); ++run) {
         add_candidates(execution, prior, starts[0].order(), steps_per_run, found);
+      }
     });
     return found;
   });

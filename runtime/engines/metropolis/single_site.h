@@ -166,7 +166,8 @@ class SingleSiteChain final : public TraceChain {
     const Trace& proposal = proposer_.proposal();
     if (proposal.order() != current_.order()) return proposal.order() < current_.order();
     Rng& rng = execution_.rng;
-    return passes(policy_.log_weight_ratio(current_, proposal, log_correction, rng) + log_correction, rng);
+    return metropolis_accepts(
+        policy_.log_weight_ratio(current_, proposal, log_correction, rng) + log_correction, rng);
   }
 
   const int64_t proposals_per_draw_;

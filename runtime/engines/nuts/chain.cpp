@@ -73,8 +73,8 @@ void Chain::bracket_step_size() {
     step_ *= growing ? 2 : 0.5;
     if (step_ > kStepSizeOfImproperPosterior) {
       throw Error(
-          "the posterior is improper: its density does not fall off. Give every Flat or HalfFlat "
-          "draw data that depends on it, or a proper prior");
+          "the posterior is improper: its density does not fall off. Give every Flat or HalfFlat draw data "
+          "that depends on it, or a proper prior");
     }
   } while (step_ > kLeastStepSize && is_accepted() == growing);
   if (growing) step_ /= 2;

@@ -17,8 +17,9 @@ PPC_WIDE void multiply(size_t lanes, const Lane* left, const Lane* right, Lane* 
 
 PPC_WIDE void drift(size_t lanes, const State& from, double step, const Lane* scales, const Lane* velocity,
                     State& to) {
-  for (size_t i = 0; i < lanes; ++i)
+  for (size_t i = 0; i < lanes; ++i) {
     to.position[i].v = from.position[i].v + step * scales[i].v * velocity[i].v;
+  }
 }
 
 // Gives the kinetic energy.
@@ -49,7 +50,8 @@ Dynamics::Dynamics(Execution& execution, UnconstrainedSpace& space, int64_t orde
 inline StateRef Dynamics::fresh_state() {
   if (pool_.empty()) [[unlikely]] {
     State& state = states_.emplace_back();
-    state.storage.resize(4 * lanes_);
+    constexpr size_t kVectorsOfState = 4;
+    state.storage.resize(kVectorsOfState * lanes_);
     state.position = state.storage.data();
     state.momentum = state.position + lanes_;
     state.force = state.momentum + lanes_;
@@ -107,6 +109,7 @@ void Dynamics::draw_momentum(State& state) {
   state.energy = squares / 2 - state.log_density;
 }
 
+// Half a step of the momentum, a whole one of the position, and the other half (Neal 2011).
 StateRef Dynamics::leapfrog(const State& from, double step) {
   StateRef to = fresh_state();
   add_multiple(lanes_, from.momentum, step / 2, from.force, to->momentum);

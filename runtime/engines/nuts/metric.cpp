@@ -49,6 +49,17 @@ PPC_WIDE void apply_low_rank(const Lane* rows, std::span<const double> stretches
   }
 }
 
+// One row of the symmetric factor, into zeros.
+void fill_dense_row(const MetricFactors& factors, size_t row, std::span<double> out) {
+  out[row] = 1;
+  for (size_t k = 0; k < factors.stretches.size(); ++k) {
+    const double* direction = &factors.directions[k * out.size()];
+    for (size_t i = 0; i < out.size(); ++i) {
+      out[i] += (factors.stretches[k] - 1) * direction[row] * direction[i];
+    }
+  }
+}
+
 }  // namespace
 
 double MetricFactors::log_determinant() const {
@@ -76,19 +87,17 @@ Metric::Metric(MetricFactors factors)
   const size_t lanes = scales_.size();
   std::ranges::copy(factors_.scales, numbers(scales_.data(), dimension).begin());
   if (rank == 0) return;
-  dense_ = dimension <= 2 * rank + 12;
-  rows_.resize(lanes * kLaneWidth * lanes_for(dense_ ? dimension : rank));
-  for (size_t row = 0; row < (dense_ ? dimension : rank); ++row) {
+  // A direction costs two passes over the coordinates, and the low-rank form has some overhead besides.
+  constexpr size_t kOverheadInRows = 12;
+  dense_ = dimension <= 2 * rank + kOverheadInRows;
+  const size_t rows = dense_ ? dimension : rank;
+  rows_.resize(lanes * kLaneWidth * lanes_for(rows));
+  for (size_t row = 0; row < rows; ++row) {
     const std::span<double> out = numbers(&rows_[row * lanes], dimension);
-    if (!dense_) {
+    if (dense_) {
+      fill_dense_row(factors_, row, out);
+    } else {
       std::copy_n(&factors_.directions[row * dimension], dimension, out.begin());
-      continue;
-    }
-    out[row] = 1;
-    for (size_t k = 0; k < rank; ++k) {
-      const double* direction = &factors_.directions[k * dimension];
-      for (size_t i = 0; i < dimension; ++i)
-        out[i] += (factors_.stretches[k] - 1) * direction[row] * direction[i];
     }
   }
 }

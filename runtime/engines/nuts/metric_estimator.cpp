@@ -1,3 +1,9 @@
+// Estimates the metric as nutpie does (Seyboldt, Carlson and Carpenter), from draws x and gradients g:
+//
+//   1. each coordinate's scale is (var x / var g)^(1/4);
+//   2. in those units, and within the span of the principal directions of x and of g, the inverse mass matrix
+//      is the S with S cov(g) S = cov(x);
+//   3. the eigenvectors of S whose eigenvalues are far from 1 become the metric's directions.
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
@@ -19,6 +25,20 @@ constexpr Index kMostDenseDimension = 40;
 constexpr Index kDirectionsFromEachEnd = 8;
 constexpr int kPowerIterations = 3;
 constexpr int kMostRescalings = 5;
+constexpr size_t kLeastDrawsForScales = 3;
+constexpr Index kSpareDrawsForDense = 4;
+constexpr size_t kKeptDrawsPerDenseDimension = 4;
+
+constexpr double kNegligibleShareOfNorm = 1e-8;
+constexpr double kLeastEigenvalue = 1e-30;
+constexpr double kRidge = 1e-8;
+constexpr double kLargestLogErrorOfScale = 0.4;
+// The most by which a variance may exceed that of the draws: from the posterior, and from on the way there.
+constexpr double kMostWideningIfSettled = 4;
+constexpr double kMostWidening = 1e4;
+// Within these factors of 1, variances are not worth their cost in each step: all together, and one alone.
+constexpr double kRoundEnough = 1.5;
+constexpr double kRoundEnoughInLowRank = 2;
 
 // One product for all shapes keeps the code that Eigen generates small.
 MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
@@ -31,11 +51,12 @@ MatrixXd orthonormal(MatrixXd columns) {
     VectorXd column = columns.col(j);
     const double before = column.norm();
     for (Index i = 0; i < 2 * kept; ++i) column -= columns.col(i % kept).dot(column) * columns.col(i % kept);
-    if (column.norm() > 1e-8 * before) columns.col(kept++) = column / column.norm();
+    if (column.norm() > kNegligibleShareOfNorm * before) columns.col(kept++) = column / column.norm();
   }
   return columns.leftCols(kept);
 }
 
+// By subspace iteration.
 MatrixXd principal_directions(const MatrixXd& draws) {
   const Index count = std::min(kDirectionsFromEachEnd, draws.cols());
   MatrixXd basis(draws.rows(), count);
@@ -47,10 +68,22 @@ MatrixXd principal_directions(const MatrixXd& draws) {
   return basis;
 }
 
+// An orthonormal basis of those directions. It has no columns if the draws are too few.
+MatrixXd widest_and_narrowest(const MatrixXd& draws, const MatrixXd& gradients) {
+  constexpr Index kDrawsPerDirection = 4;
+  if (draws.cols() < kDrawsPerDirection * kDirectionsFromEachEnd) return {};
+  const MatrixXd wide = principal_directions(draws);
+  const MatrixXd narrow = principal_directions(gradients);
+  MatrixXd basis(draws.rows(), wide.cols() + narrow.cols());
+  basis.leftCols(wide.cols()) = wide;
+  basis.rightCols(narrow.cols()) = narrow;
+  return orthonormal(basis);
+}
+
 MatrixXd power(const Eigen::SelfAdjointEigenSolver<MatrixXd>& of, double exponent) {
   MatrixXd scaled = of.eigenvectors();
   for (Index j = 0; j < scaled.cols(); ++j) {
-    scaled.col(j) *= std::pow(std::max(of.eigenvalues()[j], 1e-30), exponent / 2);
+    scaled.col(j) *= std::pow(std::max(of.eigenvalues()[j], kLeastEigenvalue), exponent / 2);
   }
   return scatter(scaled);
 }
@@ -80,7 +113,7 @@ std::vector<double> scale_corrections(const MatrixXd& draws, const MatrixXd& gra
     const double spread = draws.row(i).norm();
     const double factor = std::min(std::sqrt(spread / gradients.row(i).norm()), std::max(1.0, 2 * spread));
     corrections.push_back(factor > 0 ? factor : 1);
-    needed |= std::abs(std::log(corrections.back())) > 0.4;
+    needed |= std::abs(std::log(corrections.back())) > kLargestLogErrorOfScale;
   }
   return needed ? corrections : std::vector<double>();
 }
@@ -89,8 +122,9 @@ std::vector<double> scale_corrections(const MatrixXd& draws, const MatrixXd& gra
 
 MetricEstimator::MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape)
     : dimension_(dimension), shape_(shape), means_(2 * dimension), squares_(2 * dimension) {
-  const size_t wanted =
-      shape == MetricShape::kDense ? std::max(kMostKeptDraws, 4 * dimension) : kMostKeptDraws;
+  const size_t wanted = shape == MetricShape::kDense
+                            ? std::max(kMostKeptDraws, kKeptDrawsPerDenseDimension * dimension)
+                            : kMostKeptDraws;
   const size_t room = std::min(wanted, kMostKeptNumbers / (2 * dimension + 1));
   if (room < kLeastDrawsForDirections) shape_ = MetricShape::kDiagonal;
   keep_every_ = expected_draws / std::max<size_t>(room, 1) + 1;
@@ -113,13 +147,13 @@ void MetricEstimator::add(std::span<const double> position, std::span<const doub
 }
 
 MetricFactors MetricEstimator::estimate(const MetricFactors& old, bool settled) const {
-  if (count_ < 3 || dimension_ == 0) return old;
+  if (count_ < kLeastDrawsForScales || dimension_ == 0) return old;
   MetricFactors factors{old.scales};
   for (size_t i = 0; i < dimension_; ++i) {
     const double of_draws = squares_[i] / static_cast<double>(count_ - 1);
     double variance = std::sqrt(squares_[i] / squares_[dimension_ + i]);
     // Behind a wall, as of a hard constraint, the gradient says nothing of the width.
-    variance = std::min(variance, of_draws * (settled ? 4 : 1e4));
+    variance = std::min(variance, of_draws * (settled ? kMostWideningIfSettled : kMostWidening));
     if (variance > 0 && std::isfinite(variance)) factors.scales[i] = std::sqrt(variance);
   }
   if (dimension_ == 1 || kept_.size() < 2 * dimension_ * kLeastDrawsForDirections) return factors;
@@ -147,21 +181,13 @@ std::vector<double> MetricEstimator::find_directions(MetricFactors& factors) con
   }
   if (!std::isfinite(draws.squaredNorm() + gradients.squaredNorm())) return {};
 
-  const bool whole =
-      (dimension <= kMostDenseDimension || shape_ == MetricShape::kDense) && count > dimension + 4;
-  MatrixXd basis = MatrixXd::Identity(whole ? dimension : 0, whole ? dimension : 0);
-  if (!whole) {
-    if (count < 4 * kDirectionsFromEachEnd) return {};
-    const MatrixXd wide = principal_directions(draws);
-    const MatrixXd narrow = principal_directions(gradients);
-    basis.resize(dimension, wide.cols() + narrow.cols());
-    basis.leftCols(wide.cols()) = wide;
-    basis.rightCols(narrow.cols()) = narrow;
-    basis = orthonormal(basis);
-    if (basis.cols() == 0) return {};
-  }
+  const bool whole = (dimension <= kMostDenseDimension || shape_ == MetricShape::kDense) &&
+                     count > dimension + kSpareDrawsForDense;
+  const MatrixXd basis =
+      whole ? MatrixXd(MatrixXd::Identity(dimension, dimension)) : widest_and_narrowest(draws, gradients);
+  if (basis.cols() == 0) return {};
   // The ridge makes directions that neither side has seen come out as 1.
-  const MatrixXd ridge = 1e-8 * MatrixXd::Identity(basis.cols(), basis.cols());
+  const MatrixXd ridge = kRidge * MatrixXd::Identity(basis.cols(), basis.cols());
   const MatrixXd of_draws = scatter(product(basis.transpose(), draws));
   const MatrixXd of_gradients = scatter(product(basis.transpose(), gradients));
   const Eigen::SelfAdjointEigenSolver<MatrixXd> shape(geometric_mean(of_draws + ridge, of_gradients + ridge));
@@ -169,12 +195,12 @@ std::vector<double> MetricEstimator::find_directions(MetricFactors& factors) con
   const double widest = variances[variances.size() - 1];
   if (shape.info() != Eigen::Success || !(variances[0] > 0) || !std::isfinite(widest)) return {};
   // A gradient that hardly varies, as behind a wall, would claim a width that no draw has shown.
-  if (widest > 1e4 * of_draws.trace()) return {};
-  if (shape_ == MetricShape::kAuto && widest < 1.5 && variances[0] > 1 / 1.5) return {};
+  if (widest > kMostWidening * of_draws.trace()) return {};
+  if (shape_ == MetricShape::kAuto && widest < kRoundEnough && variances[0] > 1 / kRoundEnough) return {};
 
   const MatrixXd directions = product(basis, shape.eigenvectors());
   for (Index k = 0; k < variances.size(); ++k) {
-    if (!whole && variances[k] < 2 && variances[k] > 0.5) continue;  // Not worth its cost in each step.
+    if (!whole && variances[k] < kRoundEnoughInLowRank && variances[k] > 1 / kRoundEnoughInLowRank) continue;
     factors.stretches.push_back(std::sqrt(variances[k]));
     factors.directions.insert(factors.directions.end(), &directions(0, k), &directions(0, k) + dimension);
   }

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "engines/common/advice.h"
-#include "engines/starts/survey.h"
+#include "engines/starts/search.h"
 
 namespace ppc::nuts {
 namespace {
@@ -23,15 +23,16 @@ constexpr size_t kMostModesNamed = 4;
 double rough_margin(size_t dimension) { return 20 + static_cast<double>(dimension); }
 
 // One start for each chain, with every basin that may have mass among them.
-std::vector<starts::Start> pick_starts(const starts::Survey& survey, size_t chains) {
-  if (!survey.is_searched) return survey.starts;
-  const starts::Start& best = survey.starts.front();
+std::vector<starts::Start> pick_starts(const starts::SearchResult& search, size_t chains) {
+  if (!search.is_searched) return search.starts;
+  const starts::Start& best = search.starts.front();
   const double lowest = best.height - rough_margin(best.position.size());
   std::vector<starts::Start> picked;
-  for (const starts::Start& start : survey.starts) {
+  for (const starts::Start& start : search.starts) {
     const bool is_new_basin = start.basin == std::ssize(picked);
-    if (start.height >= lowest && picked.size() < chains + (is_new_basin ? kMostExtraStarts : 0))
+    if (start.height >= lowest && picked.size() < chains + (is_new_basin ? kMostExtraStarts : 0)) {
       picked.push_back(start);
+    }
   }
   if (picked.empty()) picked.push_back(best);
   for (size_t k = 0; picked.size() < chains; ++k) picked.push_back(starts::Start(picked[k]));
@@ -74,18 +75,19 @@ std::vector<double> spreads_of(const StartingPoint& point) {
   return spreads;
 }
 
-bool holds(const Mode& mode, const StartingPoint& point) {
+bool lies_within(const Mode& mode, const StartingPoint& point) {
   const std::vector<double> spreads = spreads_of(point);
   for (size_t i = 0; i < spreads.size(); ++i) {
     if (spreads[i] > starts::kSpikeNarrowing * mode.spreads[i]) return false;
-    if (std::abs(point.mean[i] - mode.centre()[i]) > kSeparation * (spreads[i] + mode.spreads[i]))
+    if (std::abs(point.mean[i] - mode.centre()[i]) > kSeparation * (spreads[i] + mode.spreads[i])) {
       return false;
+    }
   }
   return true;
 }
 
 // Leaves out the points whose mass is negligible even by a rough estimate.
-std::vector<Mode> group(std::vector<StartingPoint> points) {
+std::vector<Mode> group_into_modes(std::vector<StartingPoint> points) {
   std::ranges::stable_sort(points, std::greater(), &StartingPoint::log_mass);
   const double most = points.front().log_mass;
   std::vector<Mode> modes;
@@ -93,7 +95,7 @@ std::vector<Mode> group(std::vector<StartingPoint> points) {
   for (StartingPoint& point : points) {
     if (point.log_mass < most - rough_margin(point.position.size())) break;
     auto mode = std::ranges::find_if(modes, [&](const Mode& each) {
-      return holds(each, point) && holds({{point}, spreads_of(point)}, each.points.front());
+      return lies_within(each, point) && lies_within({{point}, spreads_of(point)}, each.points.front());
     });
     if (mode == modes.end()) {
       mode = modes.insert(mode, {{}, spreads_of(point), std::exp(point.log_mass - most)});
@@ -107,15 +109,17 @@ std::vector<Mode> group(std::vector<StartingPoint> points) {
 
 // A chain soon leaves a minor mode for a major one, and yet may take very long to find the way back. Such a
 // mode keeps the weight that the search gave it.
-void add_deserted(const starts::Survey& survey, std::vector<Mode>& modes) {
+void add_modes_that_chains_left(const starts::SearchResult& search, std::vector<Mode>& modes) {
   const double main_share = modes.front().share;
-  for (size_t k = 1; k < survey.starts.size() && survey.starts[k].basin == static_cast<int64_t>(k); ++k) {
-    const starts::Start& start = survey.starts[k];
+  for (size_t k = 1; k < search.starts.size() && search.starts[k].basin == static_cast<int64_t>(k); ++k) {
+    const starts::Start& start = search.starts[k];
     const StartingPoint point{.position = start.position, .metric = {start.scales}, .mean = start.position};
-    if (!start.is_summit || std::ranges::any_of(modes, [&](const Mode& mode) { return holds(mode, point); }))
+    if (!start.is_local_mode ||
+        std::ranges::any_of(modes, [&](const Mode& mode) { return lies_within(mode, point); })) {
       continue;
+    }
     modes.push_back(
-        {{point}, start.scales, main_share * std::exp(start.height - survey.starts.front().height)});
+        {{point}, start.scales, main_share * std::exp(start.height - search.starts.front().height)});
   }
   double total = 0;
   for (const Mode& mode : modes) total += mode.share;
@@ -123,27 +127,36 @@ void add_deserted(const starts::Survey& survey, std::vector<Mode>& modes) {
   std::ranges::stable_sort(modes, std::greater(), &Mode::share);
 }
 
-// In standard deviations of the main mode, along the coordinate that parts the two most.
-std::pair<size_t, double> widest_gap(const Mode& main, const Mode& other) {
-  std::pair<size_t, double> widest = {0, 0};
+struct Gap {
+  size_t coordinate = 0;
+  double size = 0;  // In standard deviations of the main mode.
+};
+
+// Along the coordinate that parts the two most.
+Gap widest_gap(const Mode& main, const Mode& other) {
+  Gap widest;
   for (size_t i = 0; i < main.spreads.size(); ++i) {
     const double surplus_spread = std::max(other.spreads[i] - main.spreads[i], 0.0);
-    const double gap = (std::abs(other.centre()[i] - main.centre()[i]) + surplus_spread) / main.spreads[i];
-    if (gap > widest.second) widest = {i, gap};
+    const double size = (std::abs(other.centre()[i] - main.centre()[i]) + surplus_spread) / main.spreads[i];
+    if (size > widest.size) widest = {i, size};
   }
   return widest;
 }
 
 // Either an exact sampler would hardly ever draw from it, or it adds little to any variance.
 bool is_negligible(const Mode& main, const Mode& mode, int64_t samples) {
-  const double noise = 0.5 + 0.5 * std::sqrt(static_cast<double>(main.spreads.size()));
-  const double share = mode.share * std::exp(noise);
-  const double gap = widest_gap(main, mode).second;
-  return share * static_cast<double>(samples) < 0.1 || (share < 1e-3 && share * gap * gap < 0.05);
+  constexpr double kFewestExpectedDraws = 0.1;
+  constexpr double kSlightShare = 1e-3;
+  constexpr double kSlightAddedVariance = 0.05;
+  const double error_of_log_mass = 0.5 + 0.5 * std::sqrt(static_cast<double>(main.spreads.size()));
+  const double share = mode.share * std::exp(error_of_log_mass);
+  if (share * static_cast<double>(samples) < kFewestExpectedDraws) return true;
+  const double gap = widest_gap(main, mode).size;
+  return share < kSlightShare && share * gap * gap < kSlightAddedVariance;
 }
 
 // A chain for each mode that is heavy enough, and the rest in proportion to the masses (Sainte-Lague's rule).
-std::vector<StartingPoint> share_out(const std::vector<Mode>& modes, size_t chains) {
+std::vector<StartingPoint> allot_chains(const std::vector<Mode>& modes, size_t chains) {
   std::vector<size_t> given(modes.size());
   const auto claim = [&](size_t k) {
     if (k > 0 && modes[k].share < kLeastShareForChain) return 0.0;
@@ -153,7 +166,9 @@ std::vector<StartingPoint> share_out(const std::vector<Mode>& modes, size_t chai
   while (placed.size() < chains) {
     size_t best = 0;
     for (size_t k = 1; k < modes.size(); ++k) best = claim(k) > claim(best) ? k : best;
-    placed.push_back(modes[best].points[given[best]++ % modes[best].points.size()]);
+    const std::vector<StartingPoint>& points = modes[best].points;
+    placed.push_back(points[given[best] % points.size()]);
+    ++given[best];
   }
   return placed;
 }
@@ -162,6 +177,15 @@ bool stands_in_one_of(const std::vector<Mode>& modes, const StartingPoint& point
   return std::ranges::any_of(modes, [&](const Mode& mode) {
     return std::ranges::count(mode.points, point.position, &StartingPoint::position) > 0;
   });
+}
+
+bool chains_cross_often(const std::vector<Mode>& modes, const std::vector<double>& entries, int64_t samples) {
+  constexpr double kEnoughEntriesPerDraw = 0.1;  // For a mode that has few draws in all.
+  for (size_t k = 1; k < modes.size(); ++k) {
+    const double expected_draws = modes[k].share * static_cast<double>(samples);
+    if (entries[k] < std::min(kEnoughCrossings, kEnoughEntriesPerDraw * expected_draws)) return false;
+  }
+  return true;
 }
 
 // "x = 3.01" at a mode, for the coordinates given.
@@ -174,48 +198,50 @@ std::string describe(UnconstrainedSpace& space, const Mode& mode, const std::vec
   }
   const std::vector<std::string> names = space.names();
   std::string text;
-  for (const size_t i : coordinates)
+  for (const size_t i : coordinates) {
     text += fmt::format("{}{} = {:.4g}", text.empty() ? "" : ", ", names[i], draws[i]);
+  }
   return text;
 }
 
 }  // namespace
 
 std::optional<Placement> place_chains(Job& job, const Tuning& tuning) {
-  const std::optional<starts::Survey> survey = starts::survey(job, starts::Aim::kMass);
-  if (!survey) return std::nullopt;
+  const std::optional<starts::SearchResult> search = starts::search(job, starts::Aim::kMass);
+  if (!search) return std::nullopt;
   const Settings& settings = job.settings();
   const auto chains = static_cast<size_t>(settings.chains);
 
-  Placement placement{.evaluations = survey->evaluations, .order = survey->order};
+  Placement placement{.evaluations = search->evaluations, .order = search->order};
 
   std::vector<StartingPoint> points = warm_up(job, tuning, settling_windows(tuning), kSettlingStream,
-                                              pick_starts(*survey, chains), placement);
+                                              pick_starts(*search, chains), placement);
   if (job.was_stopped()) return std::nullopt;
-  std::vector<Mode> modes = group(points);
+  std::vector<Mode> modes = group_into_modes(points);
   if (modes.size() > 1 && tuning.warmup > 0) {
     points = warm_up(job, tuning, weighing_windows(tuning), kWeighingStream, points, placement);
     if (job.was_stopped()) return std::nullopt;
-    modes = group(points);
+    modes = group_into_modes(points);
   }
-  add_deserted(*survey, modes);
+  add_modes_that_chains_left(*search, modes);
   for (const Mode& mode : modes) {
-    if (&mode == modes.data() || !is_negligible(modes.front(), mode, settings.samples))
+    if (&mode == modes.data() || !is_negligible(modes.front(), mode, settings.samples)) {
       placement.modes.push_back(mode);
+    }
   }
 
-  placement.chains = share_out(placement.modes, chains);
+  placement.chains = allot_chains(placement.modes, chains);
   for (size_t k = 0; k < chains; ++k) {
     const bool stays = stands_in_one_of(placement.modes, points[k]);
     placement.chains_moved += stays ? 0 : 1;
-    if (stays && (!survey->is_searched || placement.modes.size() == 1)) placement.chains[k] = points[k];
+    if (stays && (!search->is_searched || placement.modes.size() == 1)) placement.chains[k] = points[k];
   }
   return placement;
 }
 
 void Crossings::add(std::span<const double> position) {
   if (modes_.size() < 2) return;
-  const auto surprise = [&](const Mode& mode) {
+  const auto squared_distance = [&](const Mode& mode) {
     double sum = 0;
     for (size_t i = 0; i < position.size(); ++i) {
       const double z = (position[i] - mode.centre()[i]) / mode.spreads[i];
@@ -224,31 +250,26 @@ void Crossings::add(std::span<const double> position) {
     return sum;
   };
   const auto log_density = [&](const Mode& mode) {
-    double sum = -surprise(mode) / 2;
+    double sum = -squared_distance(mode) / 2;
     for (const double spread : mode.spreads) sum -= std::log(spread);
     return sum;
   };
   const auto nearest = std::ranges::max_element(modes_, {}, log_density);
   const auto index = static_cast<size_t>(nearest - modes_.begin());
   // A far tail of one mode is no visit to another.
-  if (surprise(*nearest) > 4 + 2 * static_cast<double>(position.size())) return;
+  const double largest_usual = 4 + 2 * static_cast<double>(position.size());
+  if (squared_distance(*nearest) > largest_usual) return;
   if (last_ && *last_ != index) entries_[index] += 1;
   last_ = index;
 }
 
 void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std::vector<double>& entries) {
-  if (modes.size() < 2) return;
-  bool is_mixed = true;
-  for (size_t k = 1; k < modes.size(); ++k) {
-    const double visits = modes[k].share * static_cast<double>(job.settings().samples);
-    is_mixed &= entries[k] >= std::min(kEnoughCrossings, 0.1 * visits);
-  }
-  if (is_mixed) return;
+  if (chains_cross_often(modes, entries, job.settings().samples)) return;
 
   const size_t named = std::min(modes.size(), kMostModesNamed);
   std::vector<size_t> coordinates;
   for (size_t k = 1; k < named; ++k) {
-    const size_t widest = widest_gap(modes.front(), modes[k]).first;
+    const size_t widest = widest_gap(modes.front(), modes[k]).coordinate;
     if (std::ranges::count(coordinates, widest) == 0) coordinates.push_back(widest);
   }
   Execution execution(job.model(), job.silent_environment());
@@ -260,10 +281,10 @@ void warn_of_separate_modes(Job& job, const std::vector<Mode>& modes, const std:
   }
   job.warn_of_failure(fmt::format(
       "The posterior seems to have {} separate modes, near {}{}. The chains do not cross between them, so "
-      "the "
-      "draws do not weigh them rightly. If the modes only swap labels, use Ordered; else try a prior that "
-      "chooses among them{}. A thin curved ridge looks the same: centre the predictors.",
-      modes.size(), list, named < modes.size() ? "; and others" : "", or_method(job.model(), {"ais"})));
+      "the draws do not weigh them rightly. If the modes only swap labels, use Ordered; else try a prior "
+      "that chooses among them{}. A thin curved ridge can also look like several modes; if so, centre the "
+      "predictors.",
+      modes.size(), list, named < modes.size() ? "; and others" : "", suggest_methods(job.model(), {"ais"})));
 }
 
 }  // namespace ppc::nuts

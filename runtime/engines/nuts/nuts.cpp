@@ -1,6 +1,6 @@
 // The No-U-Turn sampler (Hoffman and Gelman 2014): its options, its chains and its warnings.
 //
-//   search for starts (starts/survey.h)  ->  settle a chain at each, and weigh the modes (modes.h)
+//   search for starts (starts/search.h)  ->  settle a chain at each, and weigh the modes (modes.h)
 //     ->  finish warm-up (warmup.h)  ->  draw, one transition (tree.h) for each sample
 #include <fmt/core.h>
 
@@ -21,6 +21,7 @@ constexpr int64_t kDefaultWarmup = 300;
 constexpr double kDefaultTargetAcceptance = 0.85;
 constexpr int kDefaultMaxDepth = 10;
 constexpr double kLeastEnergyFraction = 0.3;
+constexpr int64_t kDrawsPerAllowedMaxDepth = 100;
 
 // What a chain saw while it drew, or all chains together.
 struct ChainReport {
@@ -200,12 +201,15 @@ std::string remedy_for_divergences(const BoundModel& model, const nuts::Tuning& 
   const auto most = std::ranges::max_element(rejections);
   if (2 * all.met_zero_density > all.divergent && most != rejections.end() && *most > 0) {
     return fmt::format(
-        "Most ended where the density at {} drops to zero. Try that bound in the prior "
-        "(Truncated, Uniform){}.",
-        description.where(most - rejections.begin()), or_method(model, {"rmh"}));
+        "Most ended where the density at {} drops to zero. Try that bound in the prior (Truncated, "
+        "Uniform){}.",
+        description.where(most - rejections.begin()), suggest_methods(model, {"rmh"}));
   }
   const std::string non_centred = non_centred_advice(description);
-  return fmt::format("Try --target-accept {}{}.", tuning.target_acceptance < 0.95 ? 0.95 : 0.999,
+  constexpr double kHighTarget = 0.95;
+  constexpr double kHighestTarget = 0.999;
+  return fmt::format("Try --target-accept {}{}.",
+                     tuning.target_acceptance < kHighTarget ? kHighTarget : kHighestTarget,
                      non_centred.empty() ? ", or tighter priors" : non_centred);
 }
 
@@ -215,11 +219,11 @@ void warn_of_trouble(Job& job, const nuts::Tuning& tuning, const ChainReport& al
         fmt::format("{} of {} transitions were divergent, so the draws may miss part of the posterior. {}",
                     all.divergent, all.draws, remedy_for_divergences(job.model(), tuning, all)));
   }
-  if (100 * all.at_max_depth > all.draws) {
-    job.warn(fmt::format(
-        "{} of {} transitions hit the maximum tree depth, which slows mixing. Try --max-depth {}, "
-        "a longer --warmup, or tighter priors.",
-        all.at_max_depth, all.draws, tuning.max_depth + 2));
+  if (all.at_max_depth * kDrawsPerAllowedMaxDepth > all.draws) {
+    job.warn(
+        fmt::format("{} of {} transitions hit the maximum tree depth, which slows mixing. Try --max-depth "
+                    "{}, a longer --warmup, or tighter priors.",
+                    all.at_max_depth, all.draws, tuning.max_depth + 2));
   }
   if (all.energy_fraction < kLeastEnergyFraction) {
     job.warn(fmt::format(
@@ -232,8 +236,8 @@ void refuse_log_likelihoods_of_summed_draws(const Description& description) {
   for (const Site& site : description.sites) {
     if (site.is_coordinate()) continue;
     throw Error(
-        fmt::format("{}: nuts sums out '{}', so observations have no log likelihood of their own; "
-                    "write the sum with Mixture, or drop --log-lik",
+        fmt::format("{}: nuts sums out '{}', so observations have no log likelihood of their own; write the "
+                    "sum with Mixture, or drop --log-lik",
                     description.where(site.place), site.name));
   }
 }

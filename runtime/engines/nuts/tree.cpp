@@ -10,6 +10,7 @@ constexpr double kDivergentEnergyError = 1000;
 // Weights are plain numbers, so that a step needs one exponential. Only a start far out gains this much.
 constexpr double kMostEnergyGain = 600;
 
+// These two add up the momenta of two stretches of a trajectory. False if the joined one has made a U-turn.
 PPC_WIDE bool join_points(size_t lanes, const Lane* first, const Lane* second, Lane* sum) {
   Lane at_first{};
   Lane at_second{};
@@ -70,26 +71,29 @@ inline bool TreeBuilder::joins_without_turning(Tree& tree, Tree& extension, int 
   return goes_on;
 }
 
+// Makes a tree of one point. False if it diverges.
+inline bool TreeBuilder::take_leapfrog_step(const State& from, Tree& tree) {
+  if (stop_->load(std::memory_order_relaxed)) throw Interrupted();
+  StateRef point = dynamics_->leapfrog(from, step_);
+  ++outcome_.steps;
+  const double gain = initial_energy_ - point->energy;
+  if (gain < -kDivergentEnergyError) {
+    outcome_.divergent = true;
+    outcome_.met_zero_density = point->log_density == -INFINITY;
+    return false;
+  }
+  tree.weight = std::exp(std::min(gain, kMostEnergyGain));
+  outcome_.acceptance += std::min(tree.weight, 1.0);
+  tree.momentum_sum = point->momentum;
+  tree.inner = point;
+  tree.outer = point;
+  tree.proposal = std::move(point);
+  return true;
+}
+
 // Builds 2^depth points beyond `from`. False if they turn or diverge.
 bool TreeBuilder::grow(const State& from, int depth, Lane* sum_storage, Tree& tree) {
-  if (depth == 0) {
-    if (stop_->load(std::memory_order_relaxed)) throw Interrupted();
-    StateRef point = dynamics_->leapfrog(from, step_);
-    ++outcome_.steps;
-    const double gain = initial_energy_ - point->energy;
-    if (gain < -kDivergentEnergyError) {
-      outcome_.divergent = true;
-      outcome_.met_zero_density = point->log_density == -INFINITY;
-      return false;
-    }
-    tree.weight = std::exp(std::min(gain, kMostEnergyGain));
-    outcome_.acceptance += std::min(tree.weight, 1.0);
-    tree.momentum_sum = point->momentum;
-    tree.inner = point;
-    tree.outer = point;
-    tree.proposal = std::move(point);
-    return true;
-  }
+  if (depth == 0) return take_leapfrog_step(from, tree);
   Tree extension;
   if (!grow(from, depth - 1, sum_storage, tree) || !grow(*tree.outer, depth - 1, sums(depth), extension)) {
     return false;
@@ -106,7 +110,11 @@ Transition TreeBuilder::transition(StateRef& current, double step, int max_depth
   initial_energy_ = current->energy;
   outcome_ = {};
   step_ = step;
-  Tree tree{current, current, current, current->momentum, 1};
+  Tree tree{.inner = current,
+            .outer = current,
+            .proposal = current,
+            .momentum_sum = current->momentum,
+            .weight = 1};
   uint64_t directions = rng();
   for (; outcome_.depth < max_depth && !outcome_.turned; directions >>= 1) {
     if ((directions & 1) != 0) {

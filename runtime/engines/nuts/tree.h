@@ -1,4 +1,10 @@
 // One transition of multinomial NUTS (Hoffman and Gelman 2014; Betancourt 2017).
+//
+//   draw a momentum
+//   until the trajectory makes a U-turn or diverges {
+//     double it, by leapfrog steps forwards or backwards at random
+//     pick a point of the new half, in proportion to exp(-energy), and perhaps make it the next state
+//   }
 #pragma once
 
 #include <atomic>
@@ -13,7 +19,7 @@ struct Transition {
   int depth = 0;
   int64_t steps = 0;
   bool divergent = false;
-  bool met_zero_density = false;  // It diverged at a point of zero density.
+  bool met_zero_density = false;  // Its divergence was at such a point.
   bool turned = false;
 };
 
@@ -34,6 +40,7 @@ class TreeBuilder {
     double weight = 0;
   };
 
+  bool take_leapfrog_step(const State& from, Tree& tree);
   bool grow(const State& from, int depth, Lane* sum_storage, Tree& tree);
   bool joins_without_turning(Tree& tree, Tree& extension, int depth, Lane* sum_storage) const;
   Lane* sums(int level) { return sums_.data() + static_cast<size_t>(level) * dynamics_->lanes(); }

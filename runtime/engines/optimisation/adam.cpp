@@ -1,4 +1,7 @@
-// The mode of a stochastic program, by Adam (Kingma and Ba) with the iterates averaged.
+// The mode of a stochastic program, by Adam (Kingma and Ba 2015).
+//
+// In the first half of the steps, each coordinate tunes its own learning rate. In the second half the steps
+// are shorter, and the iterates are averaged (Polyak and Juditsky 1992).
 #include <algorithm>
 #include <cmath>
 
@@ -16,9 +19,11 @@ constexpr double kMeanDecay = 0.9;
 constexpr double kSquareDecay = 0.99;
 constexpr int64_t kWindow = 50;
 constexpr int64_t kStepsPerSample = 5;
+constexpr double kFirstRate = 0.05;
+constexpr double kShrinkageWhileAveraging = 0.25;
 
 struct Axis {
-  // Gives the move.
+  // Returns the move.
   double step(double slope, double steps) {
     mean = kMeanDecay * mean + (1 - kMeanDecay) * slope;
     square = kSquareDecay * square + (1 - kSquareDecay) * slope * slope;
@@ -28,24 +33,60 @@ struct Axis {
     return rate * direction;
   }
 
-  // A coordinate that marches needs longer steps, and one that only rattles needs shorter ones.
+  // A coordinate that keeps its direction needs longer steps, and one that only oscillates needs shorter
+  // ones.
   void retune() {
+    constexpr double kSteadyProgress = 0.4;
+    constexpr double kSlightProgress = 0.1;
+    constexpr double kShrinkage = 0.75;
     const double progress = std::abs(travelled) / kWindow;
-    rate *= progress > 0.4 ? 2 : progress < 0.1 ? 0.75 : 1;
+    if (progress > kSteadyProgress) rate *= 2;
+    if (progress < kSlightProgress) rate *= kShrinkage;
     travelled = 0;
   }
 
-  double rate = 0.05;
+  // After a step to where there is no gradient.
+  void back_off() {
+    rate /= 2;
+    mean = 0;
+    travelled = 0;
+  }
+
+  void add_to_averages(double position, double slope) {
+    positions += position;
+    slopes += slope;
+    squared_slopes += slope * slope;
+  }
+
+  // Around a mode the slopes cancel. One that has all but vanished is a mode on a bound.
+  [[nodiscard]] bool has_mean_slope(double count) const {
+    constexpr double kStandardErrors = 6;
+    constexpr double kVanishedSlope = 1e-7;
+    return std::abs(slopes) > std::max(kStandardErrors * std::sqrt(squared_slopes), kVanishedSlope * count);
+  }
+
+  double rate = kFirstRate;
   double mean = 0;
   double square = 0;
   double travelled = 0;
-  // Over the second half.
+  // Sums over the second half.
   double positions = 0;
   double slopes = 0;
   double squared_slopes = 0;
 };
 
-Summit climb(const Job& job, Execution& execution, int64_t chain) {
+Verdict judge(const std::vector<Axis>& axes, double averaged) {
+  constexpr double kRunawayCoordinate = 500;
+  Verdict verdict = Verdict::kConverged;
+  for (const Axis& axis : axes) {
+    if (!axis.has_mean_slope(averaged)) continue;
+    if (std::abs(axis.positions / averaged) > kRunawayCoordinate) return Verdict::kUnbounded;
+    verdict = Verdict::kUnfinished;
+  }
+  return verdict;
+}
+
+Optimum climb(const Job& job, Execution& execution, int64_t chain) {
   UnconstrainedSpace space(execution);
   starts::Candidates candidates(space, execution.rng, job.settings(), chain);
   Sources sources(execution);
@@ -53,8 +94,7 @@ Summit climb(const Job& job, Execution& execution, int64_t chain) {
   std::vector<double> slope(position.size());
   const auto has_gradient = [&] {
     sources.forget_nondet();
-    return (!sources.has_latent() || sources.update_latent(position, sources.has_nondet() ? 10 : 1)) &&
-           sources.gradient(position, slope);
+    return sources.update_latent(position, sources.usual_sweeps()) && sources.gradient(position, slope);
   };
   if (!candidates.find(position, has_gradient)) {
     throw NoAnswer("adam found no start with a gradient: " + space.explain_failure(position));
@@ -71,51 +111,50 @@ Summit climb(const Job& job, Execution& execution, int64_t chain) {
     const std::vector<double> before = position;
     for (size_t i = 0; i < axes.size(); ++i) {
       Axis& axis = axes[i];
-      if (averaging) {
-        axis.positions += position[i];
-        axis.slopes += slope[i];
-        axis.squared_slopes += slope[i] * slope[i];
-      }
-      position[i] += axis.step(slope[i], static_cast<double>(step)) * (averaging ? 0.25 : 1);
+      if (averaging) axis.add_to_averages(position[i], slope[i]);
+      position[i] +=
+          axis.step(slope[i], static_cast<double>(step)) * (averaging ? kShrinkageWhileAveraging : 1);
       if (!averaging && step % kWindow == 0) axis.retune();
     }
     if (has_gradient()) continue;
     position = before;
     std::ranges::fill(slope, 0);
-    for (Axis& axis : axes)
-      axis = {axis.rate / 2, 0, axis.square, 0, axis.positions, axis.slopes, axis.squared_slopes};
+    for (Axis& axis : axes) axis.back_off();
   }
-  Verdict verdict = Verdict::kConverged;
-  for (size_t i = 0; i < axes.size(); ++i) {
-    position[i] = axes[i].positions / averaged;
-    // Around a mode the slopes cancel. One that has all but vanished is a mode on a bound.
-    const bool pulls =
-        std::abs(axes[i].slopes) > std::max(6 * std::sqrt(axes[i].squared_slopes), 1e-7 * averaged);
-    if (pulls && verdict == Verdict::kConverged) verdict = Verdict::kUnfinished;
-    if (pulls && std::abs(position[i]) > 500) verdict = Verdict::kUnbounded;
-  }
+  for (size_t i = 0; i < axes.size(); ++i) position[i] = axes[i].positions / averaged;
+  const Verdict verdict = judge(axes, averaged);
   // The density itself is out of reach, so a start that converged ranks above one that did not.
-  return {-static_cast<double>(verdict), order, sources.evaluations(), verdict, position};
+  return {.log_density = -static_cast<double>(verdict),
+          .order = order,
+          .evaluations = sources.evaluations(),
+          .verdict = verdict,
+          .point = position};
+}
+
+// The mean of the starts' end points, which has less noise than any one. Nothing if they disagree.
+std::optional<std::vector<double>> common_point(const std::vector<Optimum>& optima) {
+  constexpr double kLargestRelativeGap = 0.1;
+  const std::vector<double>& best = optima.front().point;
+  std::vector<double> mean(best.size());
+  for (const Optimum& optimum : optima) {
+    for (size_t i = 0; i < mean.size(); ++i) {
+      const double x = optimum.point[i];
+      if (!(std::abs(x - best[i]) < kLargestRelativeGap * std::max(1.0, std::abs(x)))) return std::nullopt;
+      mean[i] += x / static_cast<double>(optima.size());
+    }
+  }
+  return mean;
 }
 
 void run(Job& job) {
-  const std::vector<Summit> summits =
+  const std::vector<Optimum> optima =
       climb_from_starts(job, job.settings().chains,
                         [&](Execution& execution, int64_t chain) { return climb(job, execution, chain); });
-  if (summits.empty()) return;
-  judge_summit(job, summits[0]);
-  // Starts that agree are averaged, which lowers the noise further.
-  std::vector<double> mode(summits[0].point.size());
-  bool agree = true;
-  for (const Summit& summit : summits) {
-    for (size_t i = 0; i < mode.size(); ++i) {
-      mode[i] += summit.point[i] / static_cast<double>(summits.size());
-      agree &=
-          std::abs(summit.point[i] - summits[0].point[i]) < 0.1 * std::max(1.0, std::abs(summit.point[i]));
-    }
-  }
-  if (!agree) {
-    mode = summits[0].point;
+  if (optima.empty()) return;
+  judge_optimum(job, optima[0]);
+  const std::optional<std::vector<double>> common = common_point(optima);
+  const std::vector<double>& mode = common ? *common : optima[0].point;
+  if (!common) {
     job.warn(
         "The starts ended at different points, and adam cannot tell which is highest. Try more --samples, or "
         "`sample`.");
@@ -123,10 +162,11 @@ void run(Job& job) {
   Execution execution(job.model(), job.environment());
   execution.rng = Rng(job.settings().seed, job.settings().chains);
   Sources sources(execution);
-  const bool ready = (!sources.has_latent() || sources.update_latent(mode, 10));
+  const bool ready = sources.update_latent(mode, Sources::kSweepsToSettle);
   const PpcWord* result = ready ? sources.result(mode) : nullptr;
-  if (result == nullptr)
+  if (result == nullptr) {
     throw Error("the result cannot be computed where adam ended; the mode may be unbounded");
+  }
   report_mode(job, result);
 }
 

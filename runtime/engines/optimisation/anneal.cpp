@@ -26,9 +26,9 @@ constexpr size_t kScenarios = 1000;
 constexpr int64_t kFewerSteps = 50;
 
 // The log density of a trace. With nondet draws, its mean over scenarios that are the same for every start.
-class Objective {
+class TraceObjective {
  public:
-  explicit Objective(Job& job) {
+  explicit TraceObjective(Job& job) {
     if (!has_nondet(job.description())) return;
     Rng rng(job.settings().seed, job.settings().chains);
     scenarios_.emplace(job).renew(rng);
@@ -89,7 +89,7 @@ class Annealer {
                                 [](const Site& site) { return site.is_coordinate() && site.conditional; })),
         dimension_varies_(dimension_varies) {}
 
-  Summit run(int64_t chain) {
+  Optimum run(int64_t chain) {
     constexpr int64_t kFinalStages = 10;
     current_.trace = job_.settings().initial_values ? given_start(job_, execution_, chain)
                                                     : first_trace(job_, execution_, proposer_);
@@ -143,7 +143,7 @@ class Annealer {
       accepted = proposal.order() < trace.order();
       if (proposal.order() == trace.order()) {
         note_dimension(proposal);
-        accepted = passes((log_density - current_.log_density) / at_temperature, rng);
+        accepted = metropolis_accepts((log_density - current_.log_density) / at_temperature, rng);
       }
     }
     if (step != kFromPrior) step_sizes_.learn(trace, index, accepted);
@@ -167,8 +167,9 @@ class Annealer {
     constexpr double kNegligibleGain = 1e-3;
     for (const PpcChoice& choice : best_.trace.draws()) {
       if (!job_.description().sites[choice.site].is_coordinate()) continue;
-      if (std::abs(choice.value.real) > kRunawayValue || choice.log_density > kLogDensityOfPole)
+      if (std::abs(choice.value.real) > kRunawayValue || choice.log_density > kLogDensityOfPole) {
         return Verdict::kUnbounded;
+      }
     }
     return best_.trace.size() > 0 && final_gain > kNegligibleGain ? Verdict::kUnfinished
                                                                   : Verdict::kConverged;
@@ -178,7 +179,7 @@ class Annealer {
   Execution& execution_;
   Proposer proposer_;
   StepSizes step_sizes_;
-  Objective objective_;
+  TraceObjective objective_;
   const bool dimension_may_vary_;
   std::atomic<bool>& dimension_varies_;
   State current_;
@@ -187,34 +188,35 @@ class Annealer {
 
 void run(Job& job) {
   std::atomic<bool> dimension_varies = false;
-  const std::vector<Summit> summits =
+  const std::vector<Optimum> optima =
       climb_from_starts(job, job.settings().chains, [&](Execution& execution, int64_t chain) {
         return Annealer(job, execution, dimension_varies).run(chain);
       });
-  if (summits.empty()) return;
-  const auto lower = std::ranges::count_if(
-      summits, [&](const Summit& other) { return other.log_density < summits[0].log_density - 0.01; });
-  if (judge_summit(job, summits[0]) && lower > 0) {
+  if (optima.empty()) return;
+  constexpr double kSameLogDensity = 0.01;
+  const auto lower = std::ranges::count_if(optima, [&](const Optimum& other) {
+    return other.log_density < optima[0].log_density - kSameLogDensity;
+  });
+  if (judge_optimum(job, optima[0]) && lower > 0) {
     job.warn(
         fmt::format("{} of {} starts ended at a lower local mode, so a higher one may have been missed too. "
                     "Try more --chains.",
-                    lower, summits.size()));
+                    lower, optima.size()));
   }
-  for (const Summit& summit : summits) {
+  for (const Optimum& optimum : optima) {
     const bool differs =
-        count_reals(job.description(), summit.trace) != count_reals(job.description(), summits[0].trace);
-    if (summit.order == summits[0].order && differs) dimension_varies = true;
+        count_reals(job.description(), optimum.trace) != count_reals(job.description(), optima[0].trace);
+    if (optimum.order == optima[0].order && differs) dimension_varies = true;
   }
   if (dimension_varies) {
     job.warn(
         "Executions differ in their number of real draws, and densities over different numbers of draws "
         "cannot be compared without a unit: in other units, the mode may be another one. Use `sample` for "
-        "the "
-        "probability of each case.");
+        "the probability of each case.");
   }
-  job.findings.figures.emplace_back("log_density", summits[0].log_density);
+  job.findings.figures.emplace_back("log_density", optima[0].log_density);
   Execution execution(job.model(), job.environment());
-  Trace best = summits[0].trace;
+  Trace best = optima[0].trace;
   if (!replay_trace(execution, best)) throw Error("the model gave another weight for the same draws");
   report_mode(job, execution.result);
 }
@@ -222,8 +224,9 @@ void run(Job& job) {
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
     if (site.role == Site::Role::kNondet) continue;
-    if (site.role == Site::Role::kNuisance)
+    if (site.role == Site::Role::kNuisance) {
       return Obstacle{site.place, "a nuisance draw must be averaged, and annealing would maximise it"};
+    }
     if (site.black_box) return Obstacle{site.place, "the density of this draw is unknown"};
     if (site.coordinates != Site::Coordinates::kOwn) {
       return Obstacle{site.place, "a trace holds this draw in other coordinates, which would move the mode"};

@@ -9,30 +9,30 @@
 
 namespace ppc {
 
-std::vector<Summit> climb_from_starts(Job& job, int64_t count,
-                                      const std::function<Summit(Execution&, int64_t)>& climb) {
+std::vector<Optimum> climb_from_starts(Job& job, int64_t count,
+                                       const std::function<Optimum(Execution&, int64_t)>& climb) {
   job.begin_phase("optimising", count);
   const auto body = [&](Work& work) {
     Execution execution(job.model(), job.environment(), Rng(job.settings().seed, work.index));
     execution.jacobian_power = 0;
-    Summit summit = climb(execution, work.index);
+    Optimum optimum = climb(execution, work.index);
     job.advance(1);
-    return summit;
+    return optimum;
   };
-  std::vector<Summit> summits;
+  std::vector<Optimum> optima;
   int64_t evaluations = job.findings.gradient_evaluations.value_or(0);
-  for (std::optional<Summit>& summit : job.run_tasks(count, body)) {
-    if (!summit) continue;
-    evaluations += summit->evaluations;
-    summits.push_back(std::move(*summit));
+  for (std::optional<Optimum>& optimum : job.run_tasks(count, body)) {
+    if (!optimum) continue;
+    evaluations += optimum->evaluations;
+    optima.push_back(std::move(*optimum));
   }
   if (evaluations > 0) job.findings.gradient_evaluations = evaluations;
-  std::ranges::stable_sort(summits, {},
-                           [](const Summit& summit) { return std::pair(summit.order, -summit.log_density); });
-  return summits;
+  std::ranges::stable_sort(
+      optima, {}, [](const Optimum& optimum) { return std::pair(optimum.order, -optimum.log_density); });
+  return optima;
 }
 
-bool judge_summit(Job& job, const Summit& best) {
+bool judge_optimum(Job& job, const Optimum& best) {
   job.findings.order = best.order;
   job.findings.figures.emplace_back("converged", best.verdict == Verdict::kConverged ? 1 : 0);
   if (best.verdict == Verdict::kUnbounded) {

@@ -12,7 +12,7 @@ namespace ppc {
 enum class Verdict : uint8_t { kConverged, kUnfinished, kUnbounded };
 
 // Where one start ended.
-struct Summit {
+struct Optimum {
   void fields(auto& field) {
     field("log_density", log_density);
     field("order", order);
@@ -31,11 +31,11 @@ struct Summit {
 };
 
 // Runs that many climbs, each with its number; the best comes first. Empty after an early stop.
-std::vector<Summit> climb_from_starts(Job& job, int64_t count,
-                                      const std::function<Summit(Execution&, int64_t)>& climb);
+std::vector<Optimum> climb_from_starts(Job& job, int64_t count,
+                                       const std::function<Optimum(Execution&, int64_t)>& climb);
 
-// Warns if the best summit is no mode. True if it is one.
-bool judge_summit(Job& job, const Summit& best);
+// Warns if the best optimum is no mode. True if it is one.
+bool judge_optimum(Job& job, const Optimum& best);
 void report_mode(Job& job, const PpcWord* result);
 
 }  // namespace ppc

@@ -22,8 +22,9 @@ Filter::Filter(Job& job, size_t particles, int threads)
       roots_(particles),
       offspring_roots_(particles),
       weights_(particles) {
-  for (size_t i = 0; i < pool_.size(); ++i)
+  for (size_t i = 0; i < pool_.size(); ++i) {
     executions_.push_back(std::make_unique<Execution>(job.model(), job.environment()));
+  }
 }
 
 void Filter::set_target(int64_t index, double sign) {
@@ -83,11 +84,13 @@ void Filter::weigh_block(size_t index) {
   }
   for (Group& group : groups) {
     Group sums = group;
-    if (std::isinf(sums.log_largest))
+    if (std::isinf(sums.log_largest)) {
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
+    }
     for (size_t i = 0; i < block.size(); ++i) {
       if (PeerKey::of(block[i]) != sums.key || !block[i].alive()) continue;
-      const double weight = weights_[begin + i] = std::exp(block[i].log_weight - sums.log_largest);
+      const double weight = std::exp(block[i].log_weight - sums.log_largest);
+      weights_[begin + i] = weight;
       sums.sum += weight;
       sums.squares += weight * weight;
       ++sums.count;
@@ -135,20 +138,22 @@ bool Filter::needs_resampling(const std::vector<Group>& groups, double threshold
 // smallest groups, so that an arm with hard constraints does not die out beside one that has none.
 void Filter::allot_slots(std::vector<Group>& groups) const {
   size_t spare = particles_.size();
-  std::vector<Group*> heirs;
+  std::vector<Group*> receivers;
   for (Group& group : groups) {
     group.end_slot = group.count;
     spare -= group.count;
-    if (!waits(group.key.station) && (heirs.empty() || heirs[0]->key.order == group.key.order))
-      heirs.push_back(&group);
+    if (!waits(group.key.station) && (receivers.empty() || receivers[0]->key.order == group.key.order)) {
+      receivers.push_back(&group);
+    }
   }
-  std::ranges::stable_sort(heirs, std::greater(), &Group::count);
+  std::ranges::stable_sort(receivers, std::greater(), &Group::count);
   size_t slots = spare;
-  for (const Group* heir : heirs) slots += heir->count;
-  size_t left = heirs.size();
-  for (Group* heir : heirs) {
-    heir->end_slot = std::max(heir->count, slots / left--);
-    slots -= heir->end_slot;
+  for (const Group* receiver : receivers) slots += receiver->count;
+  size_t left = receivers.size();
+  for (Group* receiver : receivers) {
+    receiver->end_slot = std::max(receiver->count, slots / left);
+    --left;
+    slots -= receiver->end_slot;
   }
 }
 
@@ -185,6 +190,16 @@ void Filter::plan_resampling(std::vector<Group>& groups, Rng& rng) {
   }
 }
 
+// Systematic resampling: a particle has an offspring for each whole number that its weight carries the
+// position past. The group's last particle takes up any rounding.
+inline size_t Filter::count_offspring(Group& group, double weight) {
+  group.position += weight * group.slots_per_weight;
+  --group.left;
+  const auto reached = static_cast<size_t>(static_cast<int64_t>(group.position));
+  const size_t end = group.left == 0 ? group.end_slot : std::min(reached, group.end_slot);
+  return end - std::exchange(group.next_slot, end);
+}
+
 void Filter::resample_block(size_t index, Execution& execution) {
   const size_t block_end = std::min((index + 1) * kBlockSize, particles_.size());
   size_t slot = blocks_[index].first_slot;
@@ -194,13 +209,7 @@ void Filter::resample_block(size_t index, Execution& execution) {
     size_t children = particle.alive() ? 1 : 0;
     if (particle.alive() && !waits(particle.station)) {
       Group& group = group_of(blocks_[index].groups, PeerKey::of(particle));
-      group.position += weights_[i] * group.slots_per_weight;
-      // The last particle takes up any rounding.
-      const size_t end =
-          --group.left == 0
-              ? group.end_slot
-              : std::min(static_cast<size_t>(static_cast<int64_t>(group.position)), group.end_slot);
-      children = end - std::exchange(group.next_slot, end);
+      children = count_offspring(group, weights_[i]);
       particle.log_weight = group.log_offspring_weight;
     }
     if (children == 0) execution.discard(particle);
@@ -212,7 +221,7 @@ void Filter::resample_block(size_t index, Execution& execution) {
 }
 
 bool Filter::run(uint64_t stream, double threshold) {
-  for (const auto& execution : executions_) execution->start_particles(pool_.size() > 1);
+  for (const auto& execution : executions_) execution->start_particles(/*crossing_threads=*/pool_.size() > 1);
   pool_.parallel_for(blocks_.size(), [&](size_t index, size_t /*worker*/) { start_block(index, stream); });
   Rng rng(job_.settings().seed, 0, stream);
   gathering_ = false;
@@ -236,10 +245,11 @@ bool Filter::run(uint64_t stream, double threshold) {
 
 WeightTally Filter::evidence() const {
   WeightTally tally;
-  tally.add_all(std::ssize(particles_), 0, kLogZero, 0);
+  tally.add_all(std::ssize(particles_), /*order=*/0, kLogZero, /*effective_size=*/0);
   for (const Block& block : blocks_) {
     for (const Group& group : block.groups) {
-      tally.add_all(0, group.key.order, group.log_largest + std::log(group.sum), group.effective_size());
+      tally.add_all(/*samples=*/0, group.key.order, group.log_largest + std::log(group.sum),
+                    group.effective_size());
     }
   }
   return tally;

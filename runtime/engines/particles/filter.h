@@ -18,12 +18,20 @@ constexpr double kDefaultResamplingThreshold = 0.5;
 // Frames lie scattered over the heap, so a loop over many particles asks for them some turns ahead.
 inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t index) {
   constexpr size_t kTurns = 12;
+  constexpr size_t kWordsIntoNextLine = 2;  // Of the cache.
   if (index + kTurns >= particles.size() || !particles[index + kTurns].frame) return;
   __builtin_prefetch(particles[index + kTurns].frame);
-  __builtin_prefetch(stored_words(particles[index + kTurns].frame) + 2);
+  __builtin_prefetch(stored_words(particles[index + kTurns].frame) + kWordsIntoNextLine);
 }
 
-// Sequential Monte Carlo with systematic resampling. Each set of peers (see stages.h) is resampled apart.
+// Sequential Monte Carlo with systematic resampling (Kitagawa 1996):
+//
+//   until all particles have finished {
+//     advance each to its next observation, and multiply its weight by that
+//     if the effective sample size is too small, replace them by offspring in proportion to their weights
+//   }
+//
+// Each set of peers (see stages.h) is resampled apart.
 // Offspring stay in the order of their parents, so the descendants of a particle stand side by side.
 //
 // Particles are handled in fixed blocks, each with a random stream of its own, so the outcome does not
@@ -69,7 +77,7 @@ class Filter {
     double position = 0;
     double slots_per_weight = 0;
     double log_offspring_weight = 0;
-    size_t left = 0;
+    size_t left = 0;  // Its particles that have not yet had their offspring.
   };
   struct alignas(64) Block {
     Rng rng;
@@ -80,6 +88,7 @@ class Filter {
   };
 
   static Group& group_of(std::vector<Group>& groups, PeerKey key);
+  static size_t count_offspring(Group& group, double weight);
   void start_block(size_t index, uint64_t stream);
   void advance_block(size_t index, Execution& execution);
   void weigh_block(size_t index);

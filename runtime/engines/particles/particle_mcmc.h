@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "engines/job/job.h"
-#include "engines/particles/room.h"
+#include "engines/particles/memory_limit.h"
 #include "engines/particles/sweep.h"
 
 namespace ppc {

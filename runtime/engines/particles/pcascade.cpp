@@ -39,10 +39,7 @@ class Cascade {
     const size_t wave = std::max<size_t>(most_waiting_ / 2, 1);
     while (launched_ < roots_.size() && !job_.stopping()) {
       for (size_t i = 0; i < wave && launched_ < roots_.size(); ++i) arrive({.root = launched_++});
-      while (!(on_the_way_.empty() && met_.empty()) && !job_.stopping()) {
-        waiting_.swap(on_the_way_.empty() ? met_ : on_the_way_);
-        while (!waiting_.empty()) arrive(take_child(execution_.rng.below(waiting_.size())));
-      }
+      run_to_the_end();
     }
     WeightTally evidence;
     for (size_t i = 0; i < launched_; ++i) evidence.add(roots_[i].log_total(), roots_[i].order());
@@ -76,6 +73,15 @@ class Cascade {
     double children = 0;  // Of that meeting.
   };
 
+  // Those on their way to a meeting go first. Only when there are none do those at the meeting go on.
+  void run_to_the_end() {
+    while (!(on_the_way_.empty() && met_.empty()) && !job_.stopping()) {
+      waiting_.swap(on_the_way_.empty() ? met_ : on_the_way_);
+      while (!waiting_.empty()) arrive(take_child(execution_.rng.below(waiting_.size())));
+    }
+  }
+
+  // Where there is no room for more particles, the last child stands for all that are left.
   Member take_child(size_t index) {
     Member& parent = waiting_[index];
     if (parent.children > 1 && waiting_.size() + on_the_way_.size() + met_.size() < most_waiting_) {
@@ -120,8 +126,9 @@ class Cascade {
   }
 
   static Peers& join(std::vector<Peers>& all, const Member& member) {
-    if (std::isinf(member.particle.log_weight))
+    if (std::isinf(member.particle.log_weight)) {
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
+    }
     auto peers = std::ranges::find(all, PeerKey::of(member.particle), &Peers::key);
     if (peers == all.end()) peers = all.insert(peers, {PeerKey::of(member.particle)});
     peers->count += member.multiplicity;

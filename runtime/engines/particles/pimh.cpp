@@ -54,7 +54,7 @@ class PimhChain final : public TraceChain {
     if (proposed.order() < order_) {
       current_ = sweep_.chosen_trace();
     } else if (proposed.order() == order_ &&
-               passes(proposed.log_mean() - log_current_evidence_, execution_.rng)) {
+               metropolis_accepts(proposed.log_mean() - log_current_evidence_, execution_.rng)) {
       log_current_evidence_ = proposed.log_mean();
       current_ = sweep_.chosen_trace();
       hold_result(sweep_.chosen_result());
@@ -74,8 +74,9 @@ void run(Job& job) {
        run_trace_chains<PimhChain>(job, find_starts(job), warmup, particles)) {
     evidence.add(report.evidence);
   }
-  if (!evidence.is_zero() && evidence.order() == job.findings.order)
+  if (!evidence.is_zero() && evidence.order() == job.findings.order) {
     job.findings.log_evidence = evidence.log_mean();
+  }
 }
 
 }  // namespace

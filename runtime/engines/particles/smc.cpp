@@ -1,4 +1,5 @@
 // Sequential Monte Carlo over a program's observations (Wood, van de Meent and Mansinghka 2014).
+// The particle filter itself is in filter.h. This runs one, yields its particles, and judges its error.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -9,7 +10,7 @@
 #include "engines/methods.h"
 #include "engines/particles/filter.h"
 #include "engines/particles/genealogy.h"
-#include "engines/particles/room.h"
+#include "engines/particles/memory_limit.h"
 
 namespace ppc {
 namespace {
@@ -19,31 +20,31 @@ double resampling_threshold(const Job& job) {
 }
 
 // Runs a smaller filter from other random numbers. Infinite if its answer is the same.
-double size_by_second_opinion(Job& job, const Kinship& first) {
+double ess_from_second_filter(Job& job, const Genealogy& first) {
   constexpr int64_t kFewer = 4;
   Filter filter(job, static_cast<size_t>((job.settings().samples + kFewer - 1) / kFewer),
                 job.settings().threads);
-  if (!filter.run(1, resampling_threshold(job)) || filter.evidence().is_zero()) return INFINITY;
-  return first.size_beside(Kinship(job.description().result, filter), 1.0 / kFewer);
+  if (!filter.run(/*stream=*/1, resampling_threshold(job)) || filter.evidence().is_zero()) return INFINITY;
+  return first.ess_implied_by(Genealogy(job.description().result, filter), 1.0 / kFewer);
 }
 
 void judge(Job& job, const Filter& filter) {
   double effective = filter.evidence().effective_size();
   double checked = INFINITY;
   if (filter.resamplings() > 0) {
-    const Kinship kinship(job.description().result, filter);
-    effective = std::min(effective, kinship.effective_size());
-    if (kinship.is_inbred()) checked = size_by_second_opinion(job, kinship);
+    const Genealogy genealogy(job.description().result, filter);
+    effective = std::min(effective, genealogy.effective_size());
+    if (genealogy.has_few_ancestors()) checked = ess_from_second_filter(job, genealogy);
   }
   job.findings.ess_limit = std::min(effective, checked);
-  warn_of_few_particles(job, *job.findings.ess_limit, checked < effective);
+  warn_of_few_particles(job, *job.findings.ess_limit, /*contradicted=*/checked < effective);
 }
 
 void run(Job& job) {
   const int64_t count = job.settings().samples;
   Filter filter(job, fitting_particles(count), job.settings().threads);
   // Particles that are part of the way through have no result.
-  if (!filter.run(0, resampling_threshold(job))) return;
+  if (!filter.run(/*stream=*/0, resampling_threshold(job))) return;
   job.count_faults(count_of(filter.incidents()));
   const WeightTally evidence = filter.evidence();
   if (evidence.is_zero()) {
@@ -56,8 +57,9 @@ void run(Job& job) {
   for (size_t i = 0; i < filter.particles().size(); ++i) {
     const Particle& particle = filter.particles()[i];
     prefetch_frame_ahead(filter.particles(), i);
-    if (particle.alive() && particle.order == evidence.order())
+    if (particle.alive() && particle.order == evidence.order()) {
       draws.put_weighted(particle.result(), particle.log_weight, particle.order);
+    }
   }
   draws.flush();
   job.findings.log_evidence = evidence.log_mean();

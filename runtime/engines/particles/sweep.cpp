@@ -63,8 +63,9 @@ double Sweep::weigh() {
     cumulative_[i] = 0;
     if (!members_[i].particle.alive()) continue;
     Peers& peers = peers_of(members_[i].particle);
-    if (std::isinf(peers.log_largest))
+    if (std::isinf(peers.log_largest)) {
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
+    }
     cumulative_[i] = std::exp(members_[i].particle.log_weight - peers.log_largest);
     peers.sum += cumulative_[i];
     peers.squares += cumulative_[i] * cumulative_[i];
@@ -99,8 +100,9 @@ size_t Sweep::draw_ancestor() {
     while (!trial.finished) execution_.advance(trial);
     execution_.discard(trial);
     if (!trial.alive() || execution_.replay->site != Trace::kEnd.site) continue;
-    for (const PpcChoice* choice = future_; choice != execution_.replay; ++choice)
+    for (const PpcChoice* choice = future_; choice != execution_.replay; ++choice) {
       trial.log_weight += choice->log_density;
+    }
     // The first of competing exponential clocks is a draw in proportion to their rates.
     const std::pair rank = {trial.order, std::log(execution_.rng.exponential()) - trial.log_weight};
     if (rank < best_rank) {
@@ -204,8 +206,9 @@ bool Sweep::sweep() {
 
 Trace Sweep::chosen_trace() const {
   Trace trace;
-  for (int64_t node = chosen_.last_node; node >= 0; node = nodes_[node].parent)
+  for (int64_t node = chosen_.last_node; node >= 0; node = nodes_[node].parent) {
     trace.choices.push_back(nodes_[node].choice);
+  }
   std::ranges::reverse(trace.choices);
   trace.score = {chosen_.log_likelihood, chosen_.particle.order};
   return trace;

@@ -3,16 +3,27 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
+
+#include "engines/common/coordinates.h"
 
 namespace ppc::starts {
 namespace {
 
 constexpr size_t kPilotDraws = 24;
-constexpr double kUsualRadius = 2;
+
 constexpr double kStretchIntoTails = 2.5;
 constexpr double kDecadesOfUnits = 16;
 // Further than this from its centre, the logarithm of a bounded draw is on a plateau or at an overflow.
 constexpr double kFurthestBounded = 40;
+// Such a logarithm has no units, so tiny boxes are of no use to it.
+constexpr double kLeastBoundedShrinkage = 0.1;
+constexpr double kPlausibleDeviations = 6;
+
+// The kinds of candidate take turns. One that is not possible, or not yet wanted, is replaced by kTinyBox.
+enum class Kind : uint8_t { kPrior, kPriorTails, kNearCentre, kTinyBox, kUsualBox, kFarOut };
+constexpr std::array kRota = {Kind::kPrior, Kind::kNearCentre, Kind::kPrior,      Kind::kTinyBox,
+                              Kind::kPrior, Kind::kFarOut,     Kind::kPriorTails, Kind::kUsualBox};
 
 double symmetric_uniform(Rng& rng) { return 2 * rng.uniform() - 1; }
 
@@ -21,7 +32,9 @@ double symmetric_uniform(Rng& rng) { return 2 * rng.uniform() - 1; }
 Candidates::Candidates(UnconstrainedSpace& space, Rng& rng, const Settings& settings, int64_t chain)
     : space_(space), rng_(rng), centres_(space.dimension()), spreads_(space.dimension(), INFINITY) {
   measure_prior();
-  if (settings.options.has("init-radius")) radius_ = settings.options.real("init-radius", 0, 0, 1e6);
+  if (settings.options.has("init-radius")) {
+    radius_ = settings.options.real("init-radius", /*fallback=*/0, /*least=*/0, /*most=*/1e6);
+  }
   if (!settings.initial_values) return;
   given_ = space.arrange(settings.initial_values->for_chain(chain), settings.initial_values->source());
   check_given_values(settings.initial_values->source());
@@ -51,8 +64,9 @@ void Candidates::measure_prior() {
 
 // A bound may depend on the draws that were left open, so one miss proves nothing.
 void Candidates::check_given_values(const std::string& source) {
+  constexpr size_t kAttempts = 40 * kPilotDraws;
   std::optional<size_t> outside;
-  for (size_t attempt = 0; attempt < 40 * kPilotDraws; ++attempt) {
+  for (size_t attempt = 0; attempt < kAttempts; ++attempt) {
     if (attempt == kPilotDraws) widen();
     const std::vector<double> position = next();
     const auto bad = std::ranges::find_if_not(position, [](double u) { return std::isfinite(u); });
@@ -83,7 +97,7 @@ double Candidates::far_offset(size_t coordinate) {
 
 // Half of the coordinates, since the others may be right as they are.
 std::vector<double> Candidates::far_out() {
-  std::vector<double> position = near_centre(1);
+  std::vector<double> position = near_centre(/*shrinkage=*/1);
   for (size_t i = 0; i < position.size(); ++i) position[i] += rng_.uniform() < 0.5 ? far_offset(i) : 0;
   return position;
 }
@@ -108,8 +122,8 @@ std::vector<double> Candidates::near_centre(double shrinkage) {
   std::vector<double> position = centres_;
   for (size_t i = 0; i < position.size(); ++i) {
     const double radius = std::min(kUsualRadius, 2 * spreads_[i]);
-    position[i] +=
-        radius * (space_.is_bounded(i) ? std::max(shrinkage, 0.1) : shrinkage) * symmetric_uniform(rng_);
+    position[i] += radius * (space_.is_bounded(i) ? std::max(shrinkage, kLeastBoundedShrinkage) : shrinkage) *
+                   symmetric_uniform(rng_);
   }
   return position;
 }
@@ -122,27 +136,25 @@ std::vector<double> Candidates::in_box(double radius) {
 
 std::pair<double, double> Candidates::range(size_t coordinate, double plausible) const {
   const double centre = centres_[coordinate];
-  const double reach = std::max(6 * spreads_[coordinate], 2 * std::abs(plausible - centre));
+  const double reach =
+      std::max(kPlausibleDeviations * spreads_[coordinate], 2 * std::abs(plausible - centre));
   if (!space_.is_bounded(coordinate)) return {centre - reach, centre + reach};
   const double limited = std::min(reach, kFurthestBounded);
   return {std::min(centre, plausible) - limited, std::max(centre, plausible) + limited};
 }
 
 std::vector<double> Candidates::next() {
-  const int64_t turn = made_++ % 8;
-  if (!radius_ && turn % 2 == 0) {
-    if (std::optional<std::vector<double>> position = from_prior(turn == 6 ? kStretchIntoTails : 1))
-      return *std::move(position);
+  const Kind kind = kRota[made_++ % kRota.size()];
+  if (radius_) return with_given_values(in_box(*radius_));
+  if (kind == Kind::kPrior || kind == Kind::kPriorTails) {
+    std::optional<std::vector<double>> position =
+        from_prior(kind == Kind::kPriorTails ? kStretchIntoTails : 1);
+    if (position) return *std::move(position);
   }
-  std::vector<double> position;
-  if (radius_ || turn == 7) {
-    position = in_box(radius_.value_or(kUsualRadius));
-  } else if (looks_far_ && turn == 5) {
-    position = far_out();
-  } else {
-    position = near_centre(turn == 1 ? 1 : std::pow(10, -kDecadesOfUnits * rng_.uniform()));
-  }
-  return with_given_values(std::move(position));
+  if (kind == Kind::kUsualBox) return with_given_values(in_box(kUsualRadius));
+  if (kind == Kind::kFarOut && looks_far_) return with_given_values(far_out());
+  const double shrinkage = kind == Kind::kNearCentre ? 1 : std::pow(10, -kDecadesOfUnits * rng_.uniform());
+  return with_given_values(near_centre(shrinkage));
 }
 
 std::vector<double> Candidates::with_given_values(std::vector<double> position) {
@@ -155,8 +167,9 @@ bool Candidates::find(std::vector<double>& position, const std::function<bool()>
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
     if (attempt == kAttempts / 4) widen();
     position = next();
-    if (std::ranges::all_of(position, [](double u) { return std::isfinite(u); }) && has_density())
+    if (std::ranges::all_of(position, [](double u) { return std::isfinite(u); }) && has_density()) {
       return true;
+    }
   }
   return false;
 }

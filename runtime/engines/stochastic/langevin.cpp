@@ -85,18 +85,21 @@ void Langevin::climb() {
 double Langevin::largest_curvature() {
   constexpr int kRounds = 6;
   constexpr double kOffset = 1e-3;
+  constexpr double kPerturbation = 0.1;  // Of the last call's direction.
   if (!sources_.gradient(position_, gradient_)) return 0;
-  for (double& x : direction_) x += 0.1 * execution_.rng.normal();
+  for (double& x : direction_) x += kPerturbation * execution_.rng.normal();
   double curvature = 0;
   for (int round = 0; round < kRounds; ++round) {
     const double length = norm(direction_);
     if (!(length > 0)) break;
     saved_position_ = position_;
-    for (size_t i = 0; i < position_.size(); ++i)
+    for (size_t i = 0; i < position_.size(); ++i) {
       saved_position_[i] += kOffset * scales_[i] * direction_[i] / length;
+    }
     if (!sources_.gradient(saved_position_, saved_gradient_)) break;
-    for (size_t i = 0; i < position_.size(); ++i)
+    for (size_t i = 0; i < position_.size(); ++i) {
       direction_[i] = scales_[i] * (gradient_[i] - saved_gradient_[i]) / kOffset;
+    }
     curvature = norm(direction_);
   }
   return curvature;
@@ -107,8 +110,9 @@ void Langevin::choose_step(double curvature, double widest) {
   double step = kStepPhase / std::sqrt(curvature);
   for (size_t i = 0; i < noise_.size(); ++i) {
     const double variance = noise_[i] * scales_[i] * scales_[i];
-    if (variance * step > 2 * friction_ * kWantedNoiseShare)
+    if (variance * step > 2 * friction_ * kWantedNoiseShare) {
       step = 2 * friction_ * kWantedNoiseShare / variance;
+    }
   }
   step_ = overrides_.step.value_or(step);
   steps_in_trajectory_ =
@@ -128,13 +132,13 @@ void Langevin::take_step() {
   saved_gradient_ = gradient_;
   double kinetic = 0;
   for (size_t i = 0; i < position_.size(); ++i) {
-    const double reach = 0.5 * step_ * scales_[i];
-    const double heat = 4 * reach * reach * noise_[i] * decay;
+    const double half_step = 0.5 * step_ * scales_[i];
+    const double gradient_noise = 4 * half_step * half_step * noise_[i] * decay;
     double& p = momentum_[i];
-    p += reach * gradient_[i];
-    position_[i] += reach * p;
-    p = decay * p + std::sqrt(std::max(1 - decay * decay - heat, 0.0)) * execution_.rng.normal();
-    position_[i] += reach * p;
+    p += half_step * gradient_[i];
+    position_[i] += half_step * p;
+    p = decay * p + std::sqrt(std::max(1 - decay * decay - gradient_noise, 0.0)) * execution_.rng.normal();
+    position_[i] += half_step * p;
     kinetic += p * p;
   }
   steps_ += 1;
@@ -206,6 +210,10 @@ void Langevin::fit(Window& window) {
   if (!refresh_gradient()) std::ranges::fill(gradient_, 0);
 }
 
-void Langevin::clear_counts() { steps_ = kinetic_ = failures_ = 0; }
+void Langevin::clear_counts() {
+  steps_ = 0;
+  kinetic_ = 0;
+  failures_ = 0;
+}
 
 }  // namespace ppc

@@ -31,11 +31,14 @@ class RunningVariances {
 };
 
 // Hamiltonian dynamics with friction, driven by stochastic gradients (Chen, Fox and Guestrin 2014), in the
-// BAOAB splitting of Leimkuhler and Matthews. Everything but `position` is in units of `scales_`.
+// BAOAB splitting of Leimkuhler and Matthews (2013). Everything but `position` is in units of `scales_`.
+//
+//   B  half a step of the momentum, by the gradient     A  half a step of the position
+//   O  the momentum decays by the friction, and normal noise is injected to make up for that
 //
 // Latent draws change only between trajectories, which makes those a Gibbs step on the joint distribution:
-// their noise does no harm. Nondet draws change at every step, and their noise heats the dynamics, so the
-// step is kept small enough for that and the heat is taken off the noise that is added on purpose.
+// their noise does no harm. Nondet draws change at every step, and their noise adds to the momentum's
+// variance. So the step is kept small enough for that to be slight, and as much less noise is injected.
 class Langevin {
  public:
   struct Overrides {
@@ -78,7 +81,7 @@ class Langevin {
   [[nodiscard]] const std::vector<double>& position() const { return position_; }
   [[nodiscard]] double step() const { return step_; }
   [[nodiscard]] double friction() const { return friction_; }
-  // The largest share of the heat that gradient noise supplies in any coordinate.
+  // Gradient noise as a share of the noise that is injected, in the coordinate where that is largest.
   [[nodiscard]] double noise_share() const;
   // The mean squared momentum, which is 1 for exact dynamics.
   [[nodiscard]] double temperature() const { return steps_ > 0 ? kinetic_ / steps_ : 1; }

@@ -55,9 +55,7 @@ class PenaltyPolicy : public RandomWalkPolicy {
   size_t pick_draw(const Trace& trace, Rng& rng) const {
     const size_t ordinary = count_ordinary(trace);
     if (ordinary == 0 || rng.uniform() >= kShareOfOrdinaryPicks) return rng.below(trace.size());
-    size_t index = 0;
-    for (size_t left = rng.below(ordinary); !is_ordinary(trace.choices[index]) || left-- > 0;) ++index;
-    return index;
+    return index_of_ordinary(trace, rng.below(ordinary));
   }
 
   [[nodiscard]] double log_pick_ratio(const Trace& from, const Trace& to, size_t index) const {
@@ -76,10 +74,10 @@ class PenaltyPolicy : public RandomWalkPolicy {
     RandomWalkPolicy::tune(trace, index, step, accepted);
     if (close_calls_ < kStepsBetweenChecks) return;
     if (may_be_biased()) least_batch_ = std::min(2 * least_batch_, kLargestBatch);
-    end_warmup();
+    forget_bias();
   }
 
-  void end_warmup() { close_calls_ = total_bias_ = 0; }
+  void end_warmup() { forget_bias(); }
   [[nodiscard]] bool may_be_biased() const { return total_bias_ > kMostBias * close_calls_; }
 
   void fields(auto& field) {
@@ -90,12 +88,26 @@ class PenaltyPolicy : public RandomWalkPolicy {
   }
 
  private:
+  void forget_bias() {
+    close_calls_ = 0;
+    total_bias_ = 0;
+  }
+
   [[nodiscard]] bool is_ordinary(const PpcChoice& choice) const {
     return choice.site != Trace::kEnd.site && description_.sites[choice.site].role == Site::Role::kOrdinary;
   }
 
   [[nodiscard]] size_t count_ordinary(const Trace& trace) const {
     return std::ranges::count_if(trace.choices, [&](const PpcChoice& choice) { return is_ordinary(choice); });
+  }
+
+  // Of the ordinary draw that has `earlier` others before it.
+  [[nodiscard]] size_t index_of_ordinary(const Trace& trace, size_t earlier) const {
+    for (size_t index = 0;; ++index) {
+      if (!is_ordinary(trace.choices[index])) continue;
+      if (earlier == 0) return index;
+      --earlier;
+    }
   }
 
   [[nodiscard]] double pick_chance(const Trace& trace, size_t index) const {
@@ -160,16 +172,17 @@ class PenaltyPolicy : public RandomWalkPolicy {
   Scenarios scenarios_;
   std::vector<double> differences_;
   size_t least_batch_ = kSmallestBatch;
-  double close_calls_ = 0;
-  double total_bias_ = 0;
+  double close_calls_ = 0;  // Proposals whose fate the batch had to decide,
+  double total_bias_ = 0;   // and the sum of the estimated biases of their log ratios.
 };
 
 std::optional<Obstacle> obstacle(const BoundModel& model) {
   if (!has_nondet(model.description)) return Obstacle{-1, "it has no nondet draw"};
   for (const Site& site : model.description.sites) {
-    if (site.black_box && site.role == Site::Role::kOrdinary)
+    if (site.black_box && site.role == Site::Role::kOrdinary) {
       return Obstacle{site.place,
                       "the black box '" + site.name + "' is no nondet draw, and has no density to average"};
+    }
   }
   const std::optional<Obstacle> improper = conditional_improper_draw(model);
   return improper ? improper : nuisance_beside_nondet(model);
@@ -182,9 +195,8 @@ void run(Job& job) {
   if (!may_be_biased) return;
   job.warn_of_failure(
       "Rare values of the nondet draws have a large effect on the density, and batches of them often miss "
-      "those, "
-      "which biases the draws. Give those values a finite nondet draw of their own, which can be summed "
-      "out.");
+      "those, which biases the draws. Give those values a finite nondet draw of their own, which can be "
+      "summed out.");
 }
 
 }  // namespace

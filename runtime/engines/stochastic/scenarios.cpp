@@ -40,9 +40,10 @@ double Scenarios::log_density(const Trace& trace, size_t scenario) {
   }
   skip_nondet();
   if (next_->site != Trace::kEnd.site) throw changed_draws(next_->site);
-  if (execution_.order != trace.order())
+  if (execution_.order != trace.order()) {
     throw NoAnswer(
         "the order of the weight depends on nondet draws, so it has no mean that could be compared");
+  }
   return execution_.log_weight + log_prior_;
 }
 
@@ -82,9 +83,10 @@ bool has_nondet(const Description& description) { return std::ranges::any_of(des
 
 std::optional<Obstacle> nuisance_beside_nondet(const BoundModel& model) {
   for (const Site& site : model.description.sites) {
-    if (site.role == Site::Role::kNuisance && has_nondet(model.description))
+    if (site.role == Site::Role::kNuisance && has_nondet(model.description)) {
       return Obstacle{site.place,
                       "'" + site.name + "' would have to be averaged out for each value of the nondet draws"};
+    }
   }
   return std::nullopt;
 }

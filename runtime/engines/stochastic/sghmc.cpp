@@ -55,21 +55,22 @@ std::optional<Obstacle> obstacle(const BoundModel& model) {
   const bool has_marked = std::ranges::any_of(description.sites, is_marked);
   for (const Site& site : description.sites) {
     if (!has_marked || site.is_real() || is_marked(site)) continue;
-    return Obstacle{site.place,
-                    "'" + site.name +
-                        "' is discrete, and among nuisance or nondet draws sghmc moves only reals; to "
-                        "average it out, draw it with nuisance"};
+    return Obstacle{site.place, "'" + site.name +
+                                    "' is discrete, and among nuisance or nondet draws sghmc moves only "
+                                    "reals; to average it out, draw it with nuisance"};
   }
   if (auto missing = missing_stochastic_gradient(model)) return missing;
   return no_real_draw(model);
 }
 
 Langevin::Overrides read_overrides(const MethodOptions& options, const Sources& sources) {
+  constexpr double kLeast = 1e-12;
+  constexpr double kMost = 1e6;
+  constexpr int64_t kMostSweeps = 1'000'000;
   Langevin::Overrides overrides;
-  if (options.has("step-size")) overrides.step = options.real("step-size", 1, 1e-12, 1e6);
-  if (options.has("friction")) overrides.friction = options.real("friction", 1, 1e-12, 1e6);
-  // The latent draws must settle anew after each change of the nondet ones.
-  overrides.sweeps = options.integer("sweeps", sources.has_nondet() ? 10 : 1, 1, 1000000);
+  if (options.has("step-size")) overrides.step = options.real("step-size", /*fallback=*/1, kLeast, kMost);
+  if (options.has("friction")) overrides.friction = options.real("friction", /*fallback=*/1, kLeast, kMost);
+  overrides.sweeps = options.integer("sweeps", sources.usual_sweeps(), /*least=*/1, kMostSweeps);
   return overrides;
 }
 
@@ -189,9 +190,8 @@ void warn_of_bias(Job& job, const ChainReport& all) {
     const double temperature = std::isnan(all.temperature) ? INFINITY : all.temperature;
     job.warn(
         fmt::format("Gradient noise or too long a step is biasing the result: gradient noise is {:.3g}% of "
-                    "the noise that "
-                    "the sampler injects, and the kinetic temperature is {:.3g} where it should be 1. Try "
-                    "--step-size {:.2g}, or more --friction.",
+                    "the noise that the sampler injects, and the kinetic temperature is {:.3g} where it "
+                    "should be 1. Try --step-size {:.2g}, or more --friction.",
                     std::round(100 * all.noise_share), temperature, all.step / 4));
   }
   if (all.failure_rate > kLargestFailureRate) {

@@ -38,7 +38,9 @@ std::vector<double> standard_ranks(const std::vector<double>& values) {
   double squares = 0;
   for (const double value : values) {
     const auto ties = std::ranges::equal_range(sorted, value);
-    ranks.push_back(static_cast<double>((ties.begin() - sorted.begin()) - (sorted.end() - ties.end())));
+    const ptrdiff_t below = ties.begin() - sorted.begin();
+    const ptrdiff_t above = sorted.end() - ties.end();
+    ranks.push_back(static_cast<double>(below - above));
     squares += ranks.back() * ranks.back();
   }
   for (double& rank : ranks) rank /= std::sqrt(std::max(squares, 1.0));
@@ -68,6 +70,8 @@ bool has_pattern(const std::vector<double>& ranks) {
     window = (2 * window + (ranks[i] > 0 ? 1 : 0)) % frequencies.size();
     if (i + 1 >= kPatternLength) frequencies[window] += 1;
   }
+  // A set is a bit mask of at least two places in the window. It has the last, since shifts would only repeat
+  // it.
   for (size_t set = 3; set < frequencies.size(); set += 2) {
     double sum = 0;
     double squares = 0;
@@ -99,7 +103,7 @@ std::vector<double> draw_stream(const Job& job) {
     for (size_t run = 0; run < kFewestTestedDraws && order.size() < kMostTestedDraws && trial.may_go_on();
          ++run) {
       prior.run();
-      for (const PpcChoice& choice : std::span(prior.trace().choices).first(prior.trace().size())) {
+      for (const PpcChoice& choice : prior.trace().draws()) {
         const double value = number_of(sites[choice.site], choice.value);
         if (!sites[choice.site].serial || std::isnan(value)) continue;
         by_site[choice.site].push_back(value);
@@ -111,8 +115,9 @@ std::vector<double> draw_stream(const Job& job) {
   std::vector<size_t> used(sites.size());
   std::vector<double> stream;
   stream.reserve(order.size());
-  for (const size_t site : order)
+  for (const size_t site : order) {
     stream.push_back(by_site[site][used[site]++] * std::sqrt(by_site[site].size()));
+  }
   return stream;
 }
 
@@ -122,7 +127,7 @@ bool is_correlated(const Ends& ends) {
 
 void note_ends(const Description& description, const Trace& trace, std::vector<Ends>& by_site) {
   std::vector<bool> seen(by_site.size());
-  for (const PpcChoice& choice : std::span(trace.choices).first(trace.size())) {
+  for (const PpcChoice& choice : trace.draws()) {
     const Site& site = description.sites[choice.site];
     const double value = number_of(site, choice.value);
     if (!site.serial || std::isnan(value)) continue;
@@ -169,11 +174,10 @@ int64_t find_source_gap(Job& job) {
     if (!index) return kGrowth * gap;
     if (gap < kLongestGap) continue;
     const Site& site = job.description().sites[*index];
-    job.warn(
-        fmt::format("{}: the source of '{}' still remembers its past after {} draws, so executions are not "
-                    "independent and the "
-                    "estimates may be wrong. A black box must be stationary, and forget its past.",
-                    job.description().where(site.place), site.name, gap));
+    job.warn(fmt::format(
+        "{}: the source of '{}' still remembers its past after {} draws, so executions are not independent "
+        "and the estimates may be wrong. A black box must be stationary, and forget its past.",
+        job.description().where(site.place), site.name, gap));
     return 0;
   }
 }

@@ -10,11 +10,6 @@
 #include "model/error.h"
 
 namespace ppc {
-namespace {
-
-bool is_coordinate(const Site& site) { return site.is_real() && site.role == Site::Role::kOrdinary; }
-
-}  // namespace
 
 Sources::Sources(Execution& execution)
     : execution_(execution), sites_(execution.model().description.sites), reached_(sites_.size()) {
@@ -25,20 +20,25 @@ Sources::Sources(Execution& execution)
   for (size_t i = 0; i < sites_.size(); ++i) {
     if (sites_[i].role == Site::Role::kNondet) {
       has_nondet_ = true;
-    } else if (!is_coordinate(sites_[i])) {
+    } else if (!sites_[i].is_coordinate()) {
       has_latent_ = true;
-      std::vector<size_t>& independent = sites_[i].local && fixed_shape ? local_sites_ : single_sites_;
-      (sites_[i].serial ? serial_sites_ : independent).push_back(i);
+      if (sites_[i].serial) {
+        serial_sites_.push_back(i);
+      } else if (sites_[i].local && fixed_shape) {
+        local_sites_.push_back(i);
+      } else {
+        single_sites_.push_back(i);
+      }
     }
   }
 }
 
 bool Sources::choose(PpcContext* context, int64_t site, double lower, double upper) {
   Sources& self = of(context);
-  if (is_coordinate(self.sites_[site])) {
+  if (self.sites_[site].is_coordinate()) {
     if (self.next_coordinate_ == self.position_.size()) self.execution_.abandon();
     context->value.real = to_draw(self.position_[self.next_coordinate_++], lower, upper);
-    self.log_prior_ += log_stretch(context->value.real, lower, upper);
+    self.log_prior_ += log_jacobian_at(context->value.real, lower, upper);
     return true;
   }
   std::vector<Draw>& draws = self.state_->draws[site];
@@ -51,14 +51,13 @@ bool Sources::choose(PpcContext* context, int64_t site, double lower, double upp
 
 void Sources::record(PpcContext* context, int64_t site, double log_density) {
   Sources& self = of(context);
-  if (!is_coordinate(self.sites_[site])) {
+  if (!self.sites_[site].is_coordinate()) {
     Draw& draw = self.state_->draws[site][self.reached_[site]++];
     if (draw.fresh) self.state_->log_proposal += log_density;
-    draw = {context->value,
-            log_density,
-            {context->log_weight + self.log_prior_, context->order},
-            false,
-            draw.bounds};
+    draw.value = context->value;
+    draw.log_density = log_density;
+    draw.before = {context->log_weight + self.log_prior_, context->order};
+    draw.fresh = false;
   }
   if (!(log_density > kLogZero)) self.execution_.abandon();
   self.log_prior_ += log_density;
@@ -69,7 +68,8 @@ void Sources::begin(State& state, std::span<const double> position) {
   execution_.choose = choose;
   execution_.record = record;
   state_ = &state;
-  state.log_proposal = log_prior_ = 0;
+  state.log_proposal = 0;
+  log_prior_ = 0;
   position_ = position;
   next_coordinate_ = 0;
   std::ranges::fill(reached_, 0);
@@ -112,9 +112,10 @@ void Sources::update_together(size_t site) {
     const Level from = added(current_, k);
     const Level to = added(proposal_, k);
     proposals_ += 1;
-    if (to.order != from.order ? to.order > from.order
-                               : !passes(to.log_density - from.log_density, execution_.rng))
-      continue;
+    const bool accepted = to.order == from.order
+                              ? metropolis_accepts(to.log_density - from.log_density, execution_.rng)
+                              : to.order < from.order;
+    if (!accepted) continue;
     acceptances_ += 1;
     old[k].value = proposed[k].value;
   }
@@ -135,8 +136,9 @@ void Sources::update_one() {
   proposal_ = current_;
   proposal_.draws[*site][occurrence].fresh = true;
   // This draw may decide how many serial ones there are, and those cannot be continued.
-  if (std::ranges::any_of(serial_sites_, [&](size_t serial) { return sites_[serial].conditional; }))
+  if (std::ranges::any_of(serial_sites_, [&](size_t serial) { return sites_[serial].conditional; })) {
     forget_serial(proposal_);
+  }
   proposals_ += 1;
   if (!run(proposal_)) return;
   // The way back would draw this one again.
@@ -148,12 +150,15 @@ bool Sources::accepts_proposal(double log_correction) {
   if (proposal_.end.order > current_.end.order) return false;
   // The way back would draw all that the proposal no longer reaches.
   for (size_t i = 0; i < sites_.size(); ++i) {
-    for (size_t k = proposal_.draws[i].size(); k < current_.draws[i].size(); ++k)
+    for (size_t k = proposal_.draws[i].size(); k < current_.draws[i].size(); ++k) {
       log_correction += current_.draws[i][k].log_density;
+    }
   }
   const double log_ratio =
       proposal_.end.log_density - current_.end.log_density + log_correction - proposal_.log_proposal;
-  if (proposal_.end.order == current_.end.order && !passes(log_ratio, execution_.rng)) return false;
+  if (proposal_.end.order == current_.end.order && !metropolis_accepts(log_ratio, execution_.rng)) {
+    return false;
+  }
   std::swap(current_, proposal_);
   return true;
 }
@@ -180,27 +185,36 @@ double Sources::serial_renewals() const {
   return serial_acceptances_ - serial_acceptances_in_warmup_;
 }
 
-bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
+// Draws the latent values afresh until the position has weight with them.
+bool Sources::make_current_possible() {
   constexpr int kFreshStarts = 100;
-  if (!has_latent_) return true;
-  position_ = position;
   for (int tries = 0; !run(current_); ++tries) {
     if (tries == kFreshStarts) return false;
     for (const auto* group : {&local_sites_, &single_sites_, &serial_sites_}) {
       for (const size_t site : *group) current_.draws[site].clear();
     }
   }
+  return true;
+}
+
+bool Sources::update_latent(std::span<const double> position, int64_t sweeps) {
+  if (!has_latent_) return true;
+  position_ = position;
+  if (!make_current_possible()) return false;
   // The number of steps may not follow the draws, so it stays as it first was.
   if (steps_in_sweep_ == 0 && !single_sites_.empty()) steps_in_sweep_ = count_single(current_) + 1;
+  // Updating a local site changes values without running the model on them.
   bool levels_are_stale = false;
+  const auto refresh_levels = [&] { return !std::exchange(levels_are_stale, false) || run(current_); };
   for (int64_t sweep = 0; sweep < sweeps; ++sweep) {
     const bool needs_levels = steps_in_sweep_ > 0 || !serial_sites_.empty();
-    if (needs_levels && std::exchange(levels_are_stale, false) && !run(current_)) return false;
+    if (needs_levels && !refresh_levels()) return false;
     if (!serial_sites_.empty()) update_serial();
     for (size_t i = 0; i < steps_in_sweep_; ++i) update_one();
     for (const size_t site : local_sites_) {
-      if (std::exchange(levels_are_stale, true) && !run(current_)) return false;
+      if (!refresh_levels()) return false;
       update_together(site);
+      levels_are_stale = true;
     }
   }
   return true;
@@ -210,14 +224,16 @@ void Sources::require_fixed_supports(std::span<const double> position) {
   position_ = position;
   if (!has_latent_ || !run(current_)) return;
   std::vector<double> nearby(position.begin(), position.end());
-  for (double& u : nearby) u += 1e-6 * execution_.rng.normal();
+  constexpr double kNudge = 1e-6;
+  for (double& u : nearby) u += kNudge * execution_.rng.normal();
   proposal_ = current_;
   position_ = nearby;
   run(proposal_);
   position_ = position;
   for (size_t site = 0; site < sites_.size(); ++site) {
-    if (std::ranges::equal(current_.draws[site], proposal_.draws[site], {}, &Draw::bounds, &Draw::bounds))
+    if (std::ranges::equal(current_.draws[site], proposal_.draws[site], {}, &Draw::bounds, &Draw::bounds)) {
       continue;
+    }
     throw Error(execution_.model().description.where(sites_[site].place) + ": the support of '" +
                 sites_[site].name +
                 "' depends on other draws, which biases sghmc's gradients. Scale a draw of fixed support "

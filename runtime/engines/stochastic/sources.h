@@ -19,9 +19,12 @@ class Sources {
   explicit Sources(Execution& execution);
 
   [[nodiscard]] bool has_nondet() const { return has_nondet_; }
-  [[nodiscard]] bool has_latent() const { return has_latent_; }
 
-  // The next run or gradient draws them afresh.
+  // Latent draws must settle anew after each change of the nondet ones.
+  static constexpr int64_t kSweepsToSettle = 10;
+  [[nodiscard]] int64_t usual_sweeps() const { return has_nondet_ ? kSweepsToSettle : 1; }
+
+  // The next run or gradient draws the nondet values afresh.
   void forget_nondet();
   // Gives each latent draw about `sweeps` chances to change. False if the position has weight zero.
   bool update_latent(std::span<const double> position, int64_t sweeps);
@@ -100,6 +103,7 @@ class Sources {
   }
   void begin(State& state, std::span<const double> position);
   bool run(State& state);
+  bool make_current_possible();
   void update_together(size_t site);
   void update_one();
   void update_serial();

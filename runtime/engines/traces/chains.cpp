@@ -28,10 +28,10 @@ std::optional<int64_t> find_unmoved_real(const Description& description, const T
 }
 
 void warn_of_stuck_draw(Job& job, const Site& site) {
-  job.warn_of_failure(
-      fmt::format("{}: a chain never changed a draw of '{}' after warm-up, so what depends on it has not "
-                  "been explored. Try more --samples{}.",
-                  job.description().where(site.place), site.name, or_method(job.model(), {"nuts", "rmh"})));
+  job.warn_of_failure(fmt::format(
+      "{}: a chain never changed a draw of '{}' after warm-up, so what depends on it has not been explored. "
+      "Try more --samples{}.",
+      job.description().where(site.place), site.name, suggest_methods(job.model(), {"nuts", "rmh"})));
 }
 
 [[noreturn]] void refuse_lost_weight(const Execution& execution) {

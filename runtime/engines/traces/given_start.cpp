@@ -13,15 +13,15 @@ namespace {
 
 constexpr int kMostTries = 20000;
 
-// One execution that takes what values there are.
-struct Filler {
+// The hooks of one execution, which takes the given values where there are any.
+struct GivenValues {
   static bool choose(PpcContext* context, int64_t site_index, double lower, double upper) {
     Execution& execution = Execution::of(context);
-    Filler& self = *static_cast<Filler*>(execution.engine);
+    GivenValues& self = *static_cast<GivenValues*>(execution.engine);
     const Site& site = execution.model().description.sites[site_index];
     double value = self.next_value(site.name);
     if (std::isnan(value) && !site.improper) return false;
-    if (std::isnan(value)) value = to_draw(4 * execution.rng.uniform() - 2, lower, upper);
+    if (std::isnan(value)) value = draw_without_prior(execution.rng, lower, upper);
     if (site.is_real()) {
       context->value.real = value;
       return true;
@@ -40,8 +40,7 @@ struct Filler {
       execution.count_rejection(execution.model().description.sites[site].place);
       execution.abandon();
     }
-    std::vector<PpcChoice>& choices = static_cast<Filler*>(execution.engine)->trace.choices;
-    choices.insert(choices.end() - 1, {site, context->value, log_density});
+    static_cast<GivenValues*>(execution.engine)->trace.add_draw({site, context->value, log_density});
   }
 
   double next_value(const std::string& name) {
@@ -52,7 +51,7 @@ struct Filler {
   }
 
   // A draw that was made more or less often than it has values, if there is one.
-  [[nodiscard]] std::optional<std::string> misfit() const {
+  [[nodiscard]] std::optional<std::string> find_mismatch() const {
     for (const auto& [name, count] : reached) {
       if (values.at(name).size() == count) continue;
       return fmt::format("'{}' has {} free numbers in the model, but {} here", name, count,
@@ -70,26 +69,26 @@ struct Filler {
 
 Trace given_start(const Job& job, Execution& execution, int64_t chain) {
   const InitialValues& given = *job.settings().initial_values;
-  std::optional<std::string> misfit;
+  std::optional<std::string> mismatch;
   for (int tries = 0; tries < kMostTries; ++tries) {
     if (job.stopping()) throw Interrupted();
-    Filler filler{given.for_chain(chain)};
-    execution.engine = &filler;
-    execution.choose = Filler::choose;
-    execution.record = Filler::record;
+    GivenValues given_values{given.for_chain(chain)};
+    execution.engine = &given_values;
+    execution.choose = GivenValues::choose;
+    execution.record = GivenValues::record;
     const bool has_weight = execution.run();
     execution.choose = nullptr;
     execution.record = nullptr;
     if (!has_weight) continue;
     // The draws that were left open may decide how many of the others there are.
-    misfit = filler.misfit();
-    if (misfit) continue;
-    filler.trace.score = Score::of(execution);
-    return std::move(filler.trace);
+    mismatch = given_values.find_mismatch();
+    if (mismatch) continue;
+    given_values.trace.score = Score::of(execution);
+    return std::move(given_values.trace);
   }
   throw Error(given.source() + ": " +
-              misfit.value_or("no execution with these values has weight: " +
-                              explain_zero_weights(job.description(), execution.incidents())));
+              mismatch.value_or("no execution with these values has weight: " +
+                                explain_zero_weights(job.description(), execution.incidents())));
 }
 
 }  // namespace ppc

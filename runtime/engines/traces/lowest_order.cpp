@@ -40,7 +40,8 @@ void descend_in_order(const TrialExecution& trial, WidePrior& prior, Rng& rng, i
     if (!(is_fresh ? prior.run() : prior.run_beside(*current, rng.below(current->size())))) continue;
     const Trace& found = prior.trace();
     if (!lowest || found.score.order < lowest->score.order) {
-      current = lowest = found;
+      lowest = found;
+      current = found;
     } else if (!is_fresh && found.score.order == lowest->score.order) {
       current = found;
     }
@@ -59,8 +60,9 @@ OrderSearch search_orders(const Job& job) {
     descend_in_order(trial, prior, execution.rng, runs, lowest);
     // An arm counts as seen even if what follows it has weight zero.
     execution.ignore_observations = 1;
-    for (int64_t i = 0; i < runs && !search.never_avoided.empty() && trial.may_go_on(); ++i)
+    for (int64_t i = 0; i < runs && !search.never_avoided.empty() && trial.may_go_on(); ++i) {
       prior.cross_off_avoided(search.never_avoided);
+    }
   });
   if (lowest) search.lowest = lowest->score.order;
   return search;
@@ -72,17 +74,14 @@ void warn_of_lower_orders(Job& job, const OrderSearch& search) {
   if (search.lowest && *search.lowest < order) {
     job.warn_of_failure(
         fmt::format("Executions of order {} exist, and only they count, but this run met none below order "
-                    "{}, so its answer is "
-                    "wrong. Try --method defensive or rmh; or, if all measurements are meant to count, give "
-                    "each a finite "
-                    "width with Interval.",
+                    "{}, so its answer is wrong. Try --method defensive or rmh; or, if all measurements are "
+                    "meant to count, give each a finite width with Interval.",
                     *search.lowest, order));
   } else if (!search.never_avoided.empty() && order > 0 && order >= search.lowest.value_or(order)) {
-    job.warn(
-        fmt::format("{}: executions that take the other arm and skip this observation would be of a lower "
-                    "order, and only they "
-                    "would count. A search met none, so this answer holds only if they are impossible.",
-                    job.description().where(search.never_avoided.front())));
+    job.warn(fmt::format(
+        "{}: executions that take the other arm and skip this observation would be of a lower order, and "
+        "only they would count. A search met none, so this answer holds only if they are impossible.",
+        job.description().where(search.never_avoided.front())));
   }
 }
 

@@ -33,15 +33,15 @@ Proposer::Proposer(Execution& execution)
       must_always_match_(std::ranges::any_of(sites_, is_never_reused)),
       addresser_(sites_.size()),
       first_of_site_(sites_.size()) {
-  for (const Site& site : sites_)
-    two_valued_.push_back(site.finite && !site.black_box && !must_always_match_ && !has_serial_ ? 1 : 0);
+  const bool may_flip = !must_always_match_ && !has_serial_;
+  for (const Site& site : sites_) two_valued_.push_back(may_flip && site.finite && !site.black_box ? 1 : 0);
 }
 
 Proposer::Outcome Proposer::propose_whole() {
   execution_.engine = this;
   execution_.choose = [](PpcContext* context, int64_t site, double lower, double upper) {
     if (!of(context).sites_[site].improper) return false;
-    context->value.real = to_draw(4 * Execution::of(context).rng.uniform() - 2, lower, upper);
+    context->value.real = draw_without_prior(Execution::of(context).rng, lower, upper);
     return true;
   };
   execution_.record = record_by_address;
@@ -68,7 +68,7 @@ Proposer::Outcome Proposer::change_beside_serial_draws(const Trace& current, siz
       static_cast<size_t>(std::ranges::find_if(current.choices, is_serial) - current.choices.begin());
   if (is_serial(current.choices[index])) {
     renews_serial_ = true;
-    const Outcome outcome = change_at(current, first, 0);
+    const Outcome outcome = change_at(current, first, kFromPrior);
     // The way back picks the same index, which must then lead to the same kind of move.
     const bool is_reversible = index < proposal_.size() && is_serial(proposal_.choices[index]);
     return outcome == Outcome::kProposed && is_reversible ? outcome : Outcome::kImpossible;
@@ -93,12 +93,15 @@ Proposer::Outcome Proposer::change_at(const Trace& current, size_t index, double
   // The trace knows how likely the prior is to give the old value again. Where that leaves only one other,
   // the model need not run to find out which it is.
   const PpcChoice& old = current.choices[index];
-  if (step == 0 && two_valued_[old.site] != 0 && passes(old.log_density, execution_.rng))
+  if (step == kFromPrior && two_valued_[old.site] != 0 &&
+      metropolis_accepts(old.log_density, execution_.rng)) {
     return Outcome::kUnchanged;
+  }
   current_ = &current;
   index_ = index;
   step_ = step;
-  changed_ = unchanged_ = false;
+  changed_ = false;
+  unchanged_ = false;
   match_at_once_ = must_always_match_ || renews_serial_;
   bool alive = run_from_start();
   if (unchanged_) return Outcome::kUnchanged;
@@ -137,8 +140,9 @@ bool Proposer::run_from_start() {
 PpcWord Proposer::flip(int64_t site, double lower, double upper) {
   const PpcWord old = current_->choices[index_].value;
   if (sites_[site].kind == ValueType::Kind::kBool) return {.integer = 1 - old.integer};
-  if (upper - lower == 1)
+  if (upper - lower == 1) {
     return {.integer = old.integer + (static_cast<double>(old.integer) == lower ? 1 : -1)};
+  }
   two_valued_[site] = 0;
   return old;
 }
@@ -146,12 +150,13 @@ PpcWord Proposer::flip(int64_t site, double lower, double upper) {
 // A symmetric step: in the unconstrained coordinate of a real, or to another value of a bool or an int.
 PpcWord Proposer::walk(const Site& site, double lower, double upper) {
   constexpr double kFewValues = 8;
+  constexpr double kLongestJump = 1e15;
   Rng& rng = execution_.rng;
   const PpcWord old = current_->choices[index_].value;
   if (site.is_real()) {
     const double x = to_draw(to_coordinate(old.real, lower, upper) + step_ * rng.normal(), lower, upper);
     if (is_at_edge(x, lower, upper) || is_at_edge(old.real, lower, upper)) execution_.abandon();
-    change_correction_ = log_stretch(x, lower, upper) - log_stretch(old.real, lower, upper);
+    change_correction_ = log_jacobian_at(x, lower, upper) - log_jacobian_at(old.real, lower, upper);
     return {.real = x};
   }
   if (site.kind == ValueType::Kind::kBool) return {.integer = 1 - old.integer};
@@ -160,7 +165,7 @@ PpcWord Proposer::walk(const Site& site, double lower, double upper) {
     jump = static_cast<int64_t>(lower) +
            static_cast<int64_t>(rng.below(static_cast<uint64_t>(upper - lower) + 1)) - old.integer;
   } else {
-    const double distance = std::clamp(step_ * rng.normal(), -1e15, 1e15);
+    const double distance = std::clamp(step_ * rng.normal(), -kLongestJump, kLongestJump);
     jump = static_cast<int64_t>(distance + std::copysign(1.0, distance));
   }
   PpcWord value{};
@@ -177,9 +182,9 @@ bool Proposer::choose_change(PpcContext* context, int64_t site, double lower, do
     return true;
   }
   self.change_correction_ = 0;
-  if (self.step_ == 0 && self.two_valued_[site] == 0) return false;
+  if (self.step_ == kFromPrior && self.two_valued_[site] == 0) return false;
   context->value =
-      self.step_ == 0 ? self.flip(site, lower, upper) : self.walk(self.sites_[site], lower, upper);
+      self.step_ == kFromPrior ? self.flip(site, lower, upper) : self.walk(self.sites_[site], lower, upper);
   return true;
 }
 
@@ -191,7 +196,7 @@ void Proposer::record_change(PpcContext* context, int64_t site, double log_densi
         context->value.integer == old.value.integer && !self.must_always_match_ && !self.renews_serial_;
     if (self.unchanged_ || !(log_density > kLogZero)) self.execution_.abandon();
     // A draw from the prior cancels against its own density.
-    if (self.step_ != 0) self.change_correction_ += log_density - old.log_density;
+    if (self.step_ != kFromPrior) self.change_correction_ += log_density - old.log_density;
     self.change_ = {site, context->value, log_density};
     self.changed_ = true;
   }
@@ -203,8 +208,9 @@ void Proposer::record_change(PpcContext* context, int64_t site, double log_densi
 
 void Proposer::add_replayed_ratios(size_t end) {
   double sum = 0;
-  for (size_t i = index_ + 1; i < end; ++i)
+  for (size_t i = index_ + 1; i < end; ++i) {
     sum += proposal_.choices[i].log_density - current_->choices[i].log_density;
+  }
   log_correction_ += sum;
 }
 
@@ -215,15 +221,20 @@ void Proposer::start_matching() {
   execution_.stop_replaying();
   matching_ = true;
   redraws_.clear();
+  index_old_draws(done);
+}
 
+// Lists the old draws that are still to come, by site, and leaves the addresser just after the first `done`.
+void Proposer::index_old_draws(size_t done) {
   const std::vector<PpcChoice>& old = current_->choices;
   old_occurrences_.resize(current_->size());
   next_of_site_.resize(current_->size());
   addresser_.reset();
   for (size_t i = 0; i < current_->size(); ++i) old_occurrences_[i] = addresser_.next_occurrence(old[i].site);
   std::ranges::fill(first_of_site_, kNone);
-  for (size_t i = current_->size(); i-- > done;)
+  for (size_t i = current_->size(); i-- > done;) {
     next_of_site_[i] = std::exchange(first_of_site_[old[i].site], i);
+  }
   addresser_.reset();
   for (size_t i = 0; i < done; ++i) addresser_.next_occurrence(old[i].site);
 }
@@ -278,20 +289,28 @@ StepSizes::StepSizes(const Description& description)
 
 double StepSizes::pick(const Trace& trace, size_t index, Rng& rng) const {
   constexpr double kShareFromPrior = 0.15;
+  constexpr double kLeastJitter = 0.4;
+  constexpr double kRangeOfJitter = 1.2;
   const Site& site = (*sites_)[trace.choices[index].site];
-  if (site.black_box || (!site.improper && rng.uniform() < kShareFromPrior)) return 0;
+  if (site.black_box || (!site.improper && rng.uniform() < kShareFromPrior)) return kFromPrior;
   const size_t at = slot(trace, index);
   // Draws that share a step may differ in scale, so it varies a little.
-  return (at < steps_.size() ? steps_[at].size : 1) * (0.4 + 1.2 * rng.uniform());
+  return (at < steps_.size() ? steps_[at].size : 1) * (kLeastJitter + kRangeOfJitter * rng.uniform());
 }
 
+// Robbins-Monro stochastic approximation on the log of the size.
 void StepSizes::learn(const Trace& trace, size_t index, bool accepted) {
   constexpr double kBestAcceptance = 0.44;  // For one dimension: Roberts and Rosenthal (2001).
+  constexpr double kTrialsAtFullRate = 8;
+  constexpr double kShortestStep = 1e-100;
+  constexpr double kLongestStep = 1e100;
   const size_t at = slot(trace, index);
   if (at >= steps_.size()) steps_.resize(at + 1);
   Step& step = steps_[at];
-  const double rate = 1 / std::sqrt(1 + ++step.trials / 8);
-  step.size = std::clamp(step.size * std::exp(rate * ((accepted ? 1 : 0) - kBestAcceptance)), 1e-100, 1e100);
+  step.trials += 1;
+  const double rate = 1 / std::sqrt(1 + step.trials / kTrialsAtFullRate);
+  const double surplus = (accepted ? 1 : 0) - kBestAcceptance;
+  step.size = std::clamp(step.size * std::exp(rate * surplus), kShortestStep, kLongestStep);
 }
 
 void StepSizes::loosen() {

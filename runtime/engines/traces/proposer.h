@@ -18,8 +18,11 @@ constexpr uint64_t kWholeTraceEvery = 32;
 // Makes Metropolis-Hastings proposals on traces (Wingate et al. 2011). After a proposal, the execution
 // holds its result, unless the model has predictions: a proposal skips those.
 //
-// While the new execution meets the old one's sites in the same order, the model replays the old values
-// by itself. Only from the first difference on are draws matched by address.
+//   old:  a  b  c  d  e          b gets a new value. While the new execution then meets the old one's sites
+//   in new:  a  b' c  f  e          the same order (c), the model replays the old values by itself. From the
+//   first
+//                                difference on (f), draws are matched by address: e keeps its value, f is
+//                                drawn from its prior, and d is dropped.
 //
 // The draws of a serial source cannot be made again from the middle, so a proposal keeps them all or renews
 // them all.
@@ -59,6 +62,7 @@ class Proposer {
   PpcWord flip(int64_t site, double lower, double upper);
   PpcWord walk(const Site& site, double lower, double upper);
   void start_matching();
+  void index_old_draws(size_t done);
   void add_replayed_ratios(size_t end);
   bool redraws_are_reversible();
 
@@ -132,6 +136,8 @@ inline double log_uniform_pick_ratio(const Trace& from, const Trace& to) {
 }
 
 // The Metropolis test. NaN fails it.
-inline bool passes(double log_ratio, Rng& rng) { return log_ratio >= 0 || rng.exponential() > -log_ratio; }
+inline bool metropolis_accepts(double log_ratio, Rng& rng) {
+  return log_ratio >= 0 || rng.exponential() > -log_ratio;
+}
 
 }  // namespace ppc

@@ -48,6 +48,9 @@ struct Trace {
     return total;
   }
 
+  void add_draw(const PpcChoice& choice) { choices.insert(choices.end() - 1, choice); }
+  void drop_last_draw() { choices.erase(choices.end() - 2); }
+
   std::vector<PpcChoice> choices = {kEnd};  // The last is always kEnd.
   Score score;
 };

@@ -51,9 +51,9 @@ class WidePrior {
   }
 
  private:
-  enum Tilt : uint8_t { kLevel, kLow, kHigh, kTilts };
+  enum Tilt : uint8_t { kUntilted, kLow, kHigh, kTilts };
 
-  struct Spread {
+  struct SiteProposal {
     double chance = 0;                // Of a wide draw.
     int64_t most_visits = INT64_MAX;  // Later ones are never wide, so that a recursion still ends.
     double centre = 0;
@@ -73,23 +73,25 @@ class WidePrior {
   static void record(PpcContext* context, int64_t site, double log_density);
 
   void learn();
+  void fit_proposal(size_t site, int64_t most_visits);
   bool execute();
   [[nodiscard]] bool can_widen(int64_t site, double lower) const;
   PpcWord wide_draw(int64_t site);
   [[nodiscard]] double wide_log_density(int64_t site, PpcWord value) const;
-  void weigh(int64_t site, PpcWord value, double log_density);
-  [[nodiscard]] bool is_absurd(int64_t site, PpcWord value, double log_density) const;
+  void add_log_odds(int64_t site, PpcWord value, double log_density);
+  [[nodiscard]] bool is_too_extreme(int64_t site, PpcWord value, double log_density) const;
 
   Execution& execution_;
   Excused excused_;
   const std::vector<Site>& sites_;
-  std::vector<Spread> spreads_;
-  std::vector<std::vector<double>> lessons_;  // By site while learning: coordinates of reals, sizes of ints.
+  std::vector<SiteProposal> proposals_;
+  std::vector<std::vector<double>>
+      prior_values_;  // By site while learning: coordinates of reals, sizes of ints.
   double mean_draws_ = 0;
   size_t most_draws_ = SIZE_MAX;
 
   Trace trace_;
-  Tilt tilt_ = kLevel;
+  Tilt tilt_ = kUntilted;
   std::array<double, kTilts> log_odds_{};  // Of the draws so far under each tilt, against the prior.
   std::vector<int64_t> visits_;
   Pending pending_;

@@ -15,6 +15,15 @@ constexpr size_t kPriorDraws = 32;
 constexpr double kLargestTable = 64;
 // Keeps every value of a table possible, so that one which was given up early can come back.
 constexpr double kLargestLogit = 8;
+constexpr double kPseudoCount = 0.5;
+// The interquartile ranges of the standard normal and logistic distributions.
+constexpr double kNormalQuartiles = 1.35;
+constexpr double kLogisticQuartiles = 2.2;
+constexpr double kLeastFirstNormalScale = 1e-300;
+constexpr double kLeastFirstLogisticScale = 0.5;
+constexpr double kLeastLogisticLogScale = -2.5;
+constexpr double kMostScalesOutsideBounds = 10;
+constexpr double kNearLargestInt = 9e18;
 
 double logistic(double x) { return 1 / (1 + std::exp(-x)); }
 
@@ -38,10 +47,13 @@ struct Slice {
 
 }  // namespace
 
+Factor::Family Factor::family_for(const Site& site, double lower, double upper) {
+  if (site.is_real()) return Family::kNormal;
+  return upper - lower < kLargestTable ? Family::kTable : Family::kRounded;
+}
+
 Factor::Factor(const Site& site, double lower, double upper)
-    : family_(site.is_real()                  ? Family::kNormal
-              : upper - lower < kLargestTable ? Family::kTable
-                                              : Family::kRounded),
+    : family_(family_for(site, lower, upper)),
       first_value_(lower),
       parameters_(family_ == Family::kTable ? static_cast<size_t>(upper - lower) + 1 : 2) {}
 
@@ -58,16 +70,18 @@ void Factor::see_prior_draw(PpcWord value, double lower, double upper) {
   ready_ = true;
   if (family_ == Family::kTable) {
     for (size_t k = 0; k < parameters_.size(); ++k) {
-      parameters_[k].value = std::log(
-          0.5 + static_cast<double>(std::ranges::count(prior_draws_, first_value_ + static_cast<double>(k))));
+      parameters_[k].value =
+          std::log(kPseudoCount + static_cast<double>(std::ranges::count(
+                                      prior_draws_, first_value_ + static_cast<double>(k))));
     }
   } else {
     // Quartiles, since a prior may have no variance.
     std::ranges::sort(prior_draws_);
     const double spread = prior_draws_[3 * kPriorDraws / 4] - prior_draws_[kPriorDraws / 4];
     parameters_[kLocation].value = prior_draws_[kPriorDraws / 2];
-    parameters_[kLogScale].value =
-        std::log(family_ == Family::kNormal ? std::max(spread / 1.35, 1e-300) : std::max(spread / 2.2, 0.5));
+    parameters_[kLogScale].value = std::log(
+        family_ == Family::kNormal ? std::max(spread / kNormalQuartiles, kLeastFirstNormalScale)
+                                   : std::max(spread / kLogisticQuartiles, kLeastFirstLogisticScale));
   }
   prior_draws_ = {};
 }
@@ -82,7 +96,9 @@ std::span<Factor::Parameter> Factor::table(double lower, double upper) {
 std::pair<double, double> Factor::placement(double lower, double upper) const {
   const double scale = std::exp(parameters_[kLogScale].value);
   // Far outside the bounds the mass would underflow.
-  return {std::clamp(parameters_[kLocation].value, lower - 10 * scale, upper + 10 * scale), scale};
+  return {std::clamp(parameters_[kLocation].value, lower - kMostScalesOutsideBounds * scale,
+                     upper + kMostScalesOutsideBounds * scale),
+          scale};
 }
 
 PpcWord Factor::draw(Rng& rng, double lower, double upper) {
@@ -105,8 +121,8 @@ PpcWord Factor::draw(Rng& rng, double lower, double upper) {
     const auto [location, scale] = placement(lower, upper);
     const double from = (lower - 0.5 - location) / scale;
     const double p = logistic(from) + Slice(from, (upper + 0.5 - location) / scale).mass * rng.uniform();
-    k = std::clamp(std::round(location + scale * std::log(p / (1 - p))), std::max(lower, -9e18),
-                   std::min(upper, 9e18));
+    k = std::clamp(std::round(location + scale * std::log(p / (1 - p))), std::max(lower, -kNearLargestInt),
+                   std::min(upper, kNearLargestInt));
   }
   return {.integer = static_cast<int64_t>(k)};
 }
@@ -120,7 +136,7 @@ double Factor::log_density(PpcWord value, double lower, double upper, std::vecto
     scores.push_back({this, kLocation, z});
     scores.push_back({this, kLogScale, z * z - 1});
     return -0.5 * (z * z + std::log(2 * std::numbers::pi)) - log_scale -
-           log_stretch(value.real, lower, upper);
+           log_jacobian_at(value.real, lower, upper);
   }
   const auto k = static_cast<double>(value.integer);
   if (family_ == Family::kTable) {
@@ -131,8 +147,9 @@ double Factor::log_density(PpcWord value, double lower, double upper, std::vecto
       total += scores.back().value;
     }
     const auto chosen = static_cast<size_t>(k - first_value_);
-    for (Score& score : std::span(scores).subspan(start))
+    for (Score& score : std::span(scores).subspan(start)) {
       score.value = (score.parameter == chosen ? 1 : 0) - score.value / total;
+    }
     return parameters_[chosen].value - std::log(total);
   }
   const auto [location, scale] = placement(lower, upper);
@@ -155,7 +172,8 @@ void Factor::add_to_batch(size_t parameter, double score, double gain) {
 void Factor::step(double rate) {
   constexpr double kMomentumDecay = 0.8;
   // Gradients shrink by orders of magnitude on the way from the prior, so the memory is short.
-  constexpr double kEnergyDecay = 0.95;
+  constexpr double kSecondMomentDecay = 0.95;
+  constexpr double kEpsilon = 1e-6;
   if (!std::exchange(in_batch_, false)) return;
   const auto steps = static_cast<double>(++steps_);
   const double location_unit = family_ == Family::kTable ? 1 : 2 * std::exp(parameters_[kLogScale].value);
@@ -163,17 +181,21 @@ void Factor::step(double rate) {
     Parameter& p = parameters_[k];
     // The score is its own control variate (Ranganath, Gerrish and Blei 2014, equation 9).
     const double gradient = p.square > 0 ? p.score_gain - p.square_gain / p.square * p.score : 0;
-    p.score = p.score_gain = p.square = p.square_gain = 0;
+    p = {.value = p.value,
+         .momentum = p.momentum,
+         .second_moment = p.second_moment};  // Starts the next batch.
     if (!std::isfinite(gradient * gradient)) continue;
     p.momentum += (1 - kMomentumDecay) * (gradient - p.momentum);
-    p.energy += (1 - kEnergyDecay) * (gradient * gradient - p.energy);
-    const double direction = p.momentum / (1 - std::pow(kMomentumDecay, steps)) /
-                             (std::sqrt(p.energy / (1 - std::pow(kEnergyDecay, steps))) + 1e-6);
+    p.second_moment += (1 - kSecondMomentDecay) * (gradient * gradient - p.second_moment);
+    const double direction =
+        p.momentum / (1 - std::pow(kMomentumDecay, steps)) /
+        (std::sqrt(p.second_moment / (1 - std::pow(kSecondMomentDecay, steps))) + kEpsilon);
     p.value += rate * direction * (k == kLocation ? location_unit : 1);
     if (family_ == Family::kTable) p.value = std::clamp(p.value, -kLargestLogit, kLargestLogit);
   }
-  if (family_ == Family::kRounded)
-    parameters_[kLogScale].value = std::max(parameters_[kLogScale].value, -2.5);
+  if (family_ == Family::kRounded) {
+    parameters_[kLogScale].value = std::max(parameters_[kLogScale].value, kLeastLogisticLogScale);
+  }
 }
 
 }  // namespace ppc

@@ -49,7 +49,7 @@ class Factor {
   struct Parameter {
     double value = 0;
     double momentum = 0;
-    double energy = 0;
+    double second_moment = 0;
     // Sums over the batch of the score s and the gain g: s, s g, s s and s s g.
     double score = 0;
     double score_gain = 0;
@@ -57,6 +57,7 @@ class Factor {
     double square_gain = 0;
   };
 
+  static Family family_for(const Site& site, double lower, double upper);
   // The parameters of the values within the bounds.
   std::span<Parameter> table(double lower, double upper);
   // The rounded logistic's location and scale.

@@ -65,7 +65,9 @@ Bdf::Bdf(Problem& problem)
   s.derivative = s.view(std::span(slopes_).first(states));
   s.solver = CVodeCreate(CV_BDF, s.context);
   const auto state_slopes = [](double t, N_Vector y, N_Vector result, void* self) {
-    return static_cast<Bdf*>(self)->evaluate(t, NV_DATA_S(y), 0, elements(result)) ? 0 : kRecoverableFailure;
+    return static_cast<Bdf*>(self)->evaluate(t, NV_DATA_S(y), /*first=*/0, elements(result))
+               ? 0
+               : kRecoverableFailure;
   };
   CVodeInit(s.solver, state_slopes, 0, s.states);
   CVodeSetUserData(s.solver, this);
@@ -80,15 +82,20 @@ Bdf::Bdf(Problem& problem)
   s.jacobian = SUNDenseMatrix(order, order, s.context);
   s.linear_solver = SUNLinSol_Dense(s.states, s.jacobian, s.context);
   CVodeSetLinearSolver(s.solver, s.linear_solver, s.jacobian);
-  if (states == problem.size()) return;
+  if (states < problem.size()) add_integrals();
+}
 
+// CVODES calls them quadratures. They stay out of the Jacobian, but are under error control.
+void Bdf::add_integrals() {
+  Sundials& s = *sundials_;
+  const size_t states = problem_.states;
   s.integrals = s.view(std::span(state_).subspan(states));
   const auto integrands = [](double t, N_Vector y, N_Vector result, void* self) {
     Bdf& bdf = *static_cast<Bdf*>(self);
     return bdf.evaluate(t, NV_DATA_S(y), bdf.problem_.states, elements(result)) ? 0 : kRecoverableFailure;
   };
   CVodeQuadInit(s.solver, integrands, s.integrals);
-  std::vector<double> absolute = problem.absolute;
+  std::vector<double> absolute = problem_.absolute;
   for (double& tolerance : absolute) tolerance *= kTightening;
   CVodeQuadSVtolerances(s.solver, relative_, s.view(std::span(absolute).subspan(states)));
   CVodeSetQuadErrCon(s.solver, SUNTRUE);
@@ -133,8 +140,8 @@ bool Bdf::step(double stop, double longest) {
 void Bdf::describe_step(double* piece) const {
   const Sundials& s = *sundials_;
   const double length = time_ - last_start_;
-  piece[0] = last_start_;
-  piece[1] = length;
+  piece[Piece::kStart] = last_start_;
+  piece[Piece::kLength] = length;
   int order = 0;
   CVodeGetLastOrder(s.solver, &order);
   double factor = 1;

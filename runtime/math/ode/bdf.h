@@ -25,6 +25,7 @@ class Bdf {
  private:
   struct Sundials;
 
+  void add_integrals();
   bool evaluate(double t, const double* y, size_t first, std::span<double> result);
   void weigh_errors(std::span<const double> y, std::span<double> weights) const;
 

@@ -90,7 +90,7 @@ void DormandPrince::evaluate_stage(size_t count, double length, double t, double
   problem_.slopes(t, point, slopes_[stage]);
 }
 
-// As a multiple of the tolerance. Infinite unless all is finite.
+// As a multiple of the tolerance. Infinite unless all is finite: `0 * size` is NaN for an infinite state.
 double DormandPrince::largest_error_slope(size_t count) const {
   const double relative = problem_.relative;
   const double* absolute = problem_.absolute.data();
@@ -147,16 +147,17 @@ bool DormandPrince::step(double stop, double longest) {
   if (has_stepped_) std::swap(slopes_.front(), slopes_.back());
   has_stepped_ = false;
   if (next_length_ == 0) next_length_ = (stop - time_) / kFirstStepsToStop;
-  for (double most_growth = kMostGrowth;; most_growth = 1) {
+  for (bool is_retry = false;; is_retry = true) {
     // Equal steps to the stop, so that the last is no sliver.
     const double steps_left = std::ceil((stop - time_) / std::min(next_length_, longest));
     const double end = steps_left <= 1 ? stop : time_ + (stop - time_) / steps_left;
     const double length = end - time_;
-    if (!(length > 0) || (most_growth == 1 && length == last_length_)) return false;
+    if (!(length > 0) || (is_retry && length == last_length_)) return false;
     last_length_ = length;
     const double error = try_step(length, end);
     if (error < kLeastSteadyError || error > kMostSteadyError) {
-      const double growth = std::clamp(kSafety * inverse_fifth_root(error), kMostShrinking, most_growth);
+      const double growth =
+          std::clamp(kSafety * inverse_fifth_root(error), kMostShrinking, is_retry ? 1 : kMostGrowth);
       // A step that the stop cut short says nothing against the length that was planned.
       next_length_ = growth == kMostGrowth ? std::max(next_length_, growth * length) : growth * length;
     }
@@ -172,8 +173,8 @@ bool DormandPrince::step(double stop, double longest) {
 
 // The cubic with the right values and slopes at both ends, plus a multiple of x^2 (1 - x)^2.
 [[gnu::flatten]] void DormandPrince::describe_step(double* piece) const {
-  piece[0] = last_start_;
-  piece[1] = last_length_;
+  piece[Piece::kStart] = last_start_;
+  piece[Piece::kLength] = last_length_;
   double* coefficients = piece + Piece::kHeader;
   const size_t states = problem_.states;
   for_each_index(states, [=, this, length = last_length_](size_t i) {

@@ -38,18 +38,18 @@ class Problem {
 class Piece {
  public:
   static constexpr size_t kTerms = 6;
-  static constexpr size_t kHeader = 2;
+  enum : size_t { kStart, kLength, kHeader };
   static constexpr size_t size(size_t states) { return kHeader + kTerms * states; }
 
   explicit Piece(const double* numbers) : numbers_(numbers) {}
 
-  [[nodiscard]] double start() const { return numbers_[0]; }
-  [[nodiscard]] double length() const { return numbers_[1]; }
+  [[nodiscard]] double start() const { return numbers_[kStart]; }
+  [[nodiscard]] double length() const { return numbers_[kLength]; }
   [[nodiscard]] double first_state(size_t index) const { return numbers_[kHeader + index]; }
 
   void evaluate(double t, std::span<double> y) const {
     const double x = (t - start()) * (1 / length());
-    const double square = x * x;
+    const double square = x * x;  // For Estrin's scheme, whose products need not wait for one another.
     const double* coefficients = numbers_ + kHeader;
     const size_t states = y.size();
     for_each_index(states, [=](size_t i) {

@@ -41,8 +41,9 @@ void StateScales::suggest_size(double size) {
 }
 
 void StateScales::follow(std::span<const double> y) {
-  for (size_t i = 0; i < y.size(); ++i)
+  for (size_t i = 0; i < y.size(); ++i) {
     absolute_[i] = std::max(absolute_[i], kToleranceOfPeak * std::abs(y[i]));
+  }
   if (++steps_ % kManySteps != 0 || started_at_zero_.empty()) return;
   const double largest_peak = std::ranges::max(absolute_) / kToleranceOfPeak;
   raise_floor(kRounding * largest_peak);

@@ -4,14 +4,14 @@
 
 #include <vector>
 
-#include "engines/starts/landscape.h"
+#include "engines/starts/objective.h"
 
 namespace ppc::starts {
 
-class Pool {
+class CandidateQueue {
  public:
   // Distances are measured in these units.
-  explicit Pool(Vector units) : units_(std::move(units)) {}
+  explicit CandidateQueue(Vector units) : units_(std::move(units)) {}
 
   [[nodiscard]] size_t size() const { return waiting_.size(); }
   void add(Point point);

@@ -25,9 +25,9 @@ struct Point {
   [[nodiscard]] bool has_density() const { return log_density > -INFINITY; }
 };
 
-class Landscape {
+class Objective {
  public:
-  Landscape(const Job& job, Execution& execution, UnconstrainedSpace& space)
+  Objective(const Job& job, Execution& execution, UnconstrainedSpace& space)
       : job_(job), execution_(execution), space_(space) {}
 
   // Throws Interrupted on a stop. A fault of any kind only gives the point no density.

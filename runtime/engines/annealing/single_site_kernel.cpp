@@ -1,14 +1,14 @@
 // Random-walk Metropolis-Hastings on one draw at a time, for discrete draws and changing dimension.
 #include <cmath>
 
-#include "engines/annealing/walker.h"
+#include "engines/annealing/kernel.h"
 
 namespace ppc::annealing {
 namespace {
 
-class SingleSiteWalker : public Walker {
+class SingleSiteKernel : public Kernel {
  public:
-  SingleSiteWalker(Execution& execution, Target target) : Walker(execution, target), proposer_(execution) {}
+  SingleSiteKernel(Execution& execution, Target target) : Kernel(execution, target), proposer_(execution) {}
 
   void draw_from_prior(Point& point) override {
     proposer_.propose_whole();
@@ -27,13 +27,14 @@ class SingleSiteWalker : public Walker {
 
   void tune(std::span<Point> points, const Temperature& temperature, Tuning& tuning) override {
     constexpr double kStepsForEachDraw = 3;
+    constexpr double kMostSteps = 300;
     constexpr int kRounds = 3;
     if (!tuning.site_steps) tuning.site_steps.emplace(execution_.model().description);
     tuning.site_steps->loosen();
     double draws = 0;
     for (const Point& point : points) draws += static_cast<double>(point.trace.size());
-    tuning.step =
-        std::clamp(std::ceil(kStepsForEachDraw * draws / static_cast<double>(points.size())), 1.0, 300.0);
+    tuning.step = std::clamp(std::ceil(kStepsForEachDraw * draws / static_cast<double>(points.size())), 1.0,
+                             kMostSteps);
     for (Point& point : points) {
       execution_.check_interruption();
       for (int64_t i = 0; i < kRounds * static_cast<int64_t>(tuning.step); ++i) {
@@ -56,15 +57,15 @@ class SingleSiteWalker : public Walker {
     bool accepted = proposer_.propose_at(trace, index, size) == Proposer::Outcome::kProposed;
     if (accepted) {
       score = read_score();
-      const double picks =
-          static_cast<double>(trace.size()) / static_cast<double>(proposer_.proposal().size());
-      accepted = passes(temperature.log_factor(score, order) - temperature.log_factor(point.score, order) +
-                            proposer_.log_correction() + (picks == 1 ? 0 : std::log(picks)),
-                        execution_.rng);
+
+      accepted = metropolis_accepts(
+          temperature.log_factor(score, order) - temperature.log_factor(point.score, order) +
+              proposer_.log_correction() + log_uniform_pick_ratio(trace, proposer_.proposal()),
+          execution_.rng);
     } else {
       ++evaluations;
     }
-    if (learner && size != 0) learner->learn(trace, index, accepted);
+    if (learner && size != kFromPrior) learner->learn(trace, index, accepted);
     if (!accepted) return false;
     trace.choices.swap(proposer_.proposal().choices);
     point.score = score;
@@ -76,8 +77,8 @@ class SingleSiteWalker : public Walker {
 
 }  // namespace
 
-std::unique_ptr<Walker> make_single_site_walker(Execution& execution, Target target) {
-  return std::make_unique<SingleSiteWalker>(execution, target);
+std::unique_ptr<Kernel> make_single_site_kernel(Execution& execution, Target target) {
+  return std::make_unique<SingleSiteKernel>(execution, target);
 }
 
 }  // namespace ppc::annealing

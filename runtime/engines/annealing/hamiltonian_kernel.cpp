@@ -1,8 +1,11 @@
-// Hamiltonian Monte Carlo in the unconstrained space, with a metric fitted to the pilot.
+// Hamiltonian Monte Carlo in the unconstrained space, with a metric fitted to the pilot (Neal 2011).
+//
+// Under `expect`, the region where f has the target's sign may be bounded by a wall. A trajectory that
+// crosses it is reflected.
 #include <cmath>
 #include <utility>
 
-#include "engines/annealing/walker.h"
+#include "engines/annealing/kernel.h"
 #include "engines/common/coordinates.h"
 
 namespace ppc::annealing {
@@ -10,6 +13,10 @@ namespace {
 
 // Behind the wall, a pull this strong makes the gradient that of the margin.
 constexpr double kPullOfWall = 1e12;
+
+// About a quarter of a turn for a normal distribution, which gives an independent point.
+constexpr double kPathLength = 1.5;
+constexpr double kShortestStep = 1e-9;
 
 constexpr double kAcceptance = 0.7;
 // Paths short enough to avoid a wall would go nowhere. So in tuning, one that ends there nearly counts as
@@ -22,9 +29,19 @@ double dot(const nuts::Lanes& a, const nuts::Lanes& b) {
   return sum.sum();
 }
 
-class HamiltonianWalker : public Walker {
+// A factor for the step. The scale may differ widely from place to place, so now and then it is much smaller.
+double draw_jitter(Rng& rng) {
+  constexpr double kShareOfSmallSteps = 0.1;
+  constexpr double kLeastOfSmall = 0.02;
+  constexpr double kLeastOfUsual = 0.75;
+  constexpr double kRange = 0.5;
+  const double least = rng.uniform() < kShareOfSmallSteps ? kLeastOfSmall : kLeastOfUsual;
+  return least + kRange * rng.uniform();
+}
+
+class HamiltonianKernel : public Kernel {
  public:
-  using Walker::Walker;
+  using Kernel::Kernel;
 
   void draw_from_prior(Point& point) override {
     execution_.engine = this;
@@ -33,7 +50,7 @@ class HamiltonianWalker : public Walker {
       return false;
     };
     execution_.record = [](PpcContext* context, int64_t /*site*/, double log_density) {
-      HamiltonianWalker& self = of(context);
+      HamiltonianKernel& self = of(context);
       if (!(log_density > kLogZero)) self.execution_.abandon();
       constexpr double kFarthest = 700;  // A draw may have been rounded onto its bound.
       const double u = to_coordinate(context->value.real, self.bounds_.first, self.bounds_.second);
@@ -48,14 +65,10 @@ class HamiltonianWalker : public Walker {
   }
 
   double move(Point& point, const Temperature& temperature, const Tuning& tuning) override {
-    // About a quarter of a turn for a normal distribution, which gives an independent point.
-    constexpr double kPathLength = 1.5;
     constexpr double kMostSteps = 12;
     Rng& rng = execution_.rng;
     const auto steps = static_cast<int>(std::min(std::ceil(kPathLength / tuning.step), kMostSteps));
-    // The scale may differ widely from place to place, so now and then the step is much smaller.
-    const double jitter = rng.uniform() < 0.1 ? 0.02 + 0.5 * rng.uniform() : 0.75 + 0.5 * rng.uniform();
-    const double step = jitter * std::min(tuning.step, kPathLength / steps);
+    const double step = draw_jitter(rng) * std::min(tuning.step, kPathLength / steps);
     set_powers(temperature);
     position_ = point.position;
     momentum_.resize(nuts::lanes_for(position_.size()));
@@ -64,7 +77,7 @@ class HamiltonianWalker : public Walker {
     const double before = log_density(temperature) - 0.5 * dot(momentum_, momentum_);
     const Whitening& whitening = tuning.whitening;
     for (int i = 0; i < steps; ++i) {
-      if (temperature.walled && !score_.hit) {
+      if (temperature.has_wall && !score_.hit) {
         bounce(whitening);
       } else {
         whitening.kick(gradient_, i == 0 ? step / 2 : step, momentum_, scratch_);
@@ -72,10 +85,10 @@ class HamiltonianWalker : public Walker {
       whitening.drift(momentum_, step, position_, scratch_);
       if (!evaluate()) return kCreditAtWall;
     }
-    if (temperature.walled && !score_.hit) return kCreditAtWall;
+    if (temperature.has_wall && !score_.hit) return kCreditAtWall;
     whitening.kick(gradient_, step / 2, momentum_, scratch_);
     const double log_ratio = log_density(temperature) - 0.5 * dot(momentum_, momentum_) - before;
-    if (!std::isfinite(before) || !passes(log_ratio, rng)) return 0;
+    if (!std::isfinite(before) || !metropolis_accepts(log_ratio, rng)) return 0;
     point.position.swap(position_);
     point.score = score_;
     return 1;
@@ -92,7 +105,7 @@ class HamiltonianWalker : public Walker {
         if ((i + 1) % kBatch != 0) continue;
         execution_.check_interruption();
         const double surplus = std::exchange(accepted, 0) / kBatch - kAcceptance;
-        tuning.step = std::clamp(tuning.step * std::exp(surplus / (1 + round)), 1e-9, 1.5);
+        tuning.step = std::clamp(tuning.step * std::exp(surplus / (1 + round)), kShortestStep, kPathLength);
       }
     }
   }
@@ -102,8 +115,8 @@ class HamiltonianWalker : public Walker {
   }
 
  private:
-  static HamiltonianWalker& of(PpcContext* context) {
-    return *static_cast<HamiltonianWalker*>(Execution::of(context).engine);
+  static HamiltonianKernel& of(PpcContext* context) {
+    return *static_cast<HamiltonianKernel*>(Execution::of(context).engine);
   }
 
   bool evaluate() {
@@ -121,7 +134,7 @@ class HamiltonianWalker : public Walker {
   void set_powers(const Temperature& temperature) {
     execution_.likelihood_power = temperature.power;
     execution_.target_power = target_.index >= 0 ? temperature.power : 0;
-    execution_.margin_power = target_.index >= 0 && temperature.walled ? kPullOfWall : temperature.pull;
+    execution_.margin_power = target_.index >= 0 && temperature.has_wall ? kPullOfWall : temperature.pull;
   }
 
   void fit_whitening(std::span<const Point> points, const Temperature& temperature, Whitening& whitening) {
@@ -155,8 +168,8 @@ class HamiltonianWalker : public Walker {
 
 }  // namespace
 
-std::unique_ptr<Walker> make_hamiltonian_walker(Execution& execution, Target target) {
-  return std::make_unique<HamiltonianWalker>(execution, target);
+std::unique_ptr<Kernel> make_hamiltonian_kernel(Execution& execution, Target target) {
+  return std::make_unique<HamiltonianKernel>(execution, target);
 }
 
 }  // namespace ppc::annealing

@@ -1,16 +1,16 @@
-// Climbs the density by L-BFGS (Nocedal 1980), in coordinates that a Ruler rescales on the way.
+// Climbs the density by L-BFGS (Nocedal 1980), in coordinates that a ScaleEstimator rescales on the way.
 #pragma once
 
 #include <LBFGSpp/BFGSMat.h>
 
-#include "engines/starts/ruler.h"
+#include "engines/starts/scale_estimator.h"
 
 namespace ppc::starts {
 
-class Climber {
+class QuasiNewton {
  public:
   // `scales` is a guess, with 0 for a coordinate that must not move.
-  Climber(Landscape& landscape, const Ruler& ruler, Point start, const Vector& scales);
+  QuasiNewton(Objective& objective, const ScaleEstimator& scale_estimator, Point start, const Vector& scales);
 
   // Takes some steps, and measures the scales again. True once there is less than `tolerance` to gain.
   bool advance(double tolerance);
@@ -27,8 +27,8 @@ class Climber {
   [[nodiscard]] double first_length(const Vector& direction) const;
   std::optional<Point> search_line(const Vector& direction);
 
-  Landscape& landscape_;
-  const Ruler& ruler_;
+  Objective& objective_;
+  const ScaleEstimator& scale_estimator_;
   Point point_;
   Vector scales_;
   Vector units_;  // The scales in which `curvature_` was learnt.

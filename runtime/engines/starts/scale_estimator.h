@@ -6,14 +6,14 @@
 
 #include <vector>
 
-#include "engines/starts/landscape.h"
+#include "engines/starts/objective.h"
 
 namespace ppc::starts {
 
-class Ruler {
+class ScaleEstimator {
  public:
   // The priors' spreads bound the scales where the density is straight.
-  Ruler(Landscape& landscape, const std::vector<double>& prior_spreads);
+  ScaleEstimator(Objective& objective, const std::vector<double>& prior_spreads);
 
   [[nodiscard]] const Vector& first_guess() const { return first_guess_; }
   // Improves a guess. A coordinate whose scale is 0 is held fixed.
@@ -27,7 +27,9 @@ class Ruler {
   [[nodiscard]] std::optional<Vector> curvature_along(const Point& at, const Vector& scales,
                                                       const Vector& direction) const;
 
-  Landscape& landscape_;
+  [[nodiscard]] std::optional<Vector> measure_rows(const Point& at, const Vector& scales) const;
+
+  Objective& objective_;
   Vector widest_;
   Vector first_guess_;
   // All points are measured with the same ones, so that their errors cancel in a comparison.

@@ -1,4 +1,4 @@
-#include "engines/starts/survey.h"
+#include "engines/starts/search.h"
 
 #include <fmt/core.h>
 
@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "engines/starts/axis_scan.h"
-#include "engines/starts/climber.h"
-#include "engines/starts/pool.h"
+#include "engines/starts/candidate_queue.h"
+#include "engines/starts/quasi_newton.h"
 
 namespace ppc::starts {
 namespace {
@@ -29,12 +29,12 @@ constexpr int64_t kMostEvaluationsInFew = 12000;
 constexpr int64_t kMostEvaluationsInMany = 1500;
 constexpr int kMostAdvances = 40;
 constexpr size_t kMostAxesScanned = 8;
-constexpr int kStationsOfScan = 12;
-constexpr int kStationsAmongSeveralBasins = 100;
+constexpr int kProbesOfScan = 12;
+constexpr int kProbesAmongSeveralBasins = 100;
 constexpr size_t kMostPeaksOfAxis = 3;
 constexpr int64_t kBasinsOfRuggedPosterior = 10;
 
-constexpr double kToleranceOfSummit = 0.01;
+constexpr double kToleranceOfMode = 0.01;
 constexpr double kShallowValley = 2;
 
 struct Path {
@@ -42,56 +42,56 @@ struct Path {
   Vector scales;
   Vector origin;
   double height = -INFINITY;
-  bool reached_summit = false;
+  bool has_converged = false;
 };
 
 using Basin = std::vector<Path>;  // The highest comes first.
 
-class Surveyor {
+class ModeSearch {
  public:
-  Surveyor(Job& job, Aim aim, int64_t chain)
+  ModeSearch(Job& job, Aim aim, int64_t chain)
       : job_(job),
         aim_(aim),
         execution_(job.model(), job.silent_environment(), Rng(job.settings().seed, chain, kStream)),
         space_(execution_),
-        landscape_(job, execution_, space_),
+        objective_(job, execution_, space_),
         candidates_(space_, execution_.rng, job.settings(), chain),
-        ruler_(landscape_, candidates_.prior_spreads()) {
+        scale_estimator_(objective_, candidates_.prior_spreads()) {
     execution_.jacobian_power = aim == Aim::kMass ? 1 : 0;
   }
 
   // Searches the whole space.
-  Survey explore() {
-    Pool pool(units());
-    const auto fill_pool = [&](int64_t wanted) {
-      for (Point& point : screen(wanted)) pool.add(std::move(point));
+  SearchResult explore() {
+    CandidateQueue queue(units());
+    const auto fill_queue = [&](int64_t wanted) {
+      for (Point& point : screen(wanted)) queue.add(std::move(point));
     };
-    fill_pool(std::clamp(kMostScreened / (dimension() * dimension() + 1), kFewestScreened, kMostScreened));
-    const int64_t screened = landscape_.evaluations();
+    fill_queue(std::clamp(kMostScreened / (dimension() * dimension() + 1), kFewestScreened, kMostScreened));
+    const int64_t screened = objective_.evaluations();
     do {
-      while (wants_another_path(landscape_.evaluations() - screened)) {
-        if (pool.size() < kFewestWaiting) fill_pool(kFewestScreened);
-        Path path = climb(pool.take(), ruler_.first_guess());
-        pool.visit(path.point.position);
-        file(std::move(path));
+      while (wants_another_path(objective_.evaluations() - screened)) {
+        if (queue.size() < kFewestWaiting) fill_queue(kFewestScreened);
+        Path path = climb(queue.take(), scale_estimator_.first_guess());
+        queue.visit(path.point.position);
+        add_path(std::move(path));
       }
-    } while (scan_from_best() && landscape_.evaluations() < 2 * most_evaluations());
+    } while (scan_from_best() && objective_.evaluations() < 2 * most_evaluations());
     if (dimension() <= kFewDimensions && may_stand_on_plateau()) search_plateau();
     return conclude();
   }
 
   // Keeps to what the user has given, and climbs only in the draws that --init leaves open.
-  Survey follow_settings() {
+  SearchResult follow_settings() {
     Point start = screen(1).front();
-    Vector scales = ruler_.first_guess();
+    Vector scales = scale_estimator_.first_guess();
     for (int64_t i = 0; i < dimension(); ++i) {
       if (candidates_.is_given(i) || job_.options().has("init-radius")) scales[i] = 0;
     }
     Path path = climb(start, scales);
     // The climb may have moved a bound of a given draw, and the draw with it.
-    path.point = landscape_.at(to_eigen(candidates_.with_given_values(from_eigen(path.point.position))));
+    path.point = objective_.at(to_eigen(candidates_.with_given_values(from_eigen(path.point.position))));
     if (!path.point.has_density()) path.point = std::move(start);
-    path.scales = ruler_.measure(path.point, ruler_.first_guess());
+    path.scales = scale_estimator_.measure(path.point, scale_estimator_.first_guess());
     basins_.push_back({std::move(path)});
     return conclude();
   }
@@ -114,12 +114,13 @@ class Surveyor {
   // Some candidates with a density, of `wanted` that are tried, or of more if none has.
   std::vector<Point> screen(int64_t wanted) {
     constexpr int64_t kFewestToCompareOrders = 200;
-    if (job_.description().order_may_vary && basins_.empty())
+    if (job_.description().order_may_vary && basins_.empty()) {
       wanted = std::max(wanted, kFewestToCompareOrders);
+    }
     std::vector<Point> found;
     for (int64_t tried = 0; tried < wanted || (found.empty() && tried < kMostTried); ++tried) {
       if (found.empty() && tried == kFewestScreened) candidates_.widen();
-      Point point = landscape_.at(to_eigen(candidates_.next()));
+      Point point = objective_.at(to_eigen(candidates_.next()));
       if (point.has_density()) found.push_back(std::move(point));
     }
     if (found.empty() && basins_.empty()) give_up();
@@ -133,8 +134,9 @@ class Surveyor {
     const auto [lowest, highest] = std::ranges::minmax(points, {}, &Point::order);
     const size_t all = points.size();
     std::erase_if(points, [order = lowest.order](const Point& point) { return point.order > order; });
-    if (10 * points.size() < 9 * all) refuse_varying_order(lowest.order, highest.order);
-    landscape_.fix_order(lowest.order);
+    const bool is_rare = 10 * points.size() >= 9 * all;  // At most one in ten.
+    if (!is_rare) refuse_varying_order(lowest.order, highest.order);
+    objective_.fix_order(lowest.order);
   }
 
   // The exact entry raises a fatal fault if that is the cause.
@@ -142,7 +144,10 @@ class Surveyor {
     constexpr int kExactRuns = 100;
     std::vector<double> shown(space_.dimension());
     int runs = 0;
-    candidates_.find(shown, [&] { return space_.run_at(shown), ++runs == kExactRuns; });
+    candidates_.find(shown, [&] {
+      space_.run_at(shown);
+      return ++runs == kExactRuns;
+    });
     const auto& given = job_.settings().initial_values;
     throw NoAnswer(fmt::format("found no start with non-zero density in {} tries{}: {}", kMostTried,
                                given ? " with the values of " + given->source() : "",
@@ -151,34 +156,35 @@ class Surveyor {
 
   Path climb(Point start, const Vector& scales) {
     Path path{.point = start, .scales = scales, .origin = start.position};
-    Climber climber(landscape_, ruler_, std::move(start), scales);
+    QuasiNewton optimiser(objective_, scale_estimator_, std::move(start), scales);
     int advances_without_gain = 0;
-    for (int i = 0; i < kMostAdvances && advances_without_gain < 2 && !path.reached_summit; ++i) {
-      path.reached_summit = climber.advance(kToleranceOfSummit);
-      const Point& point = climber.point();
-      const double height = aim_ == Aim::kMass ? ruler_.log_mass(point, climber.scales()) : point.log_density;
+    for (int i = 0; i < kMostAdvances && advances_without_gain < 2 && !path.has_converged; ++i) {
+      path.has_converged = optimiser.advance(kToleranceOfMode);
+      const Point& point = optimiser.point();
+      const double height =
+          aim_ == Aim::kMass ? scale_estimator_.log_mass(point, optimiser.scales()) : point.log_density;
       advances_without_gain = height > path.height + 1 ? 0 : advances_without_gain + 1;
       if (height < path.height) continue;
       path.point = point;
-      path.scales = climber.scales();
+      path.scales = optimiser.scales();
       path.height = height;
     }
     return path;
   }
 
-  // By a valley, or as a spike is from the hill that it stands on.
+  // Whether a valley lies between them, or one is a spike on the other.
   // The shares of the way are unlike any simple fraction, which might land on a third peak of a period.
   bool are_apart(const Path& one, const Path& other) {
     const double widening = (one.scales.array() / other.scales.array()).log().abs().maxCoeff();
-    if (one.reached_summit && other.reached_summit && widening > std::log(kSpikeNarrowing)) return true;
+    if (one.has_converged && other.has_converged && widening > std::log(kSpikeNarrowing)) return true;
     const Vector way = other.point.position - one.point.position;
     if ((way.array().abs() <= one.scales.cwiseMin(other.scales).array()).all()) return false;
-    // Points short of their summits differ as much as typical draws do.
+    // Points short of their modes differ as much as typical draws do.
     const double noise =
-        one.reached_summit && other.reached_summit ? 0 : 0.5 * static_cast<double>(dimension());
+        one.has_converged && other.has_converged ? 0 : 0.5 * static_cast<double>(dimension());
     const double floor = std::min(one.point.log_density, other.point.log_density) - kShallowValley - noise;
     return std::ranges::any_of(std::array{0.53, 0.29, 0.77, 0.11, 0.93}, [&](double share) {
-      return landscape_.at(one.point.position + share * way).log_density < floor;
+      return objective_.at(one.point.position + share * way).log_density < floor;
     });
   }
 
@@ -189,8 +195,9 @@ class Surveyor {
     for (const Basin& basin : basins_) {
       for (const Path& path : basin) {
         const Vector spread = (path.point.position - basin.front().point.position).cwiseAbs() / 4;
-        if (path.reached_summit && (path.scales.cwiseMax(spread).array() > least_width.array()).any())
+        if (path.has_converged && (path.scales.cwiseMax(spread).array() > least_width.array()).any()) {
           return true;
+        }
       }
     }
     return false;
@@ -207,19 +214,19 @@ class Surveyor {
     std::vector<Point> points = screen(kCandidates);
     std::ranges::stable_sort(points, std::greater(), &Point::log_density);
     points.resize(std::min(points.size(), kShortlist));
-    Pool pool(units());
-    for (Point& point : std::exchange(points, {})) pool.add(std::move(point));
-    while (pool.size() > 0 && points.size() < kClimbs) {
-      Climber climber(landscape_, ruler_, pool.take(), ruler_.first_guess());
+    CandidateQueue queue(units());
+    for (Point& point : std::exchange(points, {})) queue.add(std::move(point));
+    while (queue.size() > 0 && points.size() < kClimbs) {
+      QuasiNewton optimiser(objective_, scale_estimator_, queue.take(), scale_estimator_.first_guess());
       for (int i = 0; i < kAdvances; ++i) {
-        if (climber.advance(kToleranceOfSummit)) break;
+        if (optimiser.advance(kToleranceOfMode)) break;
       }
-      points.push_back(climber.point());
+      points.push_back(optimiser.point());
     }
     execution_.likelihood_power = 1;
     for (const Point& point : points) {
-      Point start = landscape_.at(point.position);
-      if (start.has_density()) file(climb(std::move(start), ruler_.first_guess()));
+      Point start = objective_.at(point.position);
+      if (start.has_density()) add_path(climb(std::move(start), scale_estimator_.first_guess()));
     }
   }
 
@@ -229,8 +236,9 @@ class Surveyor {
     std::set<int64_t> places;
     for (Eigen::Index i = 0; i < dimension(); ++i) {
       const bool is_first = places.insert(space_.site(i).place).second;
-      if (axes.size() < kMostAxesScanned && (is_first || space_.dimension() <= kMostAxesScanned))
+      if (axes.size() < kMostAxesScanned && (is_first || space_.dimension() <= kMostAxesScanned)) {
         axes.push_back(i);
+      }
     }
     return axes;
   }
@@ -241,15 +249,16 @@ class Surveyor {
     const size_t known = basins_.size();
     const bool is_rugged = known > 1 && dimension() <= kFewDimensions;
     for (const Eigen::Index axis : axes_to_scan()) {
-      std::vector<Point> peaks = scan_axis(landscape_, candidates_, best.point, axis, best.scales[axis],
-                                           is_rugged ? kStationsAmongSeveralBasins : kStationsOfScan);
+      std::vector<Point> peaks = scan_axis(objective_, candidates_, best.point, axis, best.scales[axis],
+                                           is_rugged ? kProbesAmongSeveralBasins : kProbesOfScan);
       peaks.resize(std::min(peaks.size(), kMostPeaksOfAxis));
-      for (Point& peak : peaks) file(climb(std::move(peak), best.scales));
+      for (Point& peak : peaks) add_path(climb(std::move(peak), best.scales));
     }
     return basins_.size() > known;
   }
 
-  void file(Path path) {
+  // Puts the path into the basin that it belongs to, which may be a new one.
+  void add_path(Path path) {
     ++paths_;
     const auto distance = [&](const Basin& basin) {
       return (basin.front().point.position - path.point.position).cwiseQuotient(path.scales).squaredNorm();
@@ -267,18 +276,18 @@ class Surveyor {
     if (paths_ < kFewestPaths || (paths_ < kUsualPaths && evaluations < kUsualEvaluations)) return true;
     if (paths_ >= kMostPaths || evaluations >= most_evaluations()) return false;
     // Until less than half a basin is expected to be left (Boender and Rinnooy Kan 1987).
-    const auto summits =
-        std::ranges::count_if(basins_, [](const Basin& basin) { return basin.front().reached_summit; });
-    return summits > 1 && paths_ <= 2 * summits * summits + 3 * summits + 2;
+    const auto modes =
+        std::ranges::count_if(basins_, [](const Basin& basin) { return basin.front().has_converged; });
+    return modes > 1 && paths_ <= 2 * modes * modes + 3 * modes + 2;
   }
 
-  [[nodiscard]] Survey conclude() const {
+  [[nodiscard]] SearchResult conclude() const {
     const bool is_rugged = std::ssize(basins_) >= kBasinsOfRuggedPosterior && basins_.front().size() == 1;
-    Survey found{.starts = {},
-                 .prior_spreads = candidates_.prior_spreads(),
-                 .evaluations = landscape_.evaluations(),
-                 .order = basins_.front().front().point.order,
-                 .rugged_basins = is_rugged ? std::ssize(basins_) : 0};
+    SearchResult found{.starts = {},
+                       .prior_spreads = candidates_.prior_spreads(),
+                       .evaluations = objective_.evaluations(),
+                       .order = basins_.front().front().point.order,
+                       .rugged_basins = is_rugged ? std::ssize(basins_) : 0};
     for (int64_t rank = 0; rank < job_.settings().chains; ++rank) {
       for (int64_t basin = 0; basin < std::ssize(basins_); ++basin) {
         if (rank >= std::ssize(basins_[basin])) continue;
@@ -288,7 +297,7 @@ class Surveyor {
                                 .origin = from_eigen(path.origin),
                                 .height = path.height,
                                 .basin = basin,
-                                .is_summit = path.reached_summit});
+                                .is_local_mode = path.has_converged});
       }
     }
     return found;
@@ -298,14 +307,14 @@ class Surveyor {
   Aim aim_;
   Execution execution_;
   UnconstrainedSpace space_;
-  Landscape landscape_;
+  Objective objective_;
   Candidates candidates_;
-  Ruler ruler_;
+  ScaleEstimator scale_estimator_;
   std::vector<Basin> basins_;
   int64_t paths_ = 0;
 };
 
-void merge(const Survey& part, Survey& whole) {
+void merge(const SearchResult& part, SearchResult& whole) {
   if (!whole.starts.empty() && part.order != whole.order) refuse_varying_order(whole.order, part.order);
   whole.order = part.order;
   whole.evaluations += part.evaluations;
@@ -316,24 +325,24 @@ void merge(const Survey& part, Survey& whole) {
 
 }  // namespace
 
-std::optional<Survey> survey(Job& job, Aim aim) {
+std::optional<SearchResult> search(Job& job, Aim aim) {
   const bool explores = !job.settings().initial_values && !job.options().has("init-radius");
   const auto parts = job.run_tasks(explores ? 1 : job.settings().chains, [&](Work& work) {
-    Surveyor surveyor(job, aim, work.index);
-    return explores ? surveyor.explore() : surveyor.follow_settings();
+    ModeSearch mode_search(job, aim, work.index);
+    return explores ? mode_search.explore() : mode_search.follow_settings();
   });
   job.end_preparation();
-  Survey found;
+  SearchResult found;
   found.is_searched = explores;
-  for (const std::optional<Survey>& part : parts) {
+  for (const std::optional<SearchResult>& part : parts) {
     if (!part) return std::nullopt;
     merge(*part, found);
   }
   if (found.rugged_basins > 0) {
-    job.warn(fmt::format(
-        "The posterior has many local modes: the search found {}, and reached the best only once, "
-        "so it may have missed a better one. Try tighter priors, --init, or other seeds.",
-        found.rugged_basins));
+    job.warn(
+        fmt::format("The posterior has many local modes: the search found {}, and reached the best only "
+                    "once, so it may have missed a better one. Try tighter priors, --init, or other seeds.",
+                    found.rugged_basins));
   }
   return found;
 }

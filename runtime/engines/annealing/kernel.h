@@ -25,20 +25,28 @@ inline double log_term_weight(const PpcContext& context) {
   return context.target_hit != 0 ? context.log_weight + context.log_target : kLogZero;
 }
 
-// The prior times (likelihood * |f|)^power * exp(pull * margin). The pull first draws the samples into
-// the region where f has the target's sign; a wall then keeps them there while the power rises.
+// One distribution on the way from the prior to the target: prior * (likelihood * |f|)^power * exp(pull *
+// margin).
+//
+// Under `expect`, an execution *hits* if f has the target's sign. If it misses, its *margin* is negative and
+// says by how much, as with x - 6 for the result x > 6. The way then has three parts:
+//
+//   1. `pull` grows from 0, which draws the samples towards the hits;
+//   2. a wall goes up, which gives every miss weight zero;
+//   3. `power` grows from 0 to 1.
 struct Temperature {
   // The log of all that but the prior. Zero weights, and those of another order, stay out throughout.
   [[nodiscard]] double log_factor(const Score& score, int64_t order) const {
     if (!(score.log_weight > kLogZero) || score.order != order) return kLogZero;
-    if (!score.hit)
-      return walled || !(score.margin > kLogZero) ? kLogZero : pull * std::min(score.margin, 0.0);
+    if (!score.hit) {
+      return has_wall || !(score.margin > kLogZero) ? kLogZero : pull * std::min(score.margin, 0.0);
+    }
     return power == 0 ? 0 : power * (score.log_weight + score.log_target);
   }
 
   double power = 0;
   double pull = 0;
-  bool walled = true;
+  bool has_wall = true;
 };
 
 struct Point {
@@ -60,13 +68,14 @@ struct Tuning {
   std::optional<StepSizes> site_steps = {};
 };
 
-class Walker {
+// A Markov transition kernel.
+class Kernel {
  public:
-  Walker(Execution& execution, Target target) : execution_(execution), target_(target) {
+  Kernel(Execution& execution, Target target) : execution_(execution), target_(target) {
     execution.target_index = target.index;
     execution.target_sign = target.sign;
   }
-  virtual ~Walker() = default;
+  virtual ~Kernel() = default;
 
   // Its weight may be zero.
   virtual void draw_from_prior(Point& point) = 0;
@@ -98,7 +107,7 @@ class Walker {
 };
 
 // For models with a gradient whose draws are all real.
-std::unique_ptr<Walker> make_hamiltonian_walker(Execution& execution, Target target);
-std::unique_ptr<Walker> make_single_site_walker(Execution& execution, Target target);
+std::unique_ptr<Kernel> make_hamiltonian_kernel(Execution& execution, Target target);
+std::unique_ptr<Kernel> make_single_site_kernel(Execution& execution, Target target);
 
 }  // namespace ppc::annealing

@@ -28,17 +28,17 @@ struct Start {
     field("origin", origin);
     field("height", height);
     field("basin", basin);
-    field("is_summit", is_summit);
+    field("is_local_mode", is_local_mode);
   }
   std::vector<double> position;
   std::vector<double> scales;  // How wide the density is there.
   std::vector<double> origin;  // Where its path began.
   double height = 0;           // The log of the mass, or of the density, as the aim has it.
   int64_t basin = 0;           // From 0, by falling height. No valley parts the starts of one basin.
-  bool is_summit = false;
+  bool is_local_mode = false;
 };
 
-struct Survey {
+struct SearchResult {
   void fields(auto& field) {
     field("starts", starts);
     field("prior_spreads", prior_spreads);
@@ -59,6 +59,6 @@ struct Survey {
 
 // Ends the job's preparation, and warns if the best basin may have been missed. Empty after a stop.
 // Throws NoAnswer, with the cause, if no point has a density.
-std::optional<Survey> survey(Job& job, Aim aim);
+std::optional<SearchResult> search(Job& job, Aim aim);
 
 }  // namespace ppc::starts

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "diagnostics/summary.h"
+
+namespace ppc {
+
+// Adds the warnings that the draws call for, and marks the findings as unreliable if they have failed
+// outright.
+void add_warnings(const BoundModel& model, const DrawStore& store, Summary& summary);
+
+}  // namespace ppc
