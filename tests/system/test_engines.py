@@ -108,6 +108,12 @@ class Engines(Case):
                 for got, probability in zip(draw["log_lik"], wanted, strict=True):
                     self.assertAlmostEqual(got, log(probability), delta=1e-10, msg=method)
 
+    def test_annealing_a_die_does_not_depend_on_threads(self) -> None:
+        """A proposer learns that a draw has more than two values, and must not carry that from block to block."""
+        source = "model m() {\n k ~ DiscreteUniform(1, 6)\n observe(Normal(k, 1), 4.0)\n k\n}"
+        command = [self.model(source), "--method", "ais", "--samples", 4000, "--threads"]
+        self.assertEqual(self.summary(*command, 1), self.summary(*command, 8))
+
     def test_threads_do_not_change_the_answer(self) -> None:
         for name, method in itertools.product(("markov_chain", "memory"), BUDGETS):
             with self.subTest(model=name, method=method):

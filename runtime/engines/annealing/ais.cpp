@@ -147,8 +147,8 @@ Totals sample_block(const Job& job, const Plan& plan, Yield yield, Worker& worke
   return {tally, std::exchange(kernel.evaluations, 0), std::exchange(kernel.lower_order_seen, std::nullopt)};
 }
 
-Totals follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t samples, uint64_t stream,
-                   Yield yield) {
+Totals follow_plan(Job& job, const Plan& plan, const annealing::Kernel& pilot, annealing::Target target,
+                   int64_t samples, uint64_t stream, Yield yield) {
   constexpr int64_t kFewestBlocks = 128;
   constexpr int64_t kLongestBlock = 64;
   const int64_t block_size = std::clamp<int64_t>(samples / kFewestBlocks, 1, kLongestBlock);
@@ -157,6 +157,7 @@ Totals follow_plan(Job& job, const Plan& plan, annealing::Target target, int64_t
   return job.run_blocks(samples, block_size, [&](Work& work) {
     Worker& worker = workers.get(work, job, target);
     worker.execution.rng = Rng(job.settings().seed, work.index + 1, stream);  // Index 0 is the pilot's.
+    worker.kernel->learn_from(pilot);  // So that a block does not depend on those that its worker did before.
     return sample_block(job, plan, yield, worker, work);
   });
 }
@@ -206,7 +207,8 @@ Annealed anneal(Job& job, annealing::Target target, int64_t samples, uint64_t st
     outcome.temperatures = std::ssize(plan->steps);
     request.order = pilot.kernel->lower_order_seen;
     if (!request.order) {
-      const Totals totals = follow_plan(job, *plan, target, samples, stream * kMostRounds + round, yield);
+      const Totals totals =
+          follow_plan(job, *plan, *pilot.kernel, target, samples, stream * kMostRounds + round, yield);
       outcome.tally = totals.tally;
       outcome.evaluations += totals.evaluations;
       request.order = totals.lower_order;

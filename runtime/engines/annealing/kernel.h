@@ -77,6 +77,8 @@ class Kernel {
   }
   virtual ~Kernel() = default;
 
+  // Takes over what a kernel of the same kind has learnt about the model, and forgets what this one has.
+  virtual void learn_from(const Kernel& /*pilot*/) {}
   // Its weight may be zero.
   virtual void draw_from_prior(Point& point) = 0;
   // Leaves the distribution at that temperature invariant. Gives its success, from 0 to 1.

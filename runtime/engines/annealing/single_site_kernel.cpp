@@ -10,6 +10,10 @@ class SingleSiteKernel : public Kernel {
  public:
   SingleSiteKernel(Execution& execution, Target target) : Kernel(execution, target), proposer_(execution) {}
 
+  void learn_from(const Kernel& pilot) override {
+    proposer_.learn_from(static_cast<const SingleSiteKernel&>(pilot).proposer_);
+  }
+
   void draw_from_prior(Point& point) override {
     proposer_.propose_whole();
     point.score = read_score();

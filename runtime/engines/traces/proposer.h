@@ -41,6 +41,8 @@ class Proposer {
   // The log acceptance ratio, but for the two weights and the chances of picking the draw.
   [[nodiscard]] double log_correction() const { return log_correction_; }
 
+  // All that a proposer remembers is which sites have turned out to have more than two values.
+  void learn_from(const Proposer& other) { two_valued_ = other.two_valued_; }
   void fields(auto& field) { field("two_valued", two_valued_); }
 
  private:

@@ -170,7 +170,7 @@ TEST_CASE("the methods for stochastic programs go on from a snapshot") {
 }
 
 TEST_CASE("independent samples go on from a snapshot") {
-  for (const char* method : {"importance", "defensive"})
+  for (const char* method : {"importance", "defensive", "ais"})
     CHECK(check_resumptions(ppc_model_branching, method) == 1);
 }
 
