@@ -15,8 +15,9 @@
 //
 // A type that is stored in another form than it has in memory defines `save(ArchiveWriter&) const` and
 // `load(const ArchiveReader&)` instead. Numbers keep every bit. A reader finds fields by name and ignores
-// those that it does not ask for, so adding a field needs no new version. docs/architecture.md has the
-// layout.
+// those that it does not ask for, so adding a field needs no new version.
+//
+// docs/architecture.md describes the bytes.
 #pragma once
 
 #include <cstdint>

@@ -90,7 +90,10 @@ class Halves {
       pair = even + correlation(lag + 3);
     }
     const auto draws = static_cast<double>(values_.size());
-    const double autocorrelation_time = -1 + 2 * (lag == 0 ? 1 : sum) + (even > 0 || pair >= 0 ? even : 0);
+    const double pairs = lag == 0 ? 1 : sum;
+    const double last_even =
+        even > 0 || pair >= 0 ? even : 0;  // It lowers the variance for antithetic chains.
+    const double autocorrelation_time = -1 + 2 * pairs + last_even;
     return draws / std::max(autocorrelation_time, 1 / std::log10(draws));
   }
 

@@ -99,8 +99,7 @@ Quantiles summarise_weighted(const DrawStore& store, const Findings& findings, V
   return weighted_quantiles(chain, series);
 }
 
-// Chains differ in length after a stop, or for an element that only some draws have. Very short ones are
-// dropped.
+// Chains differ in length after a stop, or for an element that only some draws have. The very short go.
 void cut_to_one_length(std::vector<std::span<const double>>& chains) {
   size_t length = 0;
   for (const auto& chain : chains) length = std::max(length, chain.size());

@@ -4,8 +4,7 @@
 
 namespace ppc {
 
-// Adds the warnings that the draws call for, and marks the findings as unreliable if they have failed
-// outright.
+// Adds the warnings that the draws call for, and marks the findings as unreliable if the run has failed.
 void add_warnings(const BoundModel& model, const DrawStore& store, Summary& summary);
 
 }  // namespace ppc

@@ -115,7 +115,8 @@ class alignas(64) Execution : public PpcContext {
   void discard(Particle& particle) {
     release(particle.frame);
     release(particle.memory);
-    particle.frame = particle.memory = nullptr;
+    particle.frame = nullptr;
+    particle.memory = nullptr;
   }
 
   // For long work between executions. Throws Interrupted once a stop is overdue.

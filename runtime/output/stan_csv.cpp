@@ -46,8 +46,7 @@ void check_names(const ValueType& type, const std::string& name, std::vector<std
   }
 }
 
-// RStan finds its settings by searching the preamble for these words, so in a model's name they get a
-// capital.
+// RStan finds its settings by searching the preamble for these words, so a model's name must not have them.
 std::string name_for_preamble(std::string name) {
   for (const std::string_view word : {"thin", "num_samples", "num_warmup", "save_warmup", "output_samples"}) {
     for (size_t at = name.find(word); at != std::string::npos; at = name.find(word)) name[at] += 'A' - 'a';

@@ -25,8 +25,9 @@ inline double log_term_weight(const PpcContext& context) {
   return context.target_hit != 0 ? context.log_weight + context.log_target : kLogZero;
 }
 
-// One distribution on the way from the prior to the target: prior * (likelihood * |f|)^power * exp(pull *
-// margin).
+// One distribution on the way from the prior to the target:
+//
+//   prior * (likelihood * |f|)^power * exp(pull * margin)
 //
 // Under `expect`, an execution *hits* if f has the target's sign. If it misses, its *margin* is negative and
 // says by how much, as with x - 6 for the result x > 6. The way then has three parts:

@@ -88,11 +88,12 @@ void Whitening::kick(std::span<const double> gradient, double step, nuts::Lanes&
   const size_t size = gradient.size();
   double* sum = nuts::numbers(momentum.data(), size).data();
   if (!metric_) {
+    const double* row = triangle_.data();
     for (size_t i = 0; i < size; ++i) {
-      const double* row = &triangle_[start_of_row(i)];
       const double force = step * gradient[i];
 #pragma omp simd
       for (size_t j = 0; j <= i; ++j) sum[j] += row[j] * force;
+      row += i + 1;
     }
     return;
   }
@@ -111,7 +112,11 @@ void Whitening::drift(const nuts::Lanes& momentum, double step, std::span<double
   const size_t size = position.size();
   const double* velocity = nuts::numbers(momentum.data(), size).data();
   if (!metric_) {
-    for (size_t i = 0; i < size; ++i) position[i] += step * dot(&triangle_[start_of_row(i)], velocity, i + 1);
+    const double* row = triangle_.data();
+    for (size_t i = 0; i < size; ++i) {
+      position[i] += step * dot(row, velocity, i + 1);
+      row += i + 1;
+    }
     return;
   }
   if (!metric_->is_diagonal()) {

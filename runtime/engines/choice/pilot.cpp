@@ -18,8 +18,7 @@ constexpr int kPriorRuns = 400;
 constexpr size_t kMostNumbers = 32;
 // An execution is rare if, were it common under the wide prior, the samples would hold fewer than this many.
 constexpr double kFewestCopies = 40;
-// With few samples that would make every execution rare, so it must also be this much less likely under the
-// prior.
+// With few samples that would make all rare, so its density under the prior must also be this much lower.
 constexpr double kLargestRareRatio = 0.1;
 
 struct WideRun {

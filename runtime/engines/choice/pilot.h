@@ -16,6 +16,7 @@ struct Evidence {
     field("log_coefficient", log_coefficient);
     field("order", order);
   }
+
   double log_coefficient;
   int64_t order;
 };
@@ -34,6 +35,7 @@ struct Pilot {
     field("rarest_value_frequency", rarest_value_frequency);
     field("least_evidence", least_evidence);
   }
+
   double most_paths = 1;    // The largest product of the ranges of one execution's draws.
   double widest_range = 1;  // The most values that one finite draw had.
   PathCount paths = PathCount::kEndless;

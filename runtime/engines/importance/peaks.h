@@ -25,6 +25,7 @@ struct Peak {
     field("top", top);
     field("widths", widths);
   }
+
   Trace top;
   std::vector<double> widths;  // For each draw; 0 for a discrete one.
 };

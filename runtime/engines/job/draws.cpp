@@ -121,7 +121,8 @@ void DrawWriter::flush() {
   // The latest draw stays, held, so that it can be repeated.
   std::memmove(batch_.words.data(), batch_.words.data() + last_, (end_ - last_) * sizeof(PpcWord));
   end_ -= last_;
-  last_ = kept_ = 0;
+  last_ = 0;
+  kept_ = 0;
   batch_.count = 0;
   deliver_(std::move(full));
 }

@@ -45,7 +45,7 @@ struct DrawBatch {
   Draw read(size_t& offset) const {
     const PpcWord* start = words.data() + offset;
     const auto size = static_cast<size_t>(start[kSize].integer);
-    const auto statistics = static_cast<size_t>(start[kCounts].integer % (1 << kStatisticsBits));
+    const auto statistics = static_cast<size_t>(start[kCounts].integer & ((1 << kStatisticsBits) - 1));
     const auto likelihoods = static_cast<size_t>(start[kCounts].integer >> kStatisticsBits);
     const PpcWord* rest = start + kHeaderWords;
     offset += size;

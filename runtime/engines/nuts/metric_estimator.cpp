@@ -1,4 +1,4 @@
-// Estimates the metric as nutpie does (Seyboldt, Carlson and Carpenter), from draws x and gradients g:
+// Estimates the metric from draws x and gradients g, in the manner of nutpie:
 //
 //   1. each coordinate's scale is (var x / var g)^(1/4);
 //   2. in those units, and within the span of the principal directions of x and of g, the inverse mass matrix

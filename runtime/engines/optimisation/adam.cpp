@@ -33,8 +33,7 @@ struct Axis {
     return rate * direction;
   }
 
-  // A coordinate that keeps its direction needs longer steps, and one that only oscillates needs shorter
-  // ones.
+  // A coordinate that keeps its direction needs longer steps, and one that only oscillates shorter ones.
   void retune() {
     constexpr double kSteadyProgress = 0.4;
     constexpr double kSlightProgress = 0.1;

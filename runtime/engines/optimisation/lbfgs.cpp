@@ -1,5 +1,6 @@
-// The mode of a smooth model. The search in starts/ finds the basins, and L-BFGS climbs the best to their
-// tops.
+// The mode of a smooth model. The search in starts/ finds the basins, and L-BFGS (Nocedal 1980) climbs the
+// best of them to full precision. The modes are then checked: for being finite, and for rivals of comparable
+// mass.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -21,7 +22,7 @@ constexpr int kMostRounds = 30;
 constexpr int64_t kEvaluationsPerSample = 10;
 constexpr double kTolerance = 1e-15;
 constexpr Eigen::Index kMostProbedCoordinates = 100;
-// A lower mode is worth a word if it has at least about 1% of the best one's density, or of its mass.
+// A lower mode is named in a warning if it has at least about 1% of the best one's density, or of its mass.
 constexpr double kComparableLog = 4.6;
 constexpr double kEqualLogDensities = 1e-8;
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <set>
 #include <utility>
 
@@ -34,6 +35,7 @@ constexpr int kProbesAmongSeveralBasins = 100;
 constexpr size_t kMostPeaksOfAxis = 3;
 constexpr int64_t kBasinsOfRuggedPosterior = 10;
 
+// In units of log density: a gain that is not worth another step, and a dip that does not part two basins.
 constexpr double kToleranceOfMode = 0.01;
 constexpr double kShallowValley = 2;
 
@@ -157,8 +159,10 @@ class ModeSearch {
   Path climb(Point start, const Vector& scales) {
     Path path{.point = start, .scales = scales, .origin = start.position};
     QuasiNewton optimiser(objective_, scale_estimator_, std::move(start), scales);
+    constexpr int kMostAdvancesWithoutGain = 2;
     int advances_without_gain = 0;
-    for (int i = 0; i < kMostAdvances && advances_without_gain < 2 && !path.has_converged; ++i) {
+    for (int i = 0;
+         i < kMostAdvances && advances_without_gain < kMostAdvancesWithoutGain && !path.has_converged; ++i) {
       path.has_converged = optimiser.advance(kToleranceOfMode);
       const Point& point = optimiser.point();
       const double height =
@@ -173,7 +177,6 @@ class ModeSearch {
   }
 
   // Whether a valley lies between them, or one is a spike on the other.
-  // The shares of the way are unlike any simple fraction, which might land on a third peak of a period.
   bool are_apart(const Path& one, const Path& other) {
     const double widening = (one.scales.array() / other.scales.array()).log().abs().maxCoeff();
     if (one.has_converged && other.has_converged && widening > std::log(kSpikeNarrowing)) return true;
@@ -183,7 +186,9 @@ class ModeSearch {
     const double noise =
         one.has_converged && other.has_converged ? 0 : 0.5 * static_cast<double>(dimension());
     const double floor = std::min(one.point.log_density, other.point.log_density) - kShallowValley - noise;
-    return std::ranges::any_of(std::array{0.53, 0.29, 0.77, 0.11, 0.93}, [&](double share) {
+    // These are unlike any simple fraction, which might land on a third peak of a period.
+    constexpr std::array kSharesOfWay = {0.53, 0.29, 0.77, 0.11, 0.93};
+    return std::ranges::any_of(kSharesOfWay, [&](double share) {
       return objective_.at(one.point.position + share * way).log_density < floor;
     });
   }

@@ -30,6 +30,7 @@ struct Start {
     field("basin", basin);
     field("is_local_mode", is_local_mode);
   }
+
   std::vector<double> position;
   std::vector<double> scales;  // How wide the density is there.
   std::vector<double> origin;  // Where its path began.
@@ -47,6 +48,7 @@ struct SearchResult {
     field("rugged_basins", rugged_basins);
     field("is_searched", is_searched);
   }
+
   // The best of each basin, then the second best, and so on. With --init or --init-radius there is no search,
   // and each chain has its own start, in order.
   std::vector<Start> starts;

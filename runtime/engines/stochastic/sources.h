@@ -64,6 +64,7 @@ class Sources {
       field("log_density", log_density);
       field("order", order);
     }
+
     double log_density;
     int64_t order;
   };
@@ -76,6 +77,7 @@ class Sources {
       field("lower", bounds.first);
       field("upper", bounds.second);
     }
+
     PpcWord value;
     double log_density = 0;
     Level before = {};   // Without its own density.
@@ -88,6 +90,7 @@ class Sources {
       field("end", end);
       field("log_proposal", log_proposal);
     }
+
     std::vector<std::vector<Draw>> draws;  // By site and occurrence.
     Level end = {};
     double log_proposal = 0;  // Of the draws that the last run made afresh.

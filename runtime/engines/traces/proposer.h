@@ -118,6 +118,7 @@ class StepSizes {
       field("size", size);
       field("trials", trials);
     }
+
     double size = 1;
     double trials = 0;
   };
