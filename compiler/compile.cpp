@@ -8,20 +8,23 @@
 #include <optional>
 
 #include "check/check.h"
-#include "codegen/cpp_printer.h"
+#include "codegen/cpp/printer.h"
 #include "codegen/description.h"
-#include "codegen/lower.h"
+#include "codegen/lower/lower.h"
 #include "index.h"
-#include "ir/printer.h"
+#include "ir/text/printer.h"
 #include "ir/verifier.h"
 #include "ir/walk.h"
-#include "passes/unused_data.h"
+#include "passes/structure/unused_data.h"
 
 namespace ppc {
 namespace {
 
 // Walks over trees recurse, within the limits on nesting. Untouched pages cost nothing.
 constexpr size_t kStackBytes = size_t{512} << 20;
+
+// What `--print-after` calls the stage before the first pass.
+constexpr std::string_view kFrontEnd = "front-end";
 
 ReportedDiagnostic reported(const Diagnostic& diagnostic, const std::string& path) {
   const SourcePlace place = diagnostic.span.file != nullptr ? place_of(diagnostic.span) : SourcePlace{path};
@@ -112,6 +115,18 @@ class Compilation {
         {found[1]->span, "this file has several models: " + names, "pick one with `--model NAME`"}};
   }
 
+  void inspect(std::string_view stage, const ir::Module& module, ir::Function* entry) const {
+    if (options_.verify) ir::verify(module, entry);
+    if (!options_.print || (options_.print_after != stage && options_.print_after != "all")) return;
+    options_.print(fmt::format("// {} after {}\n{}", entry->name, stage,
+                               ir::print(module, entry, ir::SourceLines::Shown)));
+  }
+
+  void run_pass(const Pass& pass, const Subject& subject) {
+    timed(std::string(pass.name), [&] { pass.run(subject); });
+    inspect(pass.name, subject.module, subject.entry);
+  }
+
   void translate() {
     const FileSystem files(options_.texts,
                            options_.reads_files ? FileSystem::Disk::Readable : FileSystem::Disk::Hidden);
@@ -133,11 +148,8 @@ class Compilation {
     timed("check and emit", [&] { made = check_program(program_, *names_, request, types_, diagnostics_); });
     result_.text = made.density_source;
     if (diagnostics_.has_errors() || model == nullptr) return;
-    const PassRunner runner = [&](const std::string& name, ir::Function* entry,
-                                  const std::function<void()>& pass) {
-      timed(name, pass);
-      if (options_.verify) ir::verify(entry);
-    };
+    const PassRunner runner = [&](const Pass& pass, const Subject& subject) { run_pass(pass, subject); };
+    inspect(kFrontEnd, *made.module, made.module->model);
     const Structure structure = analyse(*made.module, runner, diagnostics_);
     warn_about_unused_data(*made.module, *model->node, *made.data, diagnostics_);
     if (diagnostics_.has_errors() || !wants_code) return;
@@ -152,9 +164,10 @@ class Compilation {
       for (size_t k = 0; k < kEntryPoints.size(); ++k) {
         ir::Function* function = entries.functions.at(k);
         if (!lowered.contains(function)) {
-          lowered[function] = lower(module, function, kEntryPoints.at(k).entry, kEntryPoints.at(k).care, low);
+          lowered[function] = lower(module, function, kEntryPoints.at(k).kind, low);
           note_externs(module, function);
-          if (options_.product == Product::Ir) result_.text += ir::print(module, function);
+          if (options_.product == Product::Ir)
+            result_.text += ir::print(module, function, ir::SourceLines::Shown);
         }
         form.entries.push_back(lowered[function]);
       }
@@ -166,6 +179,7 @@ class Compilation {
     low::Program low;
     low.symbol = result_.model_symbol = symbol_for(result_.model_name);
     low.with_main = options_.with_main;
+    low.places.assign(made.module->places.all().begin(), made.module->places.all().end());
     timed("lower", [&] { lower_forms(*made.module, forms, low); });
     for (size_t k = 0; k < forms.size(); ++k) {
       low.forms[k].description = describe_model(
@@ -189,17 +203,16 @@ class Compilation {
   }
 
   void note_externs(const ir::Module& module, ir::Function* entry) {
-    for (const ir::Function* function : ir::reachable_functions(entry)) {
-      ir::for_each_instruction(*function->body, [&](const ir::Instruction& at) {
-        if (at.op != ir::Op::Extern || !module.externs[at.index].is_users) return;
-        const std::string& symbol = module.externs[at.index].symbol;
-        if (std::ranges::count(result_.externs, symbol, &ExternUse::symbol) > 0) return;
-        const Diagnostic missing{
-            declaration_of_extern(symbol).span, "no C function named `" + symbol + "` was found",
-            "give its object or library on the command line, as in `helper.o` or `-lname`"};
-        result_.externs.push_back({symbol, reported(missing, options_.path)});
-      });
-    }
+    ir::for_each_reachable(entry, [&](const ir::Instruction& at) {
+      const ir::Extern* function = ir::extern_of(module, at);
+      if (function == nullptr || !function->is_users) return;
+      const std::string& symbol = function->symbol;
+      if (std::ranges::count(result_.externs, symbol, &ExternUse::symbol) > 0) return;
+      const Diagnostic missing{
+          declaration_of_extern(symbol).span, "no C function named `" + symbol + "` was found",
+          "give its object or library on the command line, as in `helper.o` or `-lname`"};
+      result_.externs.push_back({symbol, reported(missing, options_.path)});
+    });
   }
 
   const CompileOptions& options_;
@@ -214,6 +227,12 @@ class Compilation {
 };
 
 }  // namespace
+
+std::vector<std::string> stage_names() {
+  std::vector<std::string> names = {std::string(kFrontEnd)};
+  for (const Pass& pass : all_passes()) names.emplace_back(pass.name);
+  return names;
+}
 
 CompileResult compile(const CompileOptions& options) {
   CompileResult result;

@@ -1,6 +1,7 @@
 // The whole compiler behind one call: source text in, diagnostics and code out.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
@@ -59,6 +60,9 @@ struct CompileOptions {
   bool optimise = true;
   bool with_main = false;  // Also emit a `main` that calls ppc_main.
   bool verify = false;     // Run the IR verifier after every pass.
+  // `print` is given the IR as text after each run of this stage: one of `stage_names`, or "all".
+  std::string print_after;
+  std::function<void(const std::string&)> print;
 };
 
 struct ExternUse {
@@ -85,6 +89,9 @@ struct CompileResult {
   std::vector<PassTime> times;
   std::vector<IndexEntry> index;
 };
+
+// The front end, and then each pass.
+std::vector<std::string> stage_names();
 
 // Never throws: a fault in the compiler itself comes back as an "internal error" diagnostic.
 CompileResult compile(const CompileOptions& options);

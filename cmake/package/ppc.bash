@@ -21,7 +21,7 @@ _ppc() {
                --model --backend --help"
       else
         words="-o -c --emit --backend --cpu --model --static --mpi --main -O0 -Werror --depfile --time-passes
-               --verify --json --cflags --libs --version --help"
+               --print-after --verify --json --cflags --libs --version --help"
       fi
       ;;
   esac

@@ -121,14 +121,14 @@ Typed draw_from_black_box(Checker& c, const Typed& source) {
   const Routine& declaration = routine_of(source.type);
   const Arguments arguments = emit::parts_of(e, source);
   const bool is_serial = !ast::Extern(*declaration.node).is_independent;
-  const Thunk sample = [&] {
+  const auto sample = [&](const Typed& /*source*/) {
     if (is_serial) skip_dependent_draws(c, declaration, arguments);
     return call_extern(c, declaration, arguments);
   };
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
-  return c.draws.draw(
-      {.black_box = true, .serial = is_serial},
-      {e.real(-kInfinity), e.real(kInfinity), sample, [&](const Typed& /*value*/) { return e.real(0); }});
+  const auto no_density = [&](const Typed& /*source*/, const Typed& /*value*/) { return e.real(0).words; };
+  return c.draws.draw({.black_box = true, .serial = is_serial},
+                      {source, e.real(-kInfinity), e.real(kInfinity), sample, no_density});
 }
 
 }  // namespace ppc::check

@@ -15,6 +15,7 @@ const IntrinsicTable& intrinsics() {
   static const IntrinsicTable all = [] {
     IntrinsicTable merged = value_intrinsics();
     merged.merge(inference_intrinsics());
+    merged.merge(matrix_intrinsics());
     merged.merge(reflection_intrinsics());
     return merged;
   }();

@@ -19,6 +19,7 @@ using IntrinsicTable = std::map<std::string, Intrinsic>;
 // The tables, one in each file of intrinsics/.
 IntrinsicTable value_intrinsics();
 IntrinsicTable inference_intrinsics();
+IntrinsicTable matrix_intrinsics();
 IntrinsicTable reflection_intrinsics();
 
 // The mathematical primitives of the IR count too.

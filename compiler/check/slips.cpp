@@ -88,9 +88,11 @@ SlipFinder::Uses uses_in_model(const Node& body) {
 
 // The values that the contents of an instruction's results are made of. Counts and indices are not.
 ir::Values ingredients(const ir::Instruction& at) {
-  if (at.op == Op::Length || at.op == Op::Draw) return {};
-  if (at.op == Op::Load) return {at.operands.front()};
-  const bool is_controlled = at.op == Op::For || at.op == Op::Build || at.op == Op::If;
+  if (at.op == Op::Length || at.op == Op::Sample || at.op == Op::SampleJoint) return {};
+  if (const auto load = ir::as<ir::LoadOp>(at)) return {load->array()};
+  if (const auto join = ir::as<ir::JoinRowsOp>(at)) return {join->rows()};
+  if (const auto split = ir::as<ir::SplitRowsOp>(at)) return {split->matrix()};
+  const bool is_controlled = ir::CountedLoopOp::matches(at.op) || at.op == Op::If;
   ir::Values parts = ir::slice(at.operands, is_controlled ? 1 : 0);
   for (const ir::Block* region : at.regions) parts = parts + region->yields;
   return parts;
@@ -134,7 +136,7 @@ const SlipFinder::Uses& SlipFinder::uses_in(const Routine& routine) {
 bool SlipFinder::holds_data(const ir::Values& words) const {
   const auto is_data = [&](ir::Value part) {
     const ir::Instruction& at = *part->definition;
-    return (at.op == Op::Global && at.index < data_words_) || is_table_of_numbers(at);
+    return (at.op == Op::Global && ir::GlobalOp(at).slot() < data_words_) || is_table_of_numbers(at);
   };
   return find_behind(words, ingredients, is_data) != nullptr;
 }

@@ -38,7 +38,7 @@ Json site_json(const ir::Site& site) {
   static constexpr std::array kRoles = {"ordinary", "nuisance", "nondet"};
   return {{"name", site.name},
           {"place", site.place},
-          {"kind", kKinds.at(static_cast<size_t>(site.type))},
+          {"kind", kKinds.at(static_cast<size_t>(site.type.kind()))},
           {"role", kRoles.at(static_cast<size_t>(site.role))},
           {"coordinates", site.coordinates},
           {"finite", site.finite},

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "codegen/llvm_backend.h"
+#include "codegen/llvm/backend.h"
 #include "passes/pipeline.h"
 
 namespace ppc {

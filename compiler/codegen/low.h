@@ -11,6 +11,12 @@ namespace ppc::low {
 
 enum class Type : uint8_t { Bool, Int, Real, Pointer };
 
+inline Type lowered_type(ir::Type type) {
+  if (type == ir::Type::Bool) return Type::Bool;
+  if (type == ir::Type::Int) return Type::Int;
+  return type == ir::Type::Real ? Type::Real : Type::Pointer;
+}
+
 struct Variable {
   Type type = Type::Int;
   std::string name;
@@ -47,8 +53,9 @@ enum class Space : uint8_t {
 // base + offset + 8 * index, with base and index the statement's first two operands.
 struct Access {
   Space space = Space::Element;
-  int64_t offset = 0;
-  const char* label = nullptr;  // The offset as C++ source.
+  int32_t offset = 0;
+  const char* field = nullptr;  // Its name, if it is one of the ABI's structures.
+  bool is_element = false;      // The base is an array, and the offset includes its header.
 };
 
 struct Statement {
@@ -77,7 +84,9 @@ struct Statement {
   std::string symbol = {};
   bool is_pure = false;      // A call that reads and writes nothing.
   bool is_unlikely = false;  // A branch that is rarely taken.
+  bool may_wrap = false;     // Arithmetic on ints that may overflow.
   int label = 0;
+  int place = 0;
   std::vector<Statement> body = {};
   std::vector<Statement> otherwise = {};
 };
@@ -107,6 +116,7 @@ struct Program {
   std::deque<Function> functions;
   std::deque<std::string> texts;
   int64_t transfer_words = 0;
+  std::vector<Span> places;
 };
 
 }  // namespace ppc::low

@@ -35,7 +35,7 @@ class Probe {
  private:
   Reading compute(Value formula) {
     if (formula->is_constant) return {formula->real, std::abs(formula->real)};
-    const Op op = formula->definition != nullptr ? formula->definition->op : Op::Call;
+    const Op op = formula->definition != nullptr ? formula->definition->op : Op::Opaque;
     if (op == Op::ToReal) return read(operand(formula));
     // A function with corners can be zero on a whole region, and so counts as unknown.
     if (op > Op::Pow && !ir::is_costly(op)) return arbitrary(formula);
@@ -91,7 +91,7 @@ Value Algebra::symbol(ir::Type type, const std::string& name) {
 }
 
 Value Algebra::opaque(ir::Type type, const Text& text) {
-  return b.shared(Op::Call, text.holes, type, patterns_.intern(text.pattern));
+  return b.shared(Op::Opaque, text.holes, type, ir::Pattern{patterns_.intern(text.pattern)});
 }
 
 Value Algebra::call(ir::Type type, const std::string& builtin, const Values& arguments) {
@@ -106,7 +106,7 @@ Value Algebra::call(ir::Type type, const std::string& builtin, const Values& arg
 Value Algebra::list(const Values& items) {
   std::vector<Text> texts;
   std::ranges::transform(items, std::back_inserter(texts), Text::hole);
-  return opaque(ir::Type::Array, joined("[", texts, "]"));
+  return opaque(kReals, joined("[", texts, "]"));
 }
 
 Value Algebra::simplify_sum(Op op, Value x, Value y) {
@@ -170,7 +170,7 @@ const Algebra::Symbols& Algebra::symbols_in(Value value) {
     found.insert(value);
   } else if (value->definition != nullptr) {
     for (Value used : ir::free_values(*value->definition)) found.merge(Symbols(symbols_in(used)));
-    if (is(value, Op::Code) && !operands_of(value).empty()) found.erase(operand(value));
+    if (const auto lambda = ir::as<ir::LambdaOp>(value)) found.erase(lambda->variable());
   }
   return mentioned_.emplace(value, std::move(found)).first->second;
 }
@@ -182,8 +182,8 @@ Value Algebra::substitute(Value value, Substitution& replacements) {
   Value result = value;
   if (operands != operands_of(value)) {
     const ir::Instruction& at = *value->definition;
-    result =
-        ir::is_primitive(at.op) ? apply(at.op, operands) : b.shared(at.op, operands, value->type, at.index);
+    result = ir::is_primitive(at.op) ? apply(at.op, operands)
+                                     : b.shared(at.op, operands, value->type, at.attribute);
     if (const auto span = spans.find(value); span != spans.end() && !result->is_constant)
       spans.emplace(result, span->second);
   }

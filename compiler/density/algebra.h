@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "ir/builder.h"
+#include "ir/views.h"
 #include "source/diagnostics.h"
 
 namespace ppc::density {
@@ -14,6 +15,8 @@ using ir::Op;
 using ir::Value;
 using ir::Values;
 
+// The type of every array in a formula.
+inline const ir::Type kReals = ir::Type::array({ir::Type::Real});
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // Marks in text. The last three enclose what comes from an expression of the user's; see source.h.
 constexpr char kHole = '\1';     // The place of a formula.
@@ -54,9 +57,11 @@ class Algebra {
   Value opaque(ir::Type type, const Text& text);
   Value call(ir::Type type, const std::string& builtin, const Values& arguments);
   Value list(const Values& items);
-  Value lambda(Value variable, Value body) { return b.shared(Op::Code, {variable, body}, ir::Type::Address); }
+  Value lambda(Value variable, Value body) {
+    return b.shared(Op::Lambda, {variable, body}, ir::Type::Address);
+  }
   [[nodiscard]] const std::string& pattern(Value opaque) const {
-    return patterns_[opaque->definition->index];
+    return patterns_[ir::OpaqueOp(*opaque->definition).pattern()];
   }
 
   // These simplify further than the builder may, since formulas here are about finite numbers.

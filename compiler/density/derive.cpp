@@ -24,7 +24,7 @@ class Deriver {
 
   Derived run() {
     const bool is_scalar = problem_.paths == std::vector<std::string>{""};
-    const Type type = is_scalar ? problem_.whole.outputs[0]->type : Type::Array;
+    const Type type = is_scalar ? problem_.whole.outputs[0]->type : kReals;
     if (is_written("logpdf")) derived_.verdict = Verdict::HasDensity;
     if (is_written("logmass")) derived_.verdict = Verdict::Mixed;
     if (is_written("logmass") || !is_written("logpdf")) attempt({"logpdf", "logmass"}, [&] { densities(); });

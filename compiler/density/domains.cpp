@@ -187,7 +187,7 @@ std::vector<Region> halves(Algebra& a, const Region& box, size_t index) {
 }
 
 bool mentions_parameter(Value formula) {
-  return is(formula, Op::Call) || std::ranges::any_of(operands_of(formula), mentions_parameter);
+  return is(formula, Op::Opaque) || std::ranges::any_of(operands_of(formula), mentions_parameter);
 }
 
 // Whether each box has positive probability, whatever the parameters.

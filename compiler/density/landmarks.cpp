@@ -9,7 +9,7 @@ namespace {
 constexpr size_t kMostRegions = 32;
 constexpr size_t kMostVariables = 6;
 
-Value no_landmarks(Algebra& a) { return a.call(ir::Type::Array, "fill", {a.b.real(0), a.b.integer(0)}); }
+Value no_landmarks(Algebra& a) { return a.call(kReals, "fill", {a.b.real(0), a.b.integer(0)}); }
 
 // A branch on a continuous draw may lead to a peak although it does not hold at that draw's own landmark. So
 // it is kept only where it may guard the argument of a distribution.
@@ -49,7 +49,7 @@ Value landmarks_in(Algebra& a, Region region) {
 }  // namespace
 
 Value at_landmarks(Algebra& algebra, Value distribution, Value symbol, Value array) {
-  return algebra.call(ir::Type::Array, "atlandmarks", {distribution, algebra.lambda(symbol, array)});
+  return algebra.call(kReals, "atlandmarks", {distribution, algebra.lambda(symbol, array)});
 }
 
 Value landmarks_of(Algebra& algebra, const std::vector<Region>& regions) {
@@ -57,7 +57,7 @@ Value landmarks_of(Algebra& algebra, const std::vector<Region>& regions) {
   Value all = nullptr;
   for (const Region& region : regions) {
     const Value more = landmarks_in(algebra, region);
-    if (more != nullptr) all = all == nullptr ? more : algebra.call(ir::Type::Array, "concat", {all, more});
+    if (more != nullptr) all = all == nullptr ? more : algebra.call(kReals, "concat", {all, more});
   }
   return all != nullptr ? all : no_landmarks(algebra);
 }

@@ -255,7 +255,7 @@ class Marginaliser {
     });
     if (!places.empty() || arrays.empty()) arrays.push_back(a.list(places));
     Value all = arrays.front();
-    for (Value more : ir::slice(arrays, 1)) all = a.call(Type::Array, "concat", {all, more});
+    for (Value more : ir::slice(arrays, 1)) all = a.call(kReals, "concat", {all, more});
     return all;
   }
 

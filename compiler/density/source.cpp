@@ -63,7 +63,7 @@ class Printer {
     std::string lets;
     std::set<Value> seen;
     const std::function<void(Value)> share = [&](Value value) {
-      if (names_.contains(value) || is(value, Op::Code) || !seen.insert(value).second) return;
+      if (names_.contains(value) || is(value, Op::Lambda) || !seen.insert(value).second) return;
       const bool is_lazy = is(value, Op::Select) || is(value, Op::And) || is(value, Op::Or);
       for (Value used : is_lazy ? Values{operand(value)} : operands_of(value)) share(used);
       if (uses_[value] < 2 || operands_of(value).empty() || value == formula) return;
@@ -97,8 +97,8 @@ class Printer {
 
  private:
   Printed computation(Value value) {
-    if (is(value, Op::Call)) return fill(value);
-    if (is(value, Op::Code)) {
+    if (is(value, Op::Opaque)) return fill(value);
+    if (is(value, Op::Lambda)) {
       const size_t outer = bound_.size();
       const std::string name = bind(operand(value), operand(value)->name);
       const std::string body = block(operand(value, 1));

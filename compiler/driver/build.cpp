@@ -22,6 +22,8 @@ CompileResult run_compiler(const Options& options, Product product) {
   request.optimise = options.optimise;
   request.with_main = options.with_main || options.emit == Emit::kExecutable;
   request.verify = options.verify;
+  request.print_after = options.print_after;
+  request.print = [](const std::string& text) { std::fwrite(text.data(), 1, text.size(), stderr); };
   return compile(request);
 }
 

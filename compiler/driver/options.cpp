@@ -7,6 +7,7 @@
 #include <map>
 #include <set>
 
+#include "compile.h"
 #include "driver/system.h"
 
 namespace ppc::driver {
@@ -36,7 +37,7 @@ bool is_link_input(const fs::path& path) {
 
 // Under `run`, what follows the source goes to the model, except for options that only the compiler has.
 std::vector<std::string> take_model_arguments(std::vector<std::string>& words) {
-  const std::set<std::string> with_value = {"--backend", "--cpu", "--model", "-l", "-L"};
+  const std::set<std::string> with_value = {"--backend", "--cpu", "--model", "--print-after", "-l", "-L"};
   const std::set<std::string> flags = {"-O0", "-Werror", "--static", "--mpi", "--time-passes", "--verify"};
   std::vector<std::string> own;
   std::vector<std::string> passed;
@@ -101,6 +102,12 @@ void declare(CLI::App& app, Options& options, Raw& raw) {
       ->type_name("FILE");
   app.add_flag("--time-passes", options.time_passes, "Show where the compile time goes");
   app.add_flag("--verify", options.verify, "Check the compiler's IR after every pass");
+  std::vector<std::string> stages = stage_names();
+  stages.emplace_back("all");
+  app.add_option("--print-after", options.print_after,
+                 "Print the IR to standard error after a pass, or `all`")
+      ->type_name("PASS")
+      ->check(CLI::IsMember(stages).description(""));
   app.add_flag("--json", options.json, "For check: the diagnostics as JSON");
   app.add_flag("--cflags", raw.cflags, "Print the flags that compile an application");
   app.add_flag("--libs", raw.libs, "Print the flags that link one");

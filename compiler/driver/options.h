@@ -24,6 +24,7 @@ struct Options {
   bool mpi = false;
   bool with_main = false;
   bool optimise = true;
+  std::string print_after;
   bool verify = false;
   bool time_passes = false;
   bool warnings_are_errors = false;

@@ -139,7 +139,8 @@ int build_program(const Options& options, const std::optional<fs::path>& folder,
 
 void run_cached(const Options& options) {
   // Only the linker knows which file a -l stands for, so such a model is always linked afresh.
-  const bool cacheable = options.libraries.empty() && !options.time_passes && !options.verify;
+  const bool cacheable =
+      options.libraries.empty() && !options.time_passes && !options.verify && options.print_after.empty();
   const std::optional<fs::path> folder = cacheable ? cache_folder() : std::nullopt;
   const std::string settings = settings_key(options);
   int program = folder ? find_in_cache(*folder, settings) : kNoProgram;

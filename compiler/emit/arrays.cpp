@@ -14,7 +14,8 @@ ir::Value checked_index(Emitter& e, const Typed& array, const Typed& position) {
   e.rules.require_indexable(array.type);
   ir::Builder& b = e.builder();
   const ir::Value from_zero = b.sub(word(e, position, Int, "an index"), b.integer(1));
-  const int fault = e.fault("index {} is out of range: arrays start at 1, and this one has length {}");
+  const ir::FaultId fault =
+      e.fault("index {} is out of range: arrays start at 1, and this one has length {}");
   return b.check_index(from_zero, b.length(array.only()), fault);
 }
 
@@ -97,7 +98,7 @@ ir::Value same_length(Emitter& e, const Typed& first, const Typed& second) {
   ir::Builder& b = e.builder();
   const ir::Value length = b.length(word(e, first, Array, "the first argument"));
   const ir::Value other = b.length(word(e, second, Array, "the second argument"));
-  const int fault = e.fault("the arrays have different lengths: {} and {}");
+  const ir::FaultId fault = e.fault("the arrays have different lengths: {} and {}");
   b.check(b.equal(length, other), fault, length, other);
   return other->is_constant ? other : length;
 }

@@ -21,7 +21,7 @@ Typed Boxes::put(const Type* family, const Typed& value) {
   const size_t tag = admit(family, value.type);
   ir::Values words = {e_.builder().integer(static_cast<int64_t>(tag))};
   append_words(words, convert(e_, value, families_[family].contents[tag]));
-  return {family, {e_.builder().make_array(std::move(words), 1)}};
+  return {family, {e_.builder().make_box(std::move(words))}};
 }
 
 Typed Boxes::open(const Typed& box) {

@@ -76,16 +76,14 @@ ir::Values callback(Emitter& e, const Typed& closure, const TypeList& parameters
     const Emitter::InBlock inside(e, function->body);
     const ScopedValue pure(e.context.purity, DrawContext::Purity::NoDraws);
     ir::Builder& b = e.builder();
-    const ir::Value captured = b.parameter(ir::Type::Array);
+    const ir::Value captured = b.parameter(ir::Type::array(closure.type->words));
     Arguments arguments;
     for (const Type* type : parameters) arguments.push_back({type, {b.parameter(type->words.front())}});
     const Typed received{closure.type, b.load_element(captured, b.integer(0), closure.type->words)};
     function->body->yields = call(received, arguments).words;
   });
   ir::Builder& b = e.builder();
-  ir::Instruction* address = b.append(ir::Op::Code, {}, {ir::Type::Address});
-  address->callee = function;
-  return {address->result(), b.make_array(closure.words, 1)};
+  return {b.code(function), b.make_array(closure.words, 1)};
 }
 
 void print_line(Emitter& e, const Arguments& values) {

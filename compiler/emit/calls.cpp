@@ -87,11 +87,10 @@ Typed Calls::call_outlined(const Callee& callee, const Key& key, const Typed& cl
   for (const Typed& argument : arguments) append_words(words, argument);
   e_.mark_place();
   const Type* result = outlined.result;
-  ir::Instruction* made =
-      e_.builder().append(ir::Op::Call, words, result != nullptr ? result->words : ir::Types{});
-  made->callee = outlined.function;
+  ir::Values results =
+      e_.builder().call(outlined.function, words, result != nullptr ? result->words : ir::Types{});
   if (result == nullptr) throw Diverges{};
-  return {result, made->results};
+  return {result, std::move(results)};
 }
 
 void Calls::outline(const Callee& callee, const Key& key, Outlined& outlined) {

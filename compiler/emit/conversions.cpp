@@ -78,7 +78,7 @@ std::string constant_text(Emitter& e, const Typed& value, const std::string& rol
 
 ir::Value truncate(Emitter& e, ir::Value real) {
   ir::Builder& b = e.builder();
-  const int fault = e.fault("{} does not fit in an int");
+  const ir::FaultId fault = e.fault("{} does not fit in an int");
   b.check(b.less(b.apply(ir::Op::Abs, {real}), b.real(kLeastTooLargeForInt)), fault, real);
   return b.apply(ir::Op::ToInt, {real});
 }

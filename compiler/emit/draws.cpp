@@ -1,6 +1,7 @@
 #include "emit/draws.h"
 
 #include "emit/conversions.h"
+#include "ir/views.h"
 
 namespace ppc::emit {
 
@@ -14,6 +15,20 @@ ScopedValue<std::string> Draws::labelled(const std::string& label) {
   return {label_, "draw@" + std::to_string(place.line()) + ":" + std::to_string(place.column())};
 }
 
+// The regions of a Sample whose family is not standard.
+std::vector<ir::Block*> Draws::own_code(const ScalarDistribution& distribution) {
+  ir::Builder& b = e_.builder();
+  ir::Block* sampler = b.open();
+  const Typed value = distribution.sample(distribution.object);
+  sampler->yields = value.words;
+  b.close();
+  ir::Block* density = b.open();
+  density->yields =
+      distribution.log_density(distribution.object, {value.type, b.parameters(value.type->words)});
+  b.close();
+  return {sampler, density};
+}
+
 Typed Draws::draw(ir::Site site, const ScalarDistribution& distribution) {
   if (e_.context.purity == Purity::NoDraws) {
     throw UserError{{e_.reporter.place(),
@@ -21,37 +36,51 @@ Typed Draws::draw(ir::Site site, const ScalarDistribution& distribution) {
                      "draw it in the model, and pass the value in"}};
   }
   ++count;
-  if (e_.context.is_untraced) return distribution.sample();
+  const Typed& object = distribution.object;
+  if (e_.context.is_untraced) return distribution.sample(object);
   ir::Builder& b = e_.builder();
-  ir::Values bounds = {word(e_, distribution.lower, Real, "a support's end"),
-                       word(e_, distribution.upper, Real, "a support's end")};
+  ir::Values operands = {word(e_, distribution.lower, Real, "a support's end"),
+                         word(e_, distribution.upper, Real, "a support's end")};
 
-  ir::Block* sampler = b.open();
-  Typed value;
-  {
-    const ScopedValue hidden(e_.context.is_untraced, true);
-    value = distribution.sample();
-  }
-  if (!value.type->is_scalar()) throw std::logic_error("a traced draw is not a bool, int or real");
-  sampler->yields = value.words;
-  b.close();
+  const ScopedValue hidden(e_.context.is_untraced, true);
+  const std::optional<ir::FamilyId> standard =
+      object.type != nullptr ? families_.drawn(object.type, distribution.sample, distribution.log_density)
+                             : std::nullopt;
+  const std::vector<ir::Block*> regions = standard ? std::vector<ir::Block*>{} : own_code(distribution);
+  const ir::Block& sampler = standard ? *e_.module.families[*standard].sampler->body : *regions.front();
+  const ir::Type type = sampler.yields.front()->type;
 
-  ir::Block* density = b.open();
-  const Typed at{value.type, {b.parameter(value.only()->type)}};
-  density->yields = {word(e_, distribution.log_density(at), Real, "a log density")};
-  b.close();
-
-  if (value.is(Bool)) bounds = {b.real(0), b.real(1)};
+  if (type == ir::Type::Bool) operands = {b.real(0), b.real(1)};
+  if (standard) append_words(operands, object);
   const bool has_int_bounds = distribution.lower.is(Int) && distribution.upper.is(Int);
   site.name = label_;
   site.place = e_.mark_place();
-  site.type = value.only()->type;
+  site.type = type;
   site.role = e_.context.role;
   site.coordinates = e_.context.coordinates;
-  site.finite = !site.black_box && (value.is(Bool) || (value.is(Int) && has_int_bounds));
-  ir::Instruction* made = b.append(ir::Op::Draw, bounds, {site.type}, std::ssize(e_.module.sites));
-  made->regions = {sampler, density};
+  site.finite = !site.black_box && (type == ir::Type::Bool || (type == ir::Type::Int && has_int_bounds));
+  const ir::DrawSource source{.site = static_cast<int>(e_.module.sites.size()),
+                              .family = standard ? *standard : families_.named(object.type)};
   e_.module.sites.push_back(std::move(site));
+  ir::Instruction* made = b.append(ir::Op::Sample, operands, {type}, source);
+  made->regions = regions;
+  return e_.scalar(made->result());
+}
+
+Typed Draws::joint_draw(const Typed& distribution, const std::string& constraint, const Sampler& body) {
+  const ScopedValue marked(e_.context.coordinates, constraint.empty() ? e_.context.coordinates : constraint);
+  if (!Families::is_standard(distribution.type)) return body(distribution);
+  ir::Block* code = e_.module.block();
+  Typed value;
+  {
+    const Emitter::InBlock inside(e_, code);
+    value = body(families_.receive(distribution.type));
+  }
+  code->yields = value.words;
+  e_.mark_place();
+  ir::Instruction* made = e_.builder().append(ir::Op::SampleJoint, distribution.words, value.type->words,
+                                              families_.named(distribution.type, constraint));
+  made->regions = {code};
   return {value.type, made->results};
 }
 
@@ -70,17 +99,37 @@ void Draws::observation(const Typed& observed, const std::function<void()>& weig
   }
   const ScopedValue watching(has_scored_density_, false);
   weigh();
-  const bool is_interval = observed.type->has_code;
-  const bool is_point = has_scored_density_ && !is_interval;
+  ir::Observed kind = has_scored_density_ ? ir::Observed::Point : ir::Observed::Other;
+  if (observed.type->has_code) kind = ir::Observed::Interval;
   e_.mark_place();
-  e_.builder().append(ir::Op::Checkpoint, is_point ? observed.words : ir::Values{}, {},
-                      is_point ? 1 : 2 * static_cast<int>(is_interval));
+  e_.builder().append(ir::Op::Checkpoint, kind == ir::Observed::Point ? observed.words : ir::Values{}, {},
+                      kind);
 }
 
-void Draws::score(ir::Value log_probability, ir::Value order) {
+ir::FaultId Draws::bad_probability() {
+  return e_.fault("the log probability of this observation is {}", ir::Fault::Kind::FatalOnData);
+}
+
+void Draws::observe(const Typed& distribution, const Typed& value, const Density& weight) {
+  ir::Builder& b = e_.builder();
+  const std::optional<ir::FamilyId> standard = families_.observed(distribution.type, value.type, weight);
+  std::vector<ir::Block*> regions;
+  if (!standard) {
+    regions = {b.open()};
+    regions.front()->yields = weight(distribution, value);
+    b.close();
+  }
+  const ir::ObservationSource source{standard ? *standard : families_.named(distribution.type),
+                                     bad_probability()};
+  ir::Instruction* made =
+      b.append(ir::Op::Observe, standard ? distribution.words + value.words : ir::Values{}, {}, source);
+  made->regions = regions;
+  const ir::Value order = ir::ObserveOp(*made).weight(e_.module).yields.back();
   has_scored_density_ |= order->least > 0;
-  const int fault = e_.fault("the log probability of this observation is {}", ir::Fault::Kind::FatalOnData);
-  e_.builder().append(ir::Op::Score, {log_probability, order}, {}, fault);
+}
+
+void Draws::score(ir::Value log_weight) {
+  e_.builder().append(ir::Op::Score, {log_weight, e_.builder().integer(0)}, {}, bad_probability());
 }
 
 void Draws::require(ir::Value condition) {
@@ -90,8 +139,8 @@ void Draws::require(ir::Value condition) {
 
 void Draws::mark_jacobian(ir::Value log_jacobian) {
   ir::Builder& b = e_.builder();
-  b.append(ir::Op::Term, {log_jacobian}, {}, static_cast<int>(ir::Term::Jacobian));
-  b.append(ir::Op::Term, {b.neg(log_jacobian)}, {}, static_cast<int>(ir::Term::Prior));
+  b.term(ir::Term::Jacobian, log_jacobian);
+  b.term(ir::Term::Prior, b.neg(log_jacobian));
 }
 
 }  // namespace ppc::emit

@@ -23,7 +23,7 @@ int Emitter::mark_place() {
   return builder_->place;
 }
 
-int Emitter::fault(const std::string& text, ir::Fault::Kind kind) {
+ir::FaultId Emitter::fault(const std::string& text, ir::Fault::Kind kind) {
   return module.faults.intern({mark_place(), text, kind});
 }
 

@@ -47,7 +47,7 @@ class Emitter {
   // Gives the next instructions the reporter's place.
   int mark_place();
   // What a check at the reporter's place says when it fails. Each `{}` shows a number.
-  int fault(const std::string& text, ir::Fault::Kind kind = ir::Fault::Kind::Fatal);
+  ir::FaultId fault(const std::string& text, ir::Fault::Kind kind = ir::Fault::Kind::Fatal);
 
   // A bool, int or real.
   [[nodiscard]] Typed scalar(ir::Value word) const;

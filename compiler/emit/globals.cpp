@@ -1,11 +1,13 @@
 #include "emit/globals.h"
 
+#include "ir/views.h"
+
 namespace ppc::emit {
 
 Typed read_data(Emitter& e, const Type* record) {
   Typed data{record};
   for (const ir::Type word : record->words) {
-    data.words.push_back(e.builder().shared(ir::Op::Global, {}, word, std::ssize(data.words)));
+    data.words.push_back(e.builder().global(std::ssize(data.words), word));
   }
   for (size_t k = 0; k < record->parts.size(); ++k) {
     for (const ir::Value word : data.stored_part(k).words) word->name = record->names[k];
@@ -22,11 +24,10 @@ Typed define_constant(Emitter& e, const Thunk& compute) {
   for (ir::Value& word : handle.words) {
     if (word->is_constant) continue;
     const int64_t slot = e.module.global_words++;
-    e.builder().append(ir::Op::SetGlobal, {word}, {}, slot);
-    ir::Instruction* read = e.module.instruction(ir::Op::Global, {}, {word->type});
-    read->index = slot;
+    e.builder().append(ir::Op::SetGlobal, {word}, {}, ir::Slot{slot});
+    ir::Instruction* read = e.module.instruction(ir::Op::Global, {}, {word->type}, ir::Slot{slot});
     const bool has_known_length =
-        word->type == ir::Type::Array && word->extent != nullptr && word->extent->is_constant;
+        word->type.is_array() && word->extent != nullptr && word->extent->is_constant;
     if (has_known_length) read->result()->extent = word->extent;
     word = read->result();
   }
@@ -39,7 +40,7 @@ Typed read_constant(Emitter& e, const Typed& handle) {
   Typed value = handle;
   for (ir::Value& word : value.words) {
     if (word->is_constant) continue;
-    const ir::Value read = e.builder().shared(ir::Op::Global, {}, word->type, word->definition->index);
+    const ir::Value read = e.builder().global(ir::GlobalOp(*word->definition).slot(), word->type);
     read->extent = word->extent;
     read->name = word->name;
     word = read;

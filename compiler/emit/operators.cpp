@@ -42,7 +42,7 @@ Typed infinitesimal_arithmetic(Emitter& e, Arithmetic op, const Typed& left, con
                          {b.mul(x.coefficient, y.coefficient), integer_arithmetic(e, Add, x.order, y.order)});
   }
   if (op == Divide) {
-    const int fault = e.fault("an infinitesimal is divided by zero", ir::Fault::Kind::FatalOnData);
+    const ir::FaultId fault = e.fault("an infinitesimal is divided by zero", ir::Fault::Kind::FatalOnData);
     b.check(b.negate(b.equal(y.coefficient, b.real(0))), fault);
     return infinitesimal(e, {b.apply(Op::Div, {x.coefficient, y.coefficient}),
                              integer_arithmetic(e, Subtract, x.order, y.order)});
@@ -178,7 +178,7 @@ ir::Value integer_arithmetic(Emitter& e, Arithmetic op, ir::Value left, ir::Valu
     check_fit(Op::MulFits, right);
     return b.mul(left, right);
   }
-  const int fault = e.fault("an int is divided by zero");
+  const ir::FaultId fault = e.fault("an int is divided by zero");
   b.check(b.negate(b.equal(right, b.integer(0))), fault);
   if (op == Remainder) return b.apply(Op::IntMod, {left, right});
   // Only the least int divided by -1 overflows.

@@ -1,54 +1,73 @@
 #include "ir/builder.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
+#include "ir/facts.h"
+#include "ir/fold.h"
 #include "ir/primitives.h"
+#include "ir/views.h"
 
 namespace ppc::ir {
 namespace {
 
-constexpr int64_t kLongestArray = std::numeric_limits<int32_t>::max();
 constexpr size_t kLongestFoldedArray = 100;
 constexpr size_t kMostSpeculated = 6;
 constexpr int64_t kLongestSelectChain = 2;
 
-bool is_short_literal(Value array) {
-  return is(array, Op::MakeArray) && array->definition->operands.size() <= kLongestFoldedArray;
+std::optional<MakeArrayOp> short_literal(Value array) {
+  const auto literal = as<MakeArrayOp>(array);
+  return literal && literal->words().size() <= kLongestFoldedArray ? literal : std::nullopt;
 }
 
-// The constant length that an array's rows are known to have, or null.
-Value common_length(Value array, int field, int stride) {
-  Values words = is(array, Op::MakeArray) ? array->definition->operands : Values{};
-  if (is(array, Op::Build)) words = array->definition->region().yields;
-  const Value length = std::ssize(words) > field ? words[field]->extent : nullptr;
-  for (size_t k = field; k < words.size(); k += stride) {
-    if (words[k]->type != Type::Array || words[k]->extent != length) return nullptr;
-  }
-  return length != nullptr && length->is_constant ? length : nullptr;
+bool is_within(Value index, int64_t count) {
+  return index->is_constant && index->integer >= 0 && index->integer < count;
 }
 
-bool is_commutative(Op op) {
-  return op == Op::Add || op == Op::Mul || op == Op::IntAdd || op == Op::IntMul || op == Op::Equal;
+// Ill-typed code keeps the first type, and is left for the verifier to find.
+Type joined(Type a, Type b) { return join(a, b).value_or(a); }
+
+Type type_with_element(Type array, const Values& element) {
+  return joined(array, Type::array(types_of(element)));
+}
+
+// Equal sums and products get their operands in one order: the older first, and a constant last.
+void put_in_order(Op op, Values& operands) {
+  const bool commutes =
+      op == Op::Add || op == Op::Mul || op == Op::IntAdd || op == Op::IntMul || op == Op::Equal;
+  if (!commutes) return;
+  Value& first = operands.front();
+  Value& second = operands.back();
+  if (first->is_constant || (!second->is_constant && second->id < first->id)) std::swap(first, second);
 }
 
 // An arm that is cheaper to run always than to jump around. Real arithmetic stays guarded, since a
 // NaN in the arm not taken would reach the gradient.
 bool is_trivial(const Block& arm) {
-  const auto cheap = [](const Instruction* at) {
+  const auto is_cheap = [](const Instruction* at) {
     return is_primitive(at->op) && (at->result()->type != Type::Real || at->op == Op::Select);
   };
-  const auto is_array = [](Value value) { return value->type == Type::Array; };
-  return arm.body.size() <= kMostSpeculated && std::ranges::all_of(arm.body, cheap) &&
-         std::ranges::none_of(arm.yields, is_array);
+  return arm.body.size() <= kMostSpeculated && std::ranges::all_of(arm.body, is_cheap) &&
+         !has_array(arm.yields);
+}
+
+// Enough of an attribute to tell most apart: its first bytes.
+size_t hash_of(const Attribute& attribute) {
+  const auto first_bytes = []<class T>(const T& held) {
+    size_t bytes = 0;
+    if constexpr (!std::is_empty_v<T>) std::memcpy(&bytes, &held, std::min(sizeof bytes, sizeof held));
+    return bytes;
+  };
+  return std::visit(first_bytes, attribute);
 }
 
 }  // namespace
 
 size_t Builder::KeyHash::operator()(const Key& key) const {
   constexpr size_t kMix = 0x9E3779B97F4A7C15;
-  size_t hash = static_cast<size_t>(key.op) + static_cast<size_t>(key.index) * kMix;
-  for (Value operand : key.operands) hash = (hash ^ operand->id) * kMix;
+  size_t hash = static_cast<size_t>(key.op) + hash_of(key.attribute) * kMix;
+  for (Value used : key.operands) hash = (hash ^ used->id) * kMix;
   return hash;
 }
 
@@ -58,7 +77,7 @@ Block* Builder::open(Block* block) {
 }
 
 void Builder::close() {
-  for (const Key& key : scopes_.back().keys) available_.erase(key);
+  for (const Key* key : scopes_.back().keys) available_.erase(available_.find(*key));
   scopes_.pop_back();
 }
 
@@ -68,17 +87,21 @@ void Builder::close_to(size_t depth) {
 
 Value Builder::parameter(Type type) { return block().parameters.emplace_back(module_->value(type)); }
 
+Values Builder::parameters(const Types& types) {
+  Values added;
+  for (const Type type : types) added.push_back(parameter(type));
+  return added;
+}
+
 Value Builder::loop_index(Value count) {
   const Value index = parameter(Type::Int);
-  index->least = 0;
-  index->most = std::max<int64_t>(count->most, 1) - 1;
-  index->extent = count;
+  note_loop_index(index, count);
   return index;
 }
 
 Values Builder::zeros(const Types& types) {
   Values values;
-  for (const Type type : types) values.push_back(module_->zero(type));
+  for (const Type type : types) values.push_back(zero(type));
   return values;
 }
 
@@ -88,58 +111,55 @@ Value Builder::find(const Key& key) const {
 }
 
 void Builder::remember(Key key, Value value) {
-  if (available_.emplace(key, value).second) scopes_.back().keys.push_back(std::move(key));
+  const auto [entry, is_new] = available_.emplace(std::move(key), value);
+  if (is_new) scopes_.back().keys.push_back(&entry->first);
 }
 
+// The truth of a condition is remembered as if it were the result of checking it.
 void Builder::assume(Value condition, bool truth) {
   if (condition->is_constant) return;
-  remember({Op::Check, {condition}, 0}, boolean(truth));
-  if (is(condition, Op::Not)) assume(operand(condition), !truth);
+  remember({Op::Check, {condition}}, boolean(truth));
+  if (is(condition, Op::Not)) assume(argument(condition), !truth);
   if (is(condition, truth ? Op::And : Op::Or)) {
-    for (Value part : condition->definition->operands) assume(part, truth);
+    assume(left(condition), truth);
+    assume(right(condition), truth);
   }
 }
 
 Value Builder::known(Value condition) const {
-  const Value truth = condition->is_constant ? nullptr : find({Op::Check, {condition}, 0});
+  const Value truth = condition->is_constant ? nullptr : find({Op::Check, {condition}});
   return truth != nullptr ? truth : condition;
 }
 
 bool Builder::known_equal(Value a, Value b) const {
-  const Value same = find({Op::Equal, {a, b}, 0});
-  const Value flipped = find({Op::Equal, {b, a}, 0});
-  return a == b || (same != nullptr && is_true(known(same))) ||
-         (flipped != nullptr && is_true(known(flipped)));
+  const auto was_checked = [&](Value first, Value second) {
+    const Value same = find({Op::Equal, {first, second}, {}, Type::Bool});
+    return same != nullptr && is_true(known(same));
+  };
+  return a == b || was_checked(a, b) || was_checked(b, a);
 }
 
-Instruction* Builder::append(Op op, Values operands, const Types& results, int64_t index) {
-  Instruction* made = module_->instruction(op, std::move(operands), results);
-  made->index = index;
+Instruction* Builder::append(Op op, Values operands, const Types& results, Attribute attribute) {
+  Instruction* made = module_->instruction(op, std::move(operands), results, attribute);
   made->place = place;
   return block().body.emplace_back(made);
 }
 
-Value Builder::shared(Op op, Values operands, Type result, int64_t index, int stride) {
-  // Boxes of different types can be read at the same place, under different tags.
-  Key key{op, operands, op == Op::Load ? (index << 32) + (stride << 3) + static_cast<int>(result) : index};
+Value Builder::shared(Op op, Values operands, Type result, Attribute attribute) {
+  Key key{op, operands, attribute, result};
   if (const Value earlier = find(key)) return earlier;
-  Instruction* made = append(op, std::move(operands), {result}, index);
-  made->stride = stride;
+  const Instruction* made = append(op, std::move(operands), {result}, attribute);
+  infer_facts(*module_, *made);
   remember(std::move(key), made->result());
   return made->result();
 }
 
-Value Builder::apply(Op op, Values operands, bool inexact) {
-  if (is_commutative(op) &&
-      (operands[0]->is_constant || (!operands[1]->is_constant && operands[1]->id < operands[0]->id))) {
-    std::swap(operands[0], operands[1]);
-  }
+Value Builder::apply(Op op, Values operands, Attribute attribute) {
+  put_in_order(op, operands);
   if (const Value folded = fold(*this, op, operands)) return folded;
-  const Type type = primitive(op).result.value_or(operands.back()->type);
-  const Value result = shared(op, std::move(operands), type, inexact && op == Op::Div ? 1 : 0);
-  result->definition->inexact = inexact;
-  if (type == Type::Int) bound(result);
-  return result;
+  Type type = primitive(op).result.value_or(operands.back()->type);
+  if (op == Op::Select) type = joined(type, operands[1]->type);
+  return shared(op, std::move(operands), type, attribute);
 }
 
 Value Builder::to_real(Value a) {
@@ -147,85 +167,131 @@ Value Builder::to_real(Value a) {
   return a->type == Type::Int ? apply(Op::ToReal, {a}) : a;
 }
 
-Value Builder::make_array(Values words, int64_t length) {
-  const Value array = shared(Op::MakeArray, std::move(words), Type::Array, length);
-  array->extent = integer(length);
-  return array;
+Value Builder::input(ContextField field) {
+  const bool is_int = field == ContextField::Infinitesimal || field == ContextField::TargetIndex;
+  const Type number = is_int ? Type::Int : Type::Real;
+  return shared(Op::Input, {}, field == ContextField::Gradient ? Type::Address : number, field);
 }
 
-Value Builder::length(Value array) {
-  if (array->extent != nullptr) return array->extent;
-  const Value result = shared(Op::Length, {array}, Type::Int);
-  result->least = 0;
-  result->most = kLongestArray;
-  return result;
-}
-
-Value Builder::load(Value array, Value index, Type type, int field, int stride) {
-  if (is(array, Op::MakeArray)) {
-    const Values& words = array->definition->operands;
-    const int64_t count = array->definition->index;
-    const bool fits = std::ssize(words) == count * stride && count > 0 && words[field]->type == type;
-    const auto word = [&](int64_t element) { return words[element * stride + field]; };
-    if (fits && index->is_constant && index->integer >= 0 && index->integer < count)
-      return word(index->integer);
-    if (fits && !index->is_constant && count <= kLongestSelectChain && type != Type::Array) {
-      return select(equal(index, integer(0)), word(0), word(count - 1));
-    }
-  }
-  const Value element = shared(Op::Load, {array, index}, type, field, stride);
-  if (type == Type::Array) element->extent = common_length(array, field, stride);
-  return element;
-}
-
-Values Builder::load_element(Value array, Value index, const Types& types) {
-  Values words;
-  const auto stride = static_cast<int>(types.size());
-  for (int field = 0; field < stride; ++field)
-    words.push_back(load(array, index, types[field], field, stride));
-  return words;
-}
-
-Value Builder::set(Value array, Value index, const Values& words) {
-  if (is_short_literal(array) && index->is_constant && index->integer >= 0 &&
-      index->integer < array->definition->index) {
-    Values all = array->definition->operands;
-    std::ranges::copy(words, all.begin() + index->integer * std::ssize(words));
-    return make_array(std::move(all), array->definition->index);
-  }
-  const Value result = append(Op::Set, Values{array, index} + words, {Type::Array})->result();
-  result->extent = array->extent;
-  return result;
-}
-
-Value Builder::push(Value array, const Values& words) {
-  if (is_short_literal(array))
-    return make_array(array->definition->operands + words, array->definition->index + 1);
-  return append(Op::Push, Values{array} + words, {Type::Array})->result();
-}
-
-void Builder::check(Value condition, int64_t fault, Value first, Value second) {
+void Builder::check(Value condition, FaultId fault, Value first, Value second) {
   if (is_true(known(condition))) return;
   const auto shown = [&](Value number) { return number != nullptr ? number : real(0); };
   append(Op::Check, {condition, shown(first), shown(second)}, {}, fault);
   assume(condition, true);
 }
 
-Value Builder::check_index(Value index, Value length, int64_t fault) {
+Value Builder::check_index(Value index, Value length, FaultId fault) {
   if (index->least >= 0 && index->most < length->least) return index;
   if (index->extent != nullptr && known_equal(index->extent, length)) return index;
-  Key key{Op::CheckIndex, {index, length}, 0};
+  Key key{Op::CheckIndex, {index, length}};
   if (const Value earlier = find(key)) return earlier;
   const Value result = append(Op::CheckIndex, {index, length}, {Type::Int}, fault)->result();
   remember(std::move(key), result);
   return result;
 }
 
+Values Builder::call(Function* callee, Values arguments, const Types& results) {
+  Instruction* made = append(Op::Call, std::move(arguments), results, CallKind::Plain);
+  made->callee = callee;
+  return made->results;
+}
+
+Value Builder::code(Function* function) {
+  Instruction* made = append(Op::Code, {}, {Type::Address});
+  made->callee = function;
+  return made->result();
+}
+
 Values Builder::call_extern(const Extern& function, Values arguments, const Types& results) {
-  const int number = module_->externs.intern(function);
-  if (!function.has_effect && results.size() == 1)
-    return {shared(Op::Extern, std::move(arguments), results[0], number)};
-  return append(Op::Extern, std::move(arguments), results, number)->results;
+  const ExternId id = module_->externs.intern(function);
+  const bool can_share = !function.has_effect && results.size() == 1;
+  if (can_share) return {shared(Op::Extern, std::move(arguments), results.front(), id)};
+  return append(Op::Extern, std::move(arguments), results, id)->results;
+}
+
+Value Builder::make_array(Values words, int64_t count) {
+  const size_t width = count == 0 ? 0 : words.size() / count;
+  Types element = types_of(slice(words, 0, width));
+  for (size_t k = width; k < words.size(); ++k)
+    element[k % width] = joined(element[k % width], words[k]->type);
+  return shared(Op::MakeArray, std::move(words), Type::array(element), ElementCount{count});
+}
+
+Value Builder::make_box(Values words) {
+  return shared(Op::MakeArray, std::move(words), Type::Box, ElementCount{1});
+}
+
+Value Builder::length(Value array) {
+  return array->extent != nullptr ? array->extent : shared(Op::Length, {array}, Type::Int);
+}
+
+// Null if the element is not plain to see.
+Value Builder::load_from_literal(Value array, Value index, Type type, Field field) {
+  const auto literal = as<MakeArrayOp>(array);
+  if (!literal || literal->count() == 0 || literal->width() != field.width) return nullptr;
+  if (!fits(literal->word(0, field)->type, type)) return nullptr;
+  if (is_within(index, literal->count())) return literal->word(index->integer, field);
+  if (index->is_constant || literal->count() > kLongestSelectChain || type.is_array()) return nullptr;
+  return select(equal(index, integer(0)), literal->word(0, field),
+                literal->word(literal->count() - 1, field));
+}
+
+Value Builder::load(Value array, Value index, Type type, Field field) {
+  if (const Value word = load_from_literal(array, index, type, field)) return word;
+  // An element of a matrix's row is read from the matrix, so that the rows need never be made.
+  if (const auto row = as<LoadOp>(array)) {
+    if (const auto split = as<SplitRowsOp>(row->array()))
+      return load(split->matrix(), add(mul(row->index(), split->column_count()), index), Type::Real);
+  }
+  return shared(Op::Load, {array, index}, type, field);
+}
+
+Values Builder::load_element(Value array, Value index, const Types& types) {
+  Values words;
+  const auto width = static_cast<int>(types.size());
+  for (int position = 0; position < width; ++position)
+    words.push_back(load(array, index, types[position], {position, width}));
+  return words;
+}
+
+Value Builder::set(Value array, Value index, const Values& words) {
+  if (const auto literal = short_literal(array); literal && is_within(index, literal->count())) {
+    Values all = literal->words();
+    std::ranges::copy(words, all.begin() + index->integer * std::ssize(words));
+    return make_array(std::move(all), literal->count());
+  }
+  const Instruction* made =
+      append(Op::Set, Values{array, index} + words, {type_with_element(array->type, words)});
+  infer_facts(*module_, *made);
+  return made->result();
+}
+
+Value Builder::push(Value array, const Values& words) {
+  if (const auto literal = short_literal(array))
+    return make_array(literal->words() + words, literal->count() + 1);
+  return append(Op::Push, Values{array} + words, {type_with_element(array->type, words)})->result();
+}
+
+Value Builder::join_rows(Value rows, Value column_count) {
+  if (const auto split = as<SplitRowsOp>(rows)) return split->matrix();
+  return shared(Op::JoinRows, {rows, column_count}, Type::Matrix);
+}
+
+Value Builder::split_rows(Value matrix, Value row_count, Value column_count) {
+  return shared(Op::SplitRows, {matrix, row_count, column_count}, Type::array({Type::array({Type::Real})}));
+}
+
+Value Builder::linear_algebra(Op op, Values operands) {
+  const bool gives_vector = SolveOp::matches(op) && operands.back()->type != Type::Matrix;
+  return shared(op, std::move(operands), gives_vector ? Type::array({Type::Real}) : Type::Matrix);
+}
+
+Value Builder::read(Memory memory, Value address, Value index, Type type) {
+  return append(Op::Read, {address, index}, {type}, memory)->result();
+}
+
+void Builder::write(Memory memory, Value address, Value index, Value word) {
+  append(Op::Write, {address, index, word}, {}, memory);
 }
 
 Values Builder::splice(Block* block) {
@@ -235,12 +301,12 @@ Values Builder::splice(Block* block) {
 
 Values Builder::finish_if(Value condition, Block* then, Block* otherwise) {
   if (condition->is_constant) return splice(is_true(condition) ? then : otherwise);
-  if (is(condition, Op::Not)) return finish_if(operand(condition), otherwise, then);
+  if (is(condition, Op::Not)) return finish_if(argument(condition), otherwise, then);
   Values results;
   if (is_trivial(*then) && is_trivial(*otherwise)) {
-    const Values first = splice(then);
-    const Values second = splice(otherwise);
-    for (size_t k = 0; k < first.size(); ++k) results.push_back(select(condition, first[k], second[k]));
+    const Values firsts = splice(then);
+    const Values seconds = splice(otherwise);
+    for (size_t k = 0; k < firsts.size(); ++k) results.push_back(select(condition, firsts[k], seconds[k]));
     return results;
   }
   Instruction* made = append(Op::If, {condition});
@@ -248,39 +314,47 @@ Values Builder::finish_if(Value condition, Block* then, Block* otherwise) {
   const Values firsts = std::exchange(then->yields, {});
   const Values seconds = std::exchange(otherwise->yields, {});
   for (size_t k = 0; k < firsts.size(); ++k) {
-    const Value a = firsts[k];
-    const Value b = seconds[k];
-    if (a == b || (a->type == Type::Bool && a->is_constant && b->is_constant)) {
-      results.push_back(select(condition, a, b));
+    const Value first = firsts[k];
+    const Value second = seconds[k];
+    const bool are_flags = first->type == Type::Bool && first->is_constant && second->is_constant;
+    if (first == second || are_flags) {
+      results.push_back(select(condition, first, second));
       continue;
     }
-    const Value result = made->results.emplace_back(module_->value(a->type, made));
-    result->least = std::min(a->least, b->least);
-    result->most = std::max(a->most, b->most);
-    if (a->type == Type::Array && a->extent == b->extent) result->extent = a->extent;
-    then->yields.push_back(a);
-    otherwise->yields.push_back(b);
-    results.push_back(result);
+    then->yields.push_back(first);
+    otherwise->yields.push_back(second);
+    made->results.push_back(module_->value(joined(first->type, second->type), made));
+    results.push_back(made->results.back());
   }
+  infer_facts(*module_, *made);
   return results;
 }
 
-Values Builder::finish_for(Value count, const Values& initial, Block* body) {
-  Instruction* made = append(Op::For, Values{count} + initial, types_of(initial));
+// An array that starts empty gets the type of what the body makes of it.
+Values Builder::finish_loop(Op op, Values operands, Block* body) {
+  Instruction* made = append(op, std::move(operands));
   made->regions = {body};
+  const LoopOp loop(*made);
+  const Values initial = loop.initial();
+  for (size_t k = 0; k < initial.size(); ++k) {
+    loop.carried(k)->type = joined(joined(loop.carried(k)->type, initial[k]->type), loop.next(k)->type);
+    made->results.push_back(module_->value(loop.carried(k)->type, made));
+  }
   return made->results;
+}
+
+Values Builder::finish_for(Value count, const Values& initial, Block* body) {
+  return finish_loop(Op::For, Values{count} + initial, body);
 }
 
 Values Builder::finish_while(const Values& initial, Block* body) {
-  Instruction* made = append(Op::While, initial, types_of(initial));
-  made->regions = {body};
-  return made->results;
+  return finish_loop(Op::While, initial, body);
 }
 
 Value Builder::finish_build(Value length, Block* body) {
-  Instruction* made = append(Op::Build, {length}, {Type::Array});
+  Instruction* made = append(Op::Build, {length}, {Type::array(types_of(body->yields))});
   made->regions = {body};
-  made->result()->extent = length;
+  infer_facts(*module_, *made);
   return made->result();
 }
 
@@ -295,22 +369,31 @@ Values Builder::branch(Value condition, const Arm& then, const Arm& otherwise) {
     return made;
   };
   Block* first = arm(then, true);
-  return finish_if(condition, first, arm(otherwise, false));
+  Block* second = arm(otherwise, false);
+  return finish_if(condition, first, second);
 }
 
 void Builder::when(Value condition, const std::function<void()>& then) {
-  branch(condition, [&] { return then(), Values{}; }, [] { return Values{}; });
+  const auto without_values = [&] {
+    then();
+    return Values{};
+  };
+  branch(condition, without_values, [] { return Values{}; });
 }
 
-Values Builder::loop(Value count, const Values& initial,
-                     const std::function<Values(Value, const Values&)>& body) {
+Values Builder::loop(Value count, const Values& initial, const Round& body) {
   Block* made = open();
   const Value index = loop_index(count);
-  Values carried;
-  for (Value start : initial) carried.push_back(parameter(start->type));
-  made->yields = body(index, carried);
+  made->yields = body(index, parameters(types_of(initial)));
   close();
   return finish_for(count, initial, made);
+}
+
+void Builder::repeat(Value count, const std::function<void(Value)>& body) {
+  loop(count, {}, [&](Value index, const Values& /*carried*/) {
+    body(index);
+    return Values{};
+  });
 }
 
 Value Builder::build(Value length, const std::function<Values(Value)>& element) {

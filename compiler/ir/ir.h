@@ -1,4 +1,5 @@
 // The core IR: typed SSA over words and arrays, with structured loops and branches.
+// operations.h defines the operations, and views.h gives each its named operands.
 #pragma once
 
 #include <cstddef>
@@ -12,82 +13,19 @@
 #include <utility>
 #include <vector>
 
+#include "ir/attributes.h"
+#include "ir/op.h"
+#include "ir/pool.h"
+#include "ir/type.h"
 #include "source/source.h"
 
 namespace ppc::ir {
-
-// Address is a raw pointer that is never counted: scratch memory, or code.
-enum class Type : uint8_t { Bool, Int, Real, Array, Address };
-
-// The comment gives operands -> results, then what `index` means and the regions.
-enum class Op : uint8_t {
-  // Primitives: pure and safe to run anywhere. See primitives.h. Sum and Product may be regrouped.
-  // clang-format off
-  Add, Sum, Sub, Mul, Product, Div, Neg, Pow, Min, Max, Abs, Floor, Ceil, Round,
-  Sqrt, Exp, Expm1, Log, Log1p, Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh,
-  Erf, Erfc, Lgamma, Digamma, Trigamma, Logistic, Softplus, LogAddExp,
-  IntAdd, IntSub, IntMul, IntDiv, IntMod, AddFits, SubFits, MulFits,
-  Less, LessEqual, Equal, And, Or, Not, Select, ToReal, ToInt, BoolToInt, Bits, FromBits, Detach,
-  // clang-format on
-
-  Global,             // -> word; the slot
-  Input,              // -> word; the offset of a context field that no execution changes
-  InGradient,         // -> bool
-  InCarefulGradient,  // -> bool
-  Code,               // -> address of `callee`
-
-  MakeArray,  // words... -> array
-  Build,      // length -> array; (index) -> an element's words
-  Length,     // array -> int
-  Load,       // array, index -> word; the field
-  Set,        // array, index, words... -> array
-  Push,       // array, words... -> array
-
-  If,      // condition -> values; then, else
-  For,     // count, initial... -> final...; (index from 0, carried...) -> carried...
-  While,   // initial... -> final...; (carried...) -> go on, carried...
-  Call,    // arguments... -> results...; 1 for a tail call
-  Extern,  // arguments... -> result?; into Module::externs
-
-  Check,       // condition, number, number; the fault
-  CheckIndex,  // index from 0, length -> that index; the fault
-  Require,     // condition
-  Draw,        // lower, upper -> value; the site; () -> sample, (value) -> log density
-  Score,       // log probability, order; the fault if it is NaN or +inf
-  Checkpoint,  // the observed words...; 1 for continuous points without a width, 2 for an interval
-  Term,        // real; a Term
-  SetGlobal,   // word; the slot
-  SetResult,   // word; the slot
-  Output,      // word; the offset of a context field
-  Poll,
-
-  NextCoordinate,  // -> int
-  Coordinate,      // int -> real
-  Cursor,          // -> int, the next coordinate
-  SetCursor,       // int
-
-  // Made by reference counting and differentiation; no code moves after these appear.
-  Retain,    // array
-  Release,   // array
-  Adjoints,  // array -> address, maybe null
-  Read,      // address, word index -> word; a Memory
-  Write,     // address, word index, word; a Memory
-  Unshare,   // array -> array
-  Record,    // a new array of words, index, word; in place
-  SumLog,    // a counted loop's carried sum, a real from 1 to 2 -> the sum plus its log, by the loop's end
-};
-
-// A part of the log density whose gradient is taken.
-enum class Term : uint8_t { Prior, Jacobian, Target, Margin };
-
-// Kinds of raw memory, which never overlap.
-enum class Memory : uint8_t { Adjoint, Tape };
 
 struct Instruction;
 struct Function;
 
 struct ValueData {
-  Type type = Type::Int;
+  Type type;
   bool is_constant = false;
   int64_t integer = 0;
   double real = 0;
@@ -96,11 +34,10 @@ struct ValueData {
   int64_t most = std::numeric_limits<int64_t>::max();
   ValueData* extent = nullptr;  // An array's length if known; the count of the loop that an index runs in.
   std::string name;
-  size_t id = 0;
+  size_t id = 0;  // Rises in the order in which values are made.
 };
 using Value = ValueData*;
 using Values = std::vector<Value>;
-using Types = std::vector<Type>;
 
 struct Block {
   Values parameters;
@@ -108,20 +45,18 @@ struct Block {
   Values yields;
 };
 
+// Code that is about one operation reads it through its view, not through these lists.
 struct Instruction {
   Op op = Op::Poll;
+  int place = 0;
+  Attribute attribute;
   Values operands;
   Values results;
   std::vector<Block*> regions;
-  int64_t index = 0;
-  int stride = 0;  // For Load, the words in an element; for Draw, which copy of its site this is.
-  int place = 0;
-  bool inexact = false;  // A division that may become a product with the reciprocal.
   Function* callee = nullptr;
   Values owned;  // Arrays that the function holds a reference to across this instruction.
 
   [[nodiscard]] Value result() const { return results.front(); }
-  [[nodiscard]] Block& region(size_t which = 0) const { return *regions[which]; }
 };
 
 struct Function {
@@ -130,15 +65,22 @@ struct Function {
 };
 
 struct Fault {
+  enum class Kind : uint8_t {
+    Fatal,        // Stops the run.
+    Assertion,    // The same, and is never dropped with unused code.
+    Invalid,      // Gives the execution weight zero.
+    FatalOnData,  // Becomes Invalid if a draw can cause it, and Fatal otherwise.
+  };
+
   int place = 0;
   std::string text;
-  // Invalid gives weight zero. FatalOnData becomes Fatal or Invalid once its causes are known.
-  enum class Kind : uint8_t { Fatal, Assertion, Invalid, FatalOnData } kind = Kind::Fatal;
+  Kind kind = Kind::Fatal;
   auto operator<=>(const Fault&) const = default;
 };
 
 enum class Role : uint8_t { Ordinary, Nuisance, Nondet };
 
+// A place in the code that draws one number. docs/model-abi.md explains the flags.
 struct Site {
   std::string name;
   int place = 0;
@@ -156,6 +98,22 @@ struct Site {
   bool predicted = false;  // No observation depends on it, and engines do not see it.
 };
 
+// A family of distributions, at given types of its arguments.
+//
+// The code of a standard family takes the arguments as parameters and neither uses nor calls anything else,
+// so a pass may change the arguments of a Sample or an Observe. Its functions are never changed in place. Any
+// other family has only a name here, and each instruction holds its code in regions.
+struct Family {
+  std::string name;
+  std::string constraint = {};      // Of a joint draw, such as "simplex". A Sample has its bounds instead.
+  Function* sampler = nullptr;      // (arguments) -> a draw. Null in a family that is only observed.
+  Function* log_density = nullptr;  // (arguments, value) -> log density; when observed, also the order.
+
+  [[nodiscard]] bool is_standard() const { return log_density != nullptr; }
+  auto operator<=>(const Family&) const = default;
+};
+
+// A C function.
 struct Extern {
   std::string symbol;
   bool takes_context = false;
@@ -169,23 +127,23 @@ struct Extern {
 };
 
 // Gives each distinct item one number.
-template <class T>
+template <class T, class Id = int>
 class Table {
  public:
-  int intern(const T& item) {
-    const auto [entry, is_new] = numbers_.emplace(item, items_.size());
+  Id intern(const T& item) {
+    const auto [entry, is_new] = numbers_.emplace(item, static_cast<Id>(items_.size()));
     if (is_new) items_.push_back(item);
     return entry->second;
   }
-  const T& operator[](int64_t number) const { return items_[number]; }
+  const T& operator[](Id number) const { return items_[static_cast<size_t>(number)]; }
   [[nodiscard]] const std::deque<T>& all() const { return items_; }
 
  private:
   std::deque<T> items_;
-  std::map<T, int> numbers_;
+  std::map<T, Id> numbers_;
 };
 
-// Owns all values, instructions, blocks and functions; passes leave the old ones behind.
+// Owns all values, instructions, blocks and functions.
 class Module {
  public:
   Value value(Type type, Instruction* definition = nullptr);
@@ -194,39 +152,57 @@ class Module {
   Value boolean(bool truth) { return constant(Type::Bool, truth ? 1 : 0); }
   Value real(double number);
   Value zero(Type type) { return constant(type, 0); }
-  Instruction* instruction(Op op, Values operands, const Types& results);
-  Block* block() { return &blocks_.emplace_back(); }
+  Instruction* instruction(Op op, Values operands, const Types& results, Attribute attribute = {});
+  Block* block() { return blocks_.make(); }
   Function* function(std::string name);
-  [[nodiscard]] size_t size() const { return instructions_.size(); }
+
+  // How many instructions have ever been made.
+  [[nodiscard]] size_t size() const { return instructions_made_; }
+
+  // Passes copy code and leave the old behind. This frees all that the functions in `roots`, `prepare`,
+  // `model` and the families no longer use, once there is enough of it to be worth a walk.
+  void collect_garbage(const std::vector<Function*>& roots);
 
   Function* prepare = nullptr;
   Function* model = nullptr;
   int64_t global_words = 0;
   Table<Span> places;
-  Table<Fault> faults;
+  Table<Fault, FaultId> faults;
+  Table<Extern, ExternId> externs;
+  Table<Family, FamilyId> families;
   Table<std::string> strings;
-  Table<Extern> externs;
   std::vector<Site> sites;
 
  private:
-  std::deque<ValueData> values_;
-  std::deque<Instruction> instructions_;
-  std::deque<Block> blocks_;
+  class Marker;
+
+  Pool<ValueData> values_;
+  Pool<Instruction> instructions_;
+  Pool<Block> blocks_;
+  std::deque<ValueData> constant_values_;
   std::deque<Function> functions_;
   std::map<std::pair<Type, int64_t>, Value> constants_;
+  size_t values_made_ = 0;
+  size_t instructions_made_ = 0;
+  size_t instructions_after_collection_ = 0;
 };
 
 Types types_of(const Values& values);
 Values slice(const Values& values, size_t from, size_t count = std::numeric_limits<size_t>::max());
 Values operator+(Values first, const Values& second);
+// Where a value stands in a list, or the list's size.
+size_t position_in(const Values& values, Value value);
+bool has_array(const Values& values);
 
 inline bool is(Value value, Op op) { return value->definition != nullptr && value->definition->op == op; }
-inline Value operand(Value value, size_t which = 0) { return value->definition->operands[which]; }
 inline bool is_true(Value value) { return value->is_constant && value->integer != 0; }
 inline bool is_false(Value value) { return value->is_constant && value->integer == 0; }
 inline bool is_real(Value value, double number) { return value->is_constant && value->real == number; }
-inline bool is_loop(const Instruction& at) {
-  return at.op == Op::For || at.op == Op::While || at.op == Op::Build;
-}
+
+// The operands of the primitive that made a value. One with a single operand has an `argument`.
+inline Value left(Value value) { return value->definition->operands.front(); }
+inline Value right(Value value) { return value->definition->operands.back(); }
+inline Value argument(Value value) { return left(value); }
+inline Value operand(Value value, size_t which = 0) { return value->definition->operands[which]; }
 
 }  // namespace ppc::ir

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "ir/builder.h"
+#include "ir/operations.h"
 
 namespace ppc::ir {
 namespace {
@@ -30,10 +31,11 @@ Value chosen(Builder& b, Value second_wins, size_t k, Value seed) {
   return only_if(b, k == 1 ? second_wins : b.negate(second_wins), seed);
 }
 
+// Whether a seed is one of the weights of the log density's parts, or a multiple of one.
 bool is_fixed_seed(Value seed) {
   if (is(seed, Op::Neg) || is(seed, Op::Mul))
     return std::ranges::all_of(seed->definition->operands, [](Value part) {
-      return part->is_constant || is(part, Op::Input) || (is(part, Op::Neg) && is(operand(part), Op::Input));
+      return part->is_constant || is(part, Op::Input) || (is(part, Op::Neg) && is(argument(part), Op::Input));
     });
   return seed->is_constant || is(seed, Op::Input);
 }
@@ -166,7 +168,7 @@ std::vector<Primitive> make_table() {
   };
 }
 
-const std::vector<Primitive>& table() {
+const std::vector<Primitive>& all_primitives() {
   static const std::vector<Primitive> rows = make_table();
   return rows;
 }
@@ -174,18 +176,26 @@ const std::vector<Primitive>& table() {
 }  // namespace
 
 const Primitive& primitive(Op op) {
-  const Primitive& row = table().at(static_cast<size_t>(op));
+  const Primitive& row = all_primitives().at(static_cast<size_t>(op));
   if (row.op != op) throw std::logic_error("the table of primitives is out of order");
   return row;
 }
 
 const Primitive* builtin_primitive(std::string_view name) {
-  for (const Primitive& row : table()) {
+  for (const Primitive& row : all_primitives()) {
     if (row.is_builtin && row.name == name) return &row;
   }
   return nullptr;
 }
 
-bool is_costly(Op op) { return op == Op::Pow || (op >= Op::Sqrt && op <= Op::LogAddExp); }
+std::optional<Type> operand_type(Op op) {
+  if (is_comparison(op) || !primitive(op).result) return {};
+  if (is_logic(op) || op == Op::BoolToInt) return Type::Bool;
+  const bool takes_ints =
+      is_integer_arithmetic(op) || is_overflow_test(op) || op == Op::ToReal || op == Op::FromBits;
+  return takes_ints ? Type::Int : Type::Real;
+}
+
+std::string_view name_of(Op op) { return is_primitive(op) ? primitive(op).name : operation(op).name; }
 
 }  // namespace ppc::ir

@@ -29,11 +29,12 @@ struct Primitive {
   double domain_to = std::numeric_limits<double>::infinity();
 };
 
-inline bool is_primitive(Op op) { return op <= Op::Detach; }
 const Primitive& primitive(Op op);
+// The type of all its operands. Empty if they need only agree.
+std::optional<Type> operand_type(Op op);
 const Primitive* builtin_primitive(std::string_view name);
 
-// Too slow to repeat or to run on speculation.
-bool is_costly(Op op);
+// In the IR's text, for any operation.
+std::string_view name_of(Op op);
 
 }  // namespace ppc::ir

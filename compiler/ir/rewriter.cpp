@@ -1,7 +1,6 @@
 #include "ir/rewriter.h"
 
-#include "ir/primitives.h"
-#include "ir/walk.h"
+#include "ir/facts.h"
 
 namespace ppc::ir {
 
@@ -44,92 +43,118 @@ Values Rewriter::inline_block(const Block& block, const Values& arguments) {
 }
 
 void Rewriter::copy_body(const Block& body) {
-  for (Value old : body.parameters) b.parameter(old->type);
-  b.block().yields = inline_block(body, b.block().parameters);
+  b.block().yields = inline_block(body, b.parameters(types_of(body.parameters)));
 }
 
-Block* Rewriter::copy_region(const Block& region, Value count) {
+Block* Rewriter::copy_region(const Block& region) {
   Block* fresh = b.open();
-  for (Value old : region.parameters) {
-    if (count != nullptr && fresh->parameters.empty()) {
-      b.loop_index(count);
-    } else {
-      b.parameter(old->type);
-    }
-  }
-  fresh->yields = inline_block(region, fresh->parameters);
+  copy_body(region);
   b.close();
   return fresh;
 }
 
-Values Rewriter::unroll(const Instruction& loop, int64_t rounds) {
-  Values carried = mapped(slice(loop.operands, 1));
-  Values words;
-  for (int64_t i = 0; i < rounds; ++i) {
-    const Values yields = inline_block(loop.region(), Values{b.integer(i)} + carried);
-    if (loop.op == Op::For) carried = yields;
-    words = words + yields;
-  }
-  return loop.op == Op::For ? carried : Values{b.make_array(words, std::max<int64_t>(rounds, 0))};
+Block* Rewriter::copy_counted_body(LoopOp loop) {
+  Block* fresh = b.open();
+  b.loop_index(mapped(loop.count()));
+  b.parameters(types_of(loop.carried()));
+  fresh->yields = inline_block(loop.body(), fresh->parameters);
+  b.close();
+  return fresh;
 }
 
-Values Rewriter::copy(const Instruction& at) {
-  const Values in = mapped(at.operands);
-  if (is_primitive(at.op)) return {b.apply(at.op, in, at.inexact)};
-  switch (at.op) {
-    case Op::Global: {
-      const Value global = b.shared(at.op, {}, at.result()->type, at.index);
-      global->least = at.result()->least;
-      global->most = at.result()->most;
-      const Value extent = at.result()->extent;
-      if (extent != nullptr && extent->is_constant) global->extent = extent;
-      return {global};
+Values Rewriter::unroll(LoopOp loop, int64_t rounds) {
+  Values carried = mapped(loop.initial());
+  Values elements;
+  for (int64_t i = 0; i < rounds; ++i) {
+    Values yields = inline_block(loop.body(), Values{b.integer(i)} + carried);
+    if (loop.builds()) {
+      elements = std::move(elements) + yields;
+    } else {
+      carried = std::move(yields);
     }
-    case Op::Input:
-    case Op::InGradient:
-    case Op::InCarefulGradient:
-      return {b.shared(at.op, {}, at.result()->type, at.index)};
-    case Op::MakeArray:
-      return {b.make_array(in, at.index)};
-    case Op::Length:
-      return {b.length(in[0])};
-    case Op::Load:
-      return {b.load(in[0], in[1], at.result()->type, static_cast<int>(at.index), at.stride)};
-    case Op::Set:
-      return {b.set(in[0], in[1], slice(in, 2))};
-    case Op::Push:
-      return {b.push(in[0], slice(in, 1))};
-    case Op::Check:
-      b.check(in[0], at.index, in[1], in[2]);
-      return {};
-    case Op::CheckIndex:
-      return {b.check_index(in[0], in[1], at.index)};
-    case Op::Extern:
-      return b.call_extern(b.module().externs[at.index], in, types_of(at.results));
-    case Op::If:
-      return b.branch(
-          in[0], [&] { return inline_block(at.region(0)); }, [&] { return inline_block(at.region(1)); });
-    case Op::For:
-      return b.finish_for(in[0], slice(in, 1), copy_region(at.region(), in[0]));
-    case Op::Build:
-      return {b.finish_build(in[0], copy_region(at.region(), in[0]))};
-    default:
-      break;
   }
+  return loop.builds() ? Values{b.make_array(elements, std::max<int64_t>(rounds, 0))} : carried;
+}
+
+Values Rewriter::copy_as_it_stands(const Instruction& at) {
+  Values operands = mapped(at.operands);
   std::vector<Block*> regions;
   for (const Block* region : at.regions) regions.push_back(copy_region(*region));
-  Instruction* made = b.append(at.op, in, types_of(at.results), at.index);
-  made->regions = regions;
+  Instruction* made = b.append(at.op, std::move(operands), types_of(at.results), at.attribute);
+  made->regions = std::move(regions);
   made->callee = at.callee;
-  made->stride = at.stride;
-  if (at.op == Op::Draw && at.result()->type == Type::Int && in[0]->is_constant && in[1]->is_constant) {
-    constexpr double kExact = 0x1p53;
-    if (in[0]->real > -kExact && in[0]->real < kExact)
-      made->result()->least = static_cast<int64_t>(in[0]->real);
-    if (in[1]->real > -kExact && in[1]->real < kExact)
-      made->result()->most = static_cast<int64_t>(in[1]->real);
-  }
+  infer_facts(b.module(), *made);
   return made->results;
+}
+
+// Each kind goes through the builder's method for it, which may fold it.
+Values Rewriter::copy(const Instruction& at) {
+  if (is_primitive(at.op)) return {b.apply(at.op, mapped(at.operands), at.attribute)};
+  if (has_kernel(at.op)) return {b.linear_algebra(at.op, mapped(at.operands))};
+  switch (at.op) {
+    case Op::Global:
+    case Op::Input:
+    case Op::InGradient:
+    case Op::InCarefulGradient: {
+      const Value fetched = b.shared(at.op, {}, at.result()->type, at.attribute);
+      copy_constant_facts(at.result(), fetched);
+      return {fetched};
+    }
+    case Op::MakeArray: {
+      const MakeArrayOp literal(at);
+      if (at.result()->type == Type::Box) return {b.make_box(mapped(literal.words()))};
+      return {b.make_array(mapped(literal.words()), literal.count())};
+    }
+    case Op::Length:
+      return {b.length(mapped(LengthOp(at).array()))};
+    case Op::Load: {
+      const LoadOp load(at);
+      return {b.load(mapped(load.array()), mapped(load.index()), at.result()->type, load.field())};
+    }
+    case Op::Set: {
+      const SetOp set(at);
+      return {b.set(mapped(set.array()), mapped(set.index()), mapped(set.words()))};
+    }
+    case Op::Push: {
+      const PushOp push(at);
+      return {b.push(mapped(push.array()), mapped(push.words()))};
+    }
+    case Op::JoinRows: {
+      const JoinRowsOp join(at);
+      return {b.join_rows(mapped(join.rows()), mapped(join.column_count()))};
+    }
+    case Op::SplitRows: {
+      const SplitRowsOp split(at);
+      return {b.split_rows(mapped(split.matrix()), mapped(split.row_count()), mapped(split.column_count()))};
+    }
+    case Op::Check: {
+      const CheckOp check(at);
+      b.check(mapped(check.condition()), check.fault(), mapped(check.first()), mapped(check.second()));
+      return {};
+    }
+    case Op::CheckIndex: {
+      const CheckIndexOp check(at);
+      return {b.check_index(mapped(check.index()), mapped(check.length()), check.fault())};
+    }
+    case Op::Extern:
+      return b.call_extern(ExternOp(at).function(b.module()), mapped(at.operands), types_of(at.results));
+    case Op::If: {
+      const IfOp branch(at);
+      return b.branch(
+          mapped(branch.condition()), [&] { return inline_block(branch.then()); },
+          [&] { return inline_block(branch.otherwise()); });
+    }
+    case Op::For:
+    case Op::Build: {
+      const LoopOp loop(at);
+      const Value count = mapped(loop.count());
+      const Values initial = mapped(loop.initial());
+      Block* body = copy_counted_body(loop);
+      return loop.builds() ? Values{b.finish_build(count, body)} : b.finish_for(count, initial, body);
+    }
+    default:
+      return copy_as_it_stands(at);
+  }
 }
 
 Function* clone_program(Module& module, Function* entry, const std::string& name) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ir/builder.h"
+#include "ir/walk.h"
 
 namespace ppc::ir {
 
@@ -29,12 +30,16 @@ class Rewriter {
   virtual Values rewrite(const Instruction& at) { return copy(at); }
   virtual void rewrite_body(const Block& block);
   Values copy(const Instruction& at);
-  Values unroll(const Instruction& loop, int64_t rounds);
-  Block* copy_region(const Block& region, Value count = nullptr);
+  // A counted loop's rounds, one after another.
+  Values unroll(LoopOp loop, int64_t rounds);
 
   Builder& b;
 
  private:
+  Block* copy_region(const Block& region);
+  Block* copy_counted_body(LoopOp loop);
+  Values copy_as_it_stands(const Instruction& at);
+
   std::unordered_map<Value, Value> map_;
 };
 
@@ -45,6 +50,13 @@ void rewrite_function(Module& module, Function& function, Arguments&&... argumen
   Builder builder(module, fresh);
   Pass(builder, std::forward<Arguments>(arguments)...).copy_body(*function.body);
   function.body = fresh;
+}
+
+// The same for an entry and all that it can call. Each function gets a Pass of its own.
+template <class Pass, class... Arguments>
+void rewrite_program(Module& module, Function* entry, Arguments&&... arguments) {
+  for (Function* function : reachable_functions(entry))
+    rewrite_function<Pass>(module, *function, arguments...);
 }
 
 // A private copy of an entry and of all that it calls.

@@ -1,6 +1,6 @@
 #include "ir/verifier.h"
 
-#include <stdexcept>
+#include <algorithm>
 
 #include "ir/primitives.h"
 #include "ir/walk.h"
@@ -8,96 +8,132 @@
 namespace ppc::ir {
 namespace {
 
-void require(bool holds, const char* what) {
-  if (!holds) throw std::logic_error(what);
-}
+using rules::require;
 
-bool same_types(const Values& a, const Values& b) { return types_of(a) == types_of(b); }
+bool is_of_sort(Type type, Sort sort) {
+  switch (sort) {
+    case Sort::Nothing:
+      return false;
+    case Sort::Bool:
+      return type == Type::Bool;
+    case Sort::Int:
+      return type == Type::Int;
+    case Sort::Real:
+      return type == Type::Real;
+    case Sort::Address:
+      return type == Type::Address;
+    case Sort::Array:
+      return type.is_array();
+    case Sort::Matrix:
+      return type == Type::Matrix;
+    case Sort::Word:
+    case Sort::Words:
+      break;
+  }
+  return true;
+}
 
 void check_primitive(const Instruction& at) {
-  const Types in = types_of(at.operands);
-  require(std::ssize(in) == primitive(at.op).arity, "a primitive has the wrong number of operands");
-  if (at.op == Op::Select) return require(in[0] == Type::Bool && in[1] == in[2], "a select mixes types");
-  require(in.front() == in.back(), "a primitive mixes types");
-  if (at.op == Op::Min || at.op == Op::Max || at.op == Op::Detach) return;
-  if (at.op >= Op::Less && at.op <= Op::Equal) return;
-  Type wanted = Type::Real;
-  if ((at.op >= Op::IntAdd && at.op <= Op::MulFits) || at.op == Op::ToReal) wanted = Type::Int;
-  if ((at.op >= Op::And && at.op <= Op::Not) || at.op == Op::BoolToInt) wanted = Type::Bool;
-  require(in[0] == wanted, "a primitive has an operand of the wrong type");
-}
-
-void check_types(const Instruction& at) {
-  const Types in = types_of(at.operands);
-  if (is_primitive(at.op)) return check_primitive(at);
-  switch (at.op) {
-    case Op::If:
-      require(in == Types{Type::Bool}, "a branch needs a bool");
-      return require(
-          same_types(at.region(0).yields, at.results) && same_types(at.region(1).yields, at.results),
-          "the arms of a branch disagree");
-    case Op::For:
-      return require(same_types(at.operands, at.region().parameters) &&
-                         same_types(at.region().yields, at.results) &&
-                         same_types(slice(at.operands, 1), at.results),
-                     "a counted loop changes its types");
-    case Op::While:
-      return require(same_types(at.operands, at.region().parameters) && same_types(at.operands, at.results) &&
-                         same_types(slice(at.region().yields, 1), at.results),
-                     "a loop changes its types");
-    case Op::Call:
-      return require(same_types(at.operands, at.callee->body->parameters) &&
-                         same_types(at.results, at.callee->body->yields),
-                     "a call does not fit its function");
-    case Op::Load:
-    case Op::Set:
-      return require(in[0] == Type::Array && in[1] == Type::Int, "an element needs an array and an int");
-    case Op::Length:
-    case Op::Push:
-    case Op::Retain:
-    case Op::Release:
-      return require(in[0] == Type::Array, "an array is needed");
-    case Op::Check:
-    case Op::Require:
-      return require(in[0] == Type::Bool, "a check needs a bool");
-    case Op::Score:
-      return require(in == Types{Type::Real, Type::Int}, "a score needs a real and an order");
-    default:
-      return;
+  const Primitive& row = primitive(at.op);
+  require(std::ssize(at.operands) == row.arity, "a primitive has the wrong number of operands");
+  require(at.results.size() == 1 && at.regions.empty(), "a primitive gives one value");
+  const PrimitiveOp view(at);
+  if (const auto select = as<SelectOp>(at)) {
+    require(select->condition()->type == Type::Bool, "a select needs a bool");
+    require(fits(select->if_true()->type, select->if_false()->type), "a select mixes types");
+  } else {
+    require(fits(view.left()->type, view.right()->type), "a primitive mixes types");
+    require(operand_type(at.op).value_or(view.left()->type) == view.left()->type,
+            "a primitive has an operand of the wrong type");
   }
+  require(fits(row.result.value_or(view.right()->type), at.result()->type), "a result has the wrong type");
 }
 
-void check_block(const Block& block, ValueSet& visible, ValueSet& defined) {
-  Values local;
-  const auto define = [&](const Values& values) {
-    for (Value value : values) {
-      require(defined.insert(value).second, "a value is defined twice");
-      visible.insert(local.emplace_back(value));
+void check_operands(const Operation& row, const Values& operands) {
+  size_t position = 0;
+  for (const Operand& wanted : row.operands) {
+    if (wanted.sort == Sort::Words) return;
+    if (wanted.sort == Sort::Nothing) break;
+    if (position == operands.size() || !is_of_sort(operands[position++]->type, wanted.sort))
+      throw std::logic_error("its operand `" + std::string(wanted.name) +
+                             "` is missing or of the wrong type");
+  }
+  require(position == operands.size(), "it has too many operands");
+}
+
+void check_operation(const Module& module, const Instruction& at) {
+  const Operation& row = operation(at.op);
+  check_operands(row, at.operands);
+  if (row.results != Sort::Words) {
+    require(at.results.size() == (row.results == Sort::Nothing ? 0U : 1U),
+            "it has the wrong number of results");
+    require(at.results.empty() || is_of_sort(at.result()->type, row.results), "a result has the wrong type");
+  }
+  const auto named_regions = std::ranges::count_if(row.regions, [](auto name) { return !name.empty(); });
+  const bool may_borrow_code = at.op == Op::Sample || at.op == Op::Observe;
+  require(std::ssize(at.regions) == named_regions || (may_borrow_code && at.regions.empty()),
+          "it has the wrong number of regions");
+  require(at.attribute.index() == row.attribute.index(), "it has the wrong kind of attribute");
+  require((at.callee != nullptr) == (at.op == Op::Call || at.op == Op::Code),
+          "only calls and code name a function");
+  if (row.rule != nullptr) row.rule(module, at);
+}
+
+class FunctionChecker {
+ public:
+  FunctionChecker(const Module& module, const Function& function) : module_(module), function_(function) {}
+
+  void check(const Block& block) {
+    Values local;
+    define(block.parameters, local);
+    for (const Instruction* at : block.body) {
+      use(at->operands);
+      for (const Block* region : at->regions) check(*region);
+      check(*at);
+      define(at->results, local);
     }
-  };
-  const auto use = [&](const Values& values) {
-    for (Value value : values)
-      require(value->is_constant || visible.contains(value), "a value is out of scope");
-  };
-  define(block.parameters);
-  for (const Instruction* at : block.body) {
-    use(at->operands);
-    for (const Block* region : at->regions) check_block(*region, visible, defined);
-    check_types(*at);
-    define(at->results);
+    use(block.yields);
+    for (Value value : local) visible_.erase(value);
   }
-  use(block.yields);
-  for (Value value : local) visible.erase(value);
-}
+
+ private:
+  void check(const Instruction& at) const {
+    try {
+      is_primitive(at.op) ? check_primitive(at) : check_operation(module_, at);
+    } catch (const std::logic_error& problem) {
+      fail("`" + std::string(name_of(at.op)) + "`: " + problem.what());
+    }
+  }
+
+  void define(const Values& values, Values& local) {
+    for (Value value : values) {
+      if (!defined_.insert(value).second) fail("a value is defined twice");
+      visible_.insert(value);
+      local.push_back(value);
+    }
+  }
+
+  void use(const Values& values) const {
+    for (Value value : values) {
+      if (!value->is_constant && !visible_.contains(value)) fail("a value is out of scope");
+    }
+  }
+
+  [[noreturn]] void fail(const std::string& problem) const {
+    throw std::logic_error("in " + function_.name + ", " + problem);
+  }
+
+  const Module& module_;
+  const Function& function_;
+  ValueSet visible_;
+  ValueSet defined_;
+};
 
 }  // namespace
 
-void verify(Function* entry) {
-  for (const Function* function : reachable_functions(entry)) {
-    ValueSet visible;
-    ValueSet defined;
-    check_block(*function->body, visible, defined);
-  }
+void verify(const Module& module, Function* entry) {
+  for (const Function* function : functions_with_families(module, entry))
+    FunctionChecker(module, *function).check(*function->body);
 }
 
 }  // namespace ppc::ir

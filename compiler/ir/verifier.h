@@ -4,7 +4,8 @@
 
 namespace ppc::ir {
 
-// Throws std::logic_error unless every value is defined before its use and every type fits.
-void verify(Function* entry);
+// Checks an entry and all that it calls against the tables of operations and primitives: operands, results,
+// regions, attributes, the types of elements, and scopes. Throws a std::logic_error at the first fault.
+void verify(const Module& module, Function* entry);
 
 }  // namespace ppc::ir

@@ -3,46 +3,107 @@
 #include <algorithm>
 
 namespace ppc::ir {
+namespace {
 
-void for_each_instruction(const Block& block, const std::function<void(Instruction&)>& visit) {
+class FreeValueFinder {
+ public:
+  void scan(const Instruction& at) {
+    use(at.operands);
+    for (const Block* region : at.regions) scan(*region);
+    seen_.insert(at.results.begin(), at.results.end());
+  }
+
+  void scan(const Block& block) {
+    seen_.insert(block.parameters.begin(), block.parameters.end());
+    for (const Instruction* at : block.body) scan(*at);
+    use(block.yields);
+  }
+
+  Values found;
+
+ private:
+  void use(const Values& values) {
+    for (Value value : values) {
+      if (!value->is_constant && seen_.insert(value).second) found.push_back(value);
+    }
+  }
+
+  ValueSet seen_;
+};
+
+}  // namespace
+
+void for_each_instruction(const Block& block, const InstructionVisitor& visit) {
   for (Instruction* at : block.body) {
     visit(*at);
     for (const Block* region : at->regions) for_each_instruction(*region, visit);
   }
 }
 
+void for_each_reachable(Function* entry, const InstructionVisitor& visit) {
+  for (const Function* function : reachable_functions(entry)) for_each_instruction(*function->body, visit);
+}
+
+void for_each_within(const Instruction& at, const std::function<void(const Instruction&)>& visit) {
+  visit(at);
+  for (const Block* region : at.regions) for_each_instruction(*region, visit);
+}
+
 void for_each_use(const Instruction& at, const std::function<void(Value)>& visit) {
-  std::ranges::for_each(at.operands, visit);
+  for (Value used : at.operands) visit(used);
   for (const Block* region : at.regions) {
     for (const Instruction* inner : region->body) for_each_use(*inner, visit);
-    std::ranges::for_each(region->yields, visit);
+    for (Value yielded : region->yields) visit(yielded);
+  }
+}
+
+bool any_instruction(const Block& block, const InstructionTest& holds) {
+  return std::ranges::any_of(block.body, [&](const Instruction* at) { return any_within(*at, holds); });
+}
+
+bool any_within(const Instruction& at, const InstructionTest& holds) {
+  return holds(at) || std::ranges::any_of(
+                          at.regions, [&](const Block* region) { return any_instruction(*region, holds); });
+}
+
+bool any_reachable(Function* entry, const InstructionTest& holds) {
+  if (any_instruction(*entry->body, holds)) return true;
+  return std::ranges::any_of(reachable_functions(entry), [&](const Function* function) {
+    return function != entry && any_instruction(*function->body, holds);
+  });
+}
+
+bool uses_any(const Instruction& at, const ValueSet& values) {
+  bool found = false;
+  if (!values.empty()) for_each_use(at, [&](Value used) { found |= values.contains(used); });
+  return found;
+}
+
+bool contains(const Block& block, Op op) {
+  return any_instruction(block, [op](const Instruction& at) { return at.op == op; });
+}
+
+bool reaches(Function* entry, Op op) {
+  return any_reachable(entry, [op](const Instruction& at) { return at.op == op; });
+}
+
+void erase_instructions(Block& block, const InstructionTest& goes) {
+  std::erase_if(block.body, [&](const Instruction* at) { return goes(*at); });
+  for (const Instruction* at : block.body) {
+    for (Block* region : at->regions) erase_instructions(*region, goes);
   }
 }
 
 Values free_values(const Instruction& at) {
-  ValueSet seen;
-  Values free;
-  const auto use = [&](Value value) {
-    if (!value->is_constant && seen.insert(value).second) free.push_back(value);
-  };
-  const std::function<void(const Instruction&)> scan = [&](const Instruction& current) {
-    std::ranges::for_each(current.operands, use);
-    for (const Block* region : current.regions) {
-      seen.insert(region->parameters.begin(), region->parameters.end());
-      for (const Instruction* inner : region->body) scan(*inner);
-      std::ranges::for_each(region->yields, use);
-    }
-    seen.insert(current.results.begin(), current.results.end());
-  };
-  scan(at);
-  return free;
+  FreeValueFinder finder;
+  finder.scan(at);
+  return std::move(finder.found);
 }
 
 Values free_values(const Block& block) {
-  Block copy = block;
-  Instruction holder;
-  holder.regions = {&copy};
-  return free_values(holder);
+  FreeValueFinder finder;
+  finder.scan(block);
+  return std::move(finder.found);
 }
 
 size_t instruction_count(const Block& block) {
@@ -51,21 +112,16 @@ size_t instruction_count(const Block& block) {
   return count;
 }
 
-bool contains(const Block& block, Op op) {
-  bool found = false;
-  for_each_instruction(block, [&](const Instruction& at) { found |= at.op == op; });
-  return found;
-}
-
-Value accumulated(const Instruction& loop, size_t k) {
-  const Value before = loop.region().parameters[k + 1];
-  const Value after = loop.region().yields[k];
-  if ((!is(after, Op::Add) && !is(after, Op::Sum)) ||
-      std::ranges::count(after->definition->operands, before) != 1)
-    return nullptr;
+Value accumulated(LoopOp loop, size_t k) {
+  const Value before = loop.carried(k);
+  const Value after = loop.next(k);
+  if (!is(after, Op::Add) && !is(after, Op::Sum)) return nullptr;
+  if ((left(after) == before) == (right(after) == before)) return nullptr;
   int uses = 0;
-  for_each_use(loop, [&](Value used) { uses += used == before || used == after ? 1 : 0; });
-  return uses == 2 ? operand(after, operand(after) == before ? 1 : 0) : nullptr;
+  for_each_use(loop.instruction(), [&](Value used) { uses += used == before || used == after ? 1 : 0; });
+  const bool is_read_elsewhere = uses > 2;  // The addition uses the one, and the yield the other.
+  if (is_read_elsewhere) return nullptr;
+  return left(after) == before ? right(after) : left(after);
 }
 
 std::vector<Function*> reachable_functions(Function* entry) {
@@ -79,72 +135,60 @@ std::vector<Function*> reachable_functions(Function* entry) {
   return functions;
 }
 
+std::optional<FamilyId> family_of(const Instruction& at) {
+  if (at.op == Op::Sample) return DrawOp(at).family();
+  if (at.op == Op::Observe) return ObserveOp(at).family();
+  return {};
+}
+
+std::vector<Function*> functions_with_families(const Module& module, Function* entry) {
+  std::vector<Function*> functions = reachable_functions(entry);
+  std::unordered_set<Function*> seen;
+  const auto add = [&](Function* code) {
+    if (code != nullptr && seen.insert(code).second) functions.push_back(code);
+  };
+  for_each_reachable(entry, [&](const Instruction& at) {
+    const std::optional<FamilyId> family = family_of(at);
+    if (!family) return;
+    add(module.families[*family].sampler);
+    add(module.families[*family].log_density);
+  });
+  return functions;
+}
+
+bool touches_memory(const Module& module, const Instruction& at) {
+  const Extern* function = extern_of(module, at);
+  return function != nullptr && function->touches_memory;
+}
+
 bool touches_memory(const Module& module, Function* entry) {
-  bool found = false;
-  for (const Function* function : reachable_functions(entry)) {
-    for_each_instruction(*function->body, [&](const Instruction& at) {
-      found |= at.op == Op::Extern && module.externs[at.index].touches_memory;
-    });
-  }
-  return found;
+  return any_reachable(entry, [&](const Instruction& at) { return touches_memory(module, at); });
 }
 
 unsigned Effects::own(const Instruction& at) const {
-  switch (at.op) {
-    case Op::Check:
-    case Op::CheckIndex:
-    case Op::Call:  // It may recurse without end, and a loop may never end.
-    case Op::While:
-      return kChecks;
-    case Op::Require:
-    case Op::Score:
-    case Op::Term:
-      return kWeighs;
-    case Op::Checkpoint:
-      return kSuspends;
-    case Op::Draw:
-    case Op::NextCoordinate:
-    case Op::Cursor:
-    case Op::SetCursor:
-      return kDraws;
-    case Op::Extern: {
-      const Extern& function = module_.externs[at.index];
-      if (function.is_random) return kDraws;
-      return function.has_effect ? kWrites : 0;
-    }
-    case Op::Code:  // So the call that takes it stays after any `store`.
-      return touches_memory(module_, at.callee) ? kWrites : 0;
-    case Op::SetGlobal:
-    case Op::SetResult:
-    case Op::Output:
-    case Op::Retain:
-    case Op::Release:
-    case Op::Read:
-    case Op::Record:
-    case Op::Write:
-    case Op::Unshare:
-      return kWrites;
-    default:
-      return 0;
+  if (is_primitive(at.op)) return kPure;
+  if (const Extern* function = extern_of(module_, at)) {
+    if (function->is_random) return kDraws;
+    return function->has_effect ? kWrites : kPure;
   }
+  // So that the call which takes the address stays after any `store`.
+  if (at.op == Op::Code && touches_memory(module_, at.callee)) return kWrites;
+  return operation(at.op).effects;
 }
 
 unsigned Effects::of(const Instruction& at) {
   unsigned effects = own(at);
   for (const Block* region : at.regions) effects |= of(*region);
   if (at.op != Op::Call) return effects;
-  const auto [entry, is_new] = known_.emplace(at.callee, 0);
-  if (is_new) {
-    for (const Function* function : reachable_functions(at.callee)) {
-      for_each_instruction(*function->body, [&](const Instruction& inner) { entry->second |= own(inner); });
-    }
-  }
-  return effects | entry->second;
+  const auto [entry, is_new] = known_.emplace(at.callee, kPure);
+  unsigned& of_callee = entry->second;
+  if (is_new) for_each_reachable(at.callee, [&](const Instruction& inner) { of_callee |= own(inner); });
+  return effects | of_callee;
 }
 
 unsigned Effects::of(const Block& block) {
   if (const auto entry = known_.find(&block); entry != known_.end()) return entry->second;
-  unsigned effects = 0;
+  unsigned effects = kPure;
   for (const Instruction* at : block.body) effects |= of(*at);
   return known_[&block] = effects;
 }

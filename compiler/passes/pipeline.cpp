@@ -3,151 +3,124 @@
 #include <algorithm>
 
 #include "ir/rewriter.h"
-#include "ir/walk.h"
-#include "passes/assume_plain.h"
-#include "passes/assume_support.h"
-#include "passes/chunk_loops.h"
-#include "passes/dead_code.h"
-#include "passes/differentiate.h"
-#include "passes/factor_sums.h"
-#include "passes/find_switches.h"
-#include "passes/fuse.h"
-#include "passes/hoist.h"
-#include "passes/implied_checks.h"
-#include "passes/inline_recursion.h"
-#include "passes/loop_state.h"
-#include "passes/precompute.h"
-#include "passes/predictions.h"
-#include "passes/reference_counts.h"
-#include "passes/simplify.h"
-#include "passes/split_loops.h"
-#include "passes/sum_out.h"
-#include "passes/tail_calls.h"
-#include "passes/target.h"
+#include "passes/data/unread_globals.h"
+#include "passes/entries/target_signs.h"
 
 namespace ppc {
+
+using namespace ir;
+
 namespace {
+
+// The functions that must outlive each pass, besides the module's own.
+using Roots = std::vector<Function*>;
 
 class Pipeline {
  public:
-  Pipeline(ir::Module& module, ir::Function* function, const PassRunner& run)
-      : module_(module), function_(function), run_(run) {}
+  Pipeline(const Subject& subject, const PassRunner& runner, const Roots& roots)
+      : subject_(subject), runner_(runner), roots_(roots) {}
 
-  template <class Pass, class... Options>
-  void pass(const char* name, Pass apply, Options... options) {
-    run_(name, function_, [&] { apply(module_, function_, options...); });
+  void run(std::string_view name) {
+    const Pass* pass = find_pass(name);
+    if (pass == nullptr) throw std::logic_error("there is no pass named " + std::string(name));
+    if (pass->is_only_for_loops && !has_loops()) return;
+    runner_(*pass, subject_);
+    subject_.module.collect_garbage(roots_);
   }
 
-  // Each pass copies the code, which long programs without loops are better spared.
-  template <class Pass, class... Options>
-  void loop_pass(const char* name, Pass apply, Options... options) {
-    if (has(ir::Op::For) || has(ir::Op::Build) || has(ir::Op::While)) pass(name, apply, options...);
+  void run(std::initializer_list<std::string_view> names) {
+    for (const std::string_view name : names) run(name);
   }
 
-  void tidy(Checks checks = Checks::Keep) {
-    pass("simplify", simplify);
-    pass("remove dead code", remove_dead_code, checks);
+  void tidy() { run({"simplify", "remove-dead-code"}); }
+  // For an entry that the exact one backs up, and before checks are hoisted.
+  void tidy_without_checks() { run({"simplify", "remove-dead-checks"}); }
+
+  void exact() {
+    run({"specialise", "lower-distributions"});
+    if (has_target()) run("add-target");
+    run("store-result");
+    optimise();
+    run("inline-recursion");
+    finish();
   }
 
-  void keep_only_weights() {
-    function_->body->yields.clear();
-    pass("remove predictions", remove_predictions);
-  }
-
-  // Here and below, a null `result` makes an entry without the target of `expect`.
-  void exact(Entry entry, const Type* result) {
-    pass("specialise", specialise, entry, Care::Fast);
-    if (result != nullptr) pass("add target", add_target, result, false);
-    pass("store result", store_result);
-    optimise(Checks::Keep, false);
-    if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
-    finish(false);
-  }
-
-  void gradient(Entry entry, Care care, const Type* result) {
-    if (result == nullptr) keep_only_weights();
-    pass("specialise", specialise, entry, care);
-    const bool sums = entry == Entry::Gradient && has(ir::Op::Draw);
-    if (!sums && result != nullptr) pass("add target", add_target, result, true);
-    function_->body->yields.clear();
-    tidy(Checks::DropWithUnusedCode);
-    if (sums) tidy(Checks::DropWithUnusedCode);
-    pass("sum out", sum_out, entry);
-    if (sums) tidy(Checks::DropWithUnusedCode);
-    optimise(Checks::DropWithUnusedCode, care == Care::Fast);
-    loop_pass("number coordinates", number_coordinates);
-    if (care == Care::Fast) {
-      pass("drop implied checks", drop_implied_checks);
-      loop_pass("tabulate data", tabulate_data);
-      loop_pass("assume plain", assume_plain);
-      loop_pass("split loops", split_loops);
-    }
-    pass("remove dead code", remove_dead_code, Checks::Keep);
-    if (has(ir::Op::MakeArray)) pass("pool constants", pool_constants);
-    pass("count references", count_references, true);
-    pass("differentiate", differentiate, care);
-    if (care == Care::Fast) loop_pass("factor sums", factor_sums);
-    pass("remove dead code", remove_dead_code, Checks::Keep);
-    if (care == Care::Fast) pass("chunk loops", chunk_loops);
-    mark_tail_calls(function_);
+  void gradient() {
+    const bool is_fast = subject_.kind.care == Care::Fast;
+    if (!has_target()) run({"drop-result", "remove-predictions"});
+    run({"specialise", "unconstrain"});
+    const bool sums = subject_.kind.entry == Entry::Gradient && any_reachable(subject_.entry, is_draw);
+    if (!sums && has_target()) run("add-target");
+    run("drop-result");
+    if (sums) tidy_without_checks();
+    if (any_reachable(subject_.entry, is_draw)) tidy_without_checks();
+    run({"sum-out", "lower-distributions"});
+    tidy_without_checks();
+    optimise();
+    run("number-coordinates");
+    if (is_fast) run({"drop-implied-checks", "tabulate-data", "assume-plain", "split-loops"});
+    run("remove-dead-code");
+    lay_out_arrays();
+    run({"pool-constants", "count-references", "differentiate"});
+    if (is_fast) run("factor-sums");
+    run("remove-dead-code");
+    if (is_fast) run("chunk-loops");
+    run("mark-tail-calls");
   }
 
   void report() {
-    pass("specialise", specialise, Entry::Report, Care::Fast);
-    pass("store result", store_result);
+    run({"specialise", "unconstrain", "store-result"});
     tidy();
-    pass("sum out", sum_out, Entry::Report);
-    pass("drop weights", drop_weights);
-    tidy(Checks::DropWithUnusedCode);
-    optimise(Checks::DropWithUnusedCode, false);
-    finish(true);
+    run({"sum-out", "drop-weights", "lower-distributions"});
+    tidy_without_checks();
+    optimise();
+    finish();
   }
 
   void prepare() {
-    pass("specialise", specialise, Entry::Prepare, Care::Fast);
+    run({"specialise", "lower-distributions"});
     tidy();
-    pass("fuse arrays", fuse_arrays, false);
-    if (has(ir::Op::Call)) pass("inline recursion", inline_recursion);
-    pass("count references", count_references, false);
-    mark_tail_calls(function_);
+    run({"fuse-arrays", "inline-recursion"});
+    lay_out_arrays();
+    run({"count-references", "mark-tail-calls"});
   }
 
  private:
-  [[nodiscard]] bool has(ir::Op op) const {
-    return std::ranges::any_of(ir::reachable_functions(function_),
-                               [&](const ir::Function* f) { return contains(*f->body, op); });
+  [[nodiscard]] bool has_target() const { return subject_.result != nullptr; }
+  [[nodiscard]] bool has_loops() const { return any_reachable(subject_.entry, is_loop); }
+
+  void optimise() {
+    if (has_loops()) run({"precompute-entry", "fuse-arrays", "simplify"});
+    run(subject_.kind.is_unconstrained() ? "remove-dead-checks" : "remove-dead-code");
+    run("fuse-arrays");
+    if (subject_.kind.is_fast_gradient()) run({"sink", "assume-support"});
+    run({"hoist-invariants", "precompute-entry"});
+    if (has_loops()) run("simplify");
+    run("remove-dead-code");
   }
 
-  void optimise(Checks checks, bool speculative) {
-    loop_pass("precompute data", precompute_data);
-    loop_pass("fuse arrays", fuse_arrays, false);
-    loop_pass("simplify", simplify);
-    pass("remove dead code", remove_dead_code, checks);
-    loop_pass("fuse arrays", fuse_arrays, false);
-    if (speculative) pass("sink", sink_into_last_branch);
-    if (speculative) loop_pass("assume support", assume_support);
-    loop_pass("hoist invariants", hoist_invariants, speculative);
-    pass("precompute data", precompute_data);
-    loop_pass("simplify", simplify);
-    pass("remove dead code", remove_dead_code, Checks::Keep);
+  void lay_out_arrays() {
+    run("make-arrays-dense");
+    if (reaches(subject_.entry, Op::SplitRows)) run("remove-dead-code");
+    run("lower-matrix-rows");
   }
 
-  void finish(bool in_arena) {
-    if (has(ir::Op::MakeArray)) pass("pool constants", pool_constants);
-    pass("count references", count_references, in_arena);
-    mark_tail_calls(function_);
+  void finish() {
+    lay_out_arrays();
+    run({"pool-constants", "count-references", "mark-tail-calls"});
   }
 
-  ir::Module& module_;
-  ir::Function* function_;
-  const PassRunner& run_;
+  Subject subject_;
+  const PassRunner& runner_;
+  const Roots& roots_;
 };
 
 // Makes the entries of one form of the model, `prepare` aside, from the module's sites as they stand.
 class FormMaker {
  public:
-  FormMaker(ir::Module& module, ir::Function* model, const Type* target, const PassRunner& run)
-      : module_(module), model_(model), target_(target), run_(run) {}
+  // Without a `result`, the entries have no target for `expect`.
+  FormMaker(Module& module, Function* model, const ppc::Type* result, const PassRunner& runner, Roots& roots)
+      : module_(module), model_(model), result_(result), runner_(runner), roots_(roots) {}
 
   Entries make(const Structure& structure) {
     entries_.structure = structure;
@@ -157,101 +130,93 @@ class FormMaker {
     }
     // A gradient is of no use without its report, and a fast one none without its careful one.
     for (size_t k = 0; k < kEntryPoints.size(); ++k) {
-      if (entries_.obstacles.contains(blamed(kEntryPoints[k].entry))) entries_.functions[k] = nullptr;
+      if (entries_.obstacles.contains(blamed(kEntryPoints[k]))) entries_.functions[k] = nullptr;
     }
     return std::move(entries_);
   }
 
  private:
-  static Entry blamed(Entry entry) { return entry == Entry::Report ? Entry::Gradient : entry; }
+  static Entry blamed(const EntryPoint& point) {
+    return point.kind.entry == Entry::Report ? Entry::Gradient : point.kind.entry;
+  }
 
   [[nodiscard]] bool applies(const EntryPoint& point) const {
-    if (point.entry == Entry::Prepare || entries_.obstacles.contains(blamed(point.entry))) return false;
-    if (point.skips_predictions) return std::ranges::any_of(module_.sites, &ir::Site::predicted);
-    if (point.entry == Entry::Resume) return !entries_.structure.checkpoints.empty();
-    const auto is_marked = [](const ir::Site& site) { return site.role != ir::Role::Ordinary; };
-    return point.entry != Entry::StochasticGradient || std::ranges::any_of(module_.sites, is_marked);
+    if (point.kind.entry == Entry::Prepare || entries_.obstacles.contains(blamed(point))) return false;
+    if (point.skips_predictions) return std::ranges::any_of(module_.sites, &Site::predicted);
+    if (point.kind.entry == Entry::Resume) return !entries_.structure.checkpoints.empty();
+    const auto is_marked = [](const Site& site) { return site.role != Role::Ordinary; };
+    return point.kind.entry != Entry::StochasticGradient || std::ranges::any_of(module_.sites, is_marked);
   }
 
-  ir::Function* make_entry(const EntryPoint& point) {
-    ir::Function* function = ir::clone_program(module_, model_, point.name);
-    Pipeline pipeline(module_, function, run_);
+  Function* make_entry(const EntryPoint& point) {
+    Function* entry = roots_.emplace_back(clone_program(module_, model_, point.name));
+    Pipeline pipeline({module_, entry, point.kind, result_}, runner_, roots_);
     try {
-      if (point.skips_predictions) pipeline.keep_only_weights();
-      if (point.entry == Entry::Run || point.entry == Entry::Resume) {
-        pipeline.exact(point.entry, target_);
-      } else if (point.entry == Entry::Report) {
+      if (point.skips_predictions) pipeline.run({"drop-result", "remove-predictions"});
+      if (point.kind.is_gradient()) {
+        pipeline.gradient();
+      } else if (point.kind.entry == Entry::Report) {
         pipeline.report();
       } else {
-        pipeline.gradient(point.entry, point.care, target_);
+        pipeline.exact();
       }
     } catch (const Obstacle& obstacle) {
-      entries_.obstacles.emplace(blamed(point.entry), obstacle);
+      entries_.obstacles.emplace(blamed(point), obstacle);
     }
-    return function;
+    return entry;
   }
 
-  ir::Module& module_;
-  ir::Function* model_;
-  const Type* target_;
-  const PassRunner& run_;
+  Module& module_;
+  Function* model_;
+  const ppc::Type* result_;
+  const PassRunner& runner_;
+  Roots& roots_;
   Entries entries_;
 };
 
-// Entries hand over much that later passes find no use for.
-void drop_unread_globals(const std::vector<Entries>& forms, ir::Function& prepare) {
-  std::unordered_set<int64_t> read;
-  const auto note_reads = [&](ir::Function* entry) {
-    for (const ir::Function* function : ir::reachable_functions(entry)) {
-      ir::for_each_instruction(*function->body, [&](const ir::Instruction& at) {
-        if (at.op == ir::Op::Global) read.insert(at.index);
-      });
-    }
-  };
-  for (const Entries& form : forms) {
-    for (ir::Function* entry : form.functions) {
-      if (entry != nullptr) note_reads(entry);
-    }
-  }
-  std::erase_if(prepare.body->body, [&](const ir::Instruction* at) {
-    return at->op == ir::Op::SetGlobal && !read.contains(at->index);
-  });
+std::vector<Function*> entries_of(const std::vector<Entries>& forms) {
+  std::vector<Function*> entries;
+  for (const Entries& form : forms)
+    std::ranges::copy_if(form.functions, std::back_inserter(entries),
+                         [](Function* entry) { return entry != nullptr; });
+  return entries;
 }
 
 }  // namespace
 
-Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagnostics) {
+Structure analyse(Module& module, const PassRunner& run, Diagnostics& diagnostics) {
   // Constants and the model share functions, which from here on each rewrites in its own way.
-  module.prepare = ir::clone_program(module, module.prepare, "prepare");
-  Pipeline model(module, module.model, run);
-  model.tidy();
-  model.tidy();
+  module.prepare = clone_program(module, module.prepare, "prepare");
   Structure structure;
-  run("classify", module.model, [&] { structure = classify(module, diagnostics); });
+  const Roots none;
+  Pipeline model(
+      {.module = module, .entry = module.model, .diagnostics = &diagnostics, .structure = &structure}, run,
+      none);
+  model.tidy();
+  model.tidy();
+  model.run("classify");
   return structure;
 }
 
-std::vector<Entries> make_forms(ir::Module& module, const Type* result, const Structure& structure,
+std::vector<Entries> make_forms(Module& module, const ppc::Type* result, const Structure& structure,
                                 const PassRunner& run) {
-  std::vector<bool> is_prediction;
-  run("find predictions", module.model, [&] { is_prediction = find_predictions(module, module.model); });
-  Pipeline model(module, module.model, run);
-  Pipeline(module, module.prepare, run).pass("find switches", find_switches);
-  model.pass("find switches", find_switches);
-  model.pass("precompute data", precompute_data);
-  model.pass("fuse arrays", fuse_arrays, false);
+  Roots roots;
+  Pipeline model({module, module.model}, run, roots);
+  Pipeline prepare({module, module.prepare, {Entry::Prepare}}, run, roots);
+  prepare.run("find-switches");
+  model.run({"expand-joint-draws", "find-switches", "precompute-model", "fuse-arrays"});
   model.tidy();
 
-  std::vector<Entries> forms = {FormMaker(module, module.model, result, run).make(structure)};
+  std::vector<Entries> forms = {FormMaker(module, module.model, result, run, roots).make(structure)};
   forms.front().target_signs = target_signs(*module.model, result);
-  if (std::ranges::count(is_prediction, true) > 0) {
-    model.pass("set predictions apart", set_predictions_apart, is_prediction);
-    forms.insert(forms.begin(), FormMaker(module, module.model, nullptr, run).make(structure));
-  }
+  model.run("set-predictions-apart");
+  if (std::ranges::any_of(module.sites, &Site::predicted))
+    forms.insert(forms.begin(),
+                 FormMaker(module, module.model, /*result=*/nullptr, run, roots).make(structure));
 
+  drop_unread_globals(module, entries_of(forms));
+  prepare.prepare();
   for (Entries& form : forms) form.functions[static_cast<size_t>(Entry::Prepare)] = module.prepare;
-  drop_unread_globals(forms, *module.prepare);
-  Pipeline(module, module.prepare, run).prepare();
   return forms;
 }
 

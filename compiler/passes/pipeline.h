@@ -1,33 +1,36 @@
 // The passes, in order.
+//
+//   the model ── classify ── set predictions apart ──┬── run, resume, weigh:   lower distributions, optimise
+//                                                    ├── gradients:  unconstrain, sum out, lower, optimise,
+//                                                    differentiate └── report:     unconstrain, sum out,
+//                                                    lower, optimise
 #pragma once
 
 #include <array>
 #include <functional>
+#include <map>
 
-#include "passes/classify.h"
-#include "passes/specialise.h"
-#include "types/type.h"
+#include "passes/catalogue.h"
 
 namespace ppc {
 
 struct EntryPoint {
   const char* name;
-  Entry entry;
-  Care care = Care::Fast;
+  EntryKind kind;
   bool skips_predictions = false;
 };
 
 // In the order of PpcModel's fields.
 constexpr std::array kEntryPoints = {
-    EntryPoint{"prepare", Entry::Prepare},
-    EntryPoint{"run", Entry::Run},
-    EntryPoint{"resume", Entry::Resume},
-    EntryPoint{"gradient", Entry::Gradient},
-    EntryPoint{"stochastic_gradient", Entry::StochasticGradient},
-    EntryPoint{"report", Entry::Report},
-    EntryPoint{"careful_gradient", Entry::Gradient, Care::Careful},
-    EntryPoint{"careful_stochastic_gradient", Entry::StochasticGradient, Care::Careful},
-    EntryPoint{.name = "weigh", .entry = Entry::Run, .skips_predictions = true},
+    EntryPoint{"prepare", {Entry::Prepare}},
+    EntryPoint{"run", {Entry::Run}},
+    EntryPoint{"resume", {Entry::Resume}},
+    EntryPoint{"gradient", {Entry::Gradient}},
+    EntryPoint{"stochastic_gradient", {Entry::StochasticGradient}},
+    EntryPoint{"report", {Entry::Report}},
+    EntryPoint{"careful_gradient", {Entry::Gradient, Care::Careful}},
+    EntryPoint{"careful_stochastic_gradient", {Entry::StochasticGradient, Care::Careful}},
+    EntryPoint{.name = "weigh", .kind = {Entry::Run}, .skips_predictions = true},
 };
 
 // One form of the model.
@@ -39,9 +42,8 @@ struct Entries {
   std::vector<std::string> target_signs;
 };
 
-// Runs one pass over one entry; the caller may time it and verify what it leaves.
-using PassRunner =
-    std::function<void(const std::string& name, ir::Function* entry, const std::function<void()>& pass)>;
+// Runs a pass. The caller may time it, and verify or print what it leaves.
+using PassRunner = std::function<void(const Pass& pass, const Subject& subject)>;
 
 // As far as diagnostics need.
 Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagnostics);

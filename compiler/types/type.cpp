@@ -8,7 +8,7 @@ namespace {
 
 using enum Type::Kind;
 
-constexpr std::array kSimpleKinds = {Never, Bool, Int, Real, Infinitesimal, String};
+constexpr std::array kSimpleKinds = {Never, Bool, Int, Real, Infinitesimal, String, Matrix};
 constexpr int kEndlessNesting = 1000;
 constexpr size_t kLongestDescription = 200;
 
@@ -25,9 +25,12 @@ ir::Types own_words(const Type& type) {
       return {ir::Type::Real};
     case Infinitesimal:
       return {ir::Type::Real, ir::Type::Int};
+    case Matrix:
+      return {ir::Type::Matrix};
     case Array:
+      return {ir::Type::array(type.element()->words)};
     case Boxed:
-      return {ir::Type::Array};
+      return {ir::Type::Box};
     default:
       return {};
   }
@@ -55,7 +58,7 @@ bool Type::may_have_forms() const {
   return is(Opaque) || is(Closure) || is(Builtin) || is(Object) || is(Union);
 }
 
-bool Type::is_flat() const { return std::ranges::count(words, ir::Type::Array) == 0; }
+bool Type::is_flat() const { return std::ranges::none_of(words, &ir::Type::is_array); }
 
 size_t Type::find(std::string_view part_name) const {
   const auto entry = std::ranges::find(names, part_name);
@@ -81,6 +84,8 @@ std::string Type::category() const {
       return "infinitesimal";
     case String:
       return "string";
+    case Matrix:
+      return "matrix";
     case Array:
       return "array";
     case Tuple:

@@ -24,6 +24,7 @@ struct Type {
     Real,
     Infinitesimal,  // Two words: the coefficient and the order.
     String,
+    Matrix,   // Dense reals with a shape. Only the prelude has these; users see arrays of rows.
     Array,    // `parts` has the element.
     Tuple,    // `parts`
     Record,   // `names` and `parts`

@@ -1,5 +1,8 @@
-// Factorisations and products with their adjoints, for compiler/prelude/matrices.ppl.
-// The adjoints follow Giles (2008), and Murray (2016) for the Cholesky factor.
+// The kernels of the IR's linear algebra, with their adjoints. Those follow Giles (2008), and Murray (2016)
+// for the Cholesky factor. Values and adjoints are used where they lie, and no adjoint factorises again.
+//
+// A matrix is an array whose `length` is its rows and whose `stride` is its columns, so an array of reals is
+// also a matrix of one column. The prelude has checked the shapes.
 #include <Eigen/Cholesky>
 #include <Eigen/LU>
 #include <cmath>
@@ -10,95 +13,48 @@
 namespace ppc {
 namespace {
 
-using Matrix = Eigen::Map<Eigen::MatrixXd>;
-using InPlaceLu = Eigen::PartialPivLU<Eigen::Ref<Eigen::MatrixXd>>;
+using ByRows = Eigen::Map<Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
+using ByColumns = Eigen::Map<Eigen::MatrixXd>;
+using Vector = Eigen::Map<Eigen::VectorXd>;
 
 // As a correlation.
 constexpr double kMostAsymmetry = 1e-8;
 
-int64_t columns_of(const PpcArray* matrix) { return matrix->length == 0 ? 0 : row_at(matrix, 0)->length; }
+double* first_real(PpcArray* array) { return &stored_words(array)->real; }
 
-Matrix scratch(PpcContext* context, int64_t rows, int64_t columns) {
+ByRows values_of(PpcArray* matrix) { return {first_real(matrix), matrix->length, matrix->stride}; }
+ByRows adjoints_of(PpcArray* matrix) { return {matrix->adjoints, matrix->length, matrix->stride}; }
+
+ByColumns scratch(PpcContext* context, int64_t rows, int64_t columns) {
   return {&ppc_scratch(context, rows * columns)->real, rows, columns};
 }
 
-Matrix values_of(PpcContext* context, const PpcArray* array) {
-  Matrix matrix = scratch(context, array->length, columns_of(array));
-  for (int64_t i = 0; i < matrix.rows(); ++i) {
-    const PpcArray* row = row_at(array, i);
-    for (int64_t j = 0; j < matrix.cols(); ++j) matrix(i, j) = real_at(row, j);
-  }
-  return matrix;
-}
-
-Matrix adjoints_of(PpcContext* context, const PpcArray* array) {
-  Matrix matrix = scratch(context, array->length, columns_of(array));
-  for (int64_t i = 0; i < matrix.rows(); ++i) {
-    const double* adjoints = row_at(array, i)->adjoints;
-    for (int64_t j = 0; j < matrix.cols(); ++j) matrix(i, j) = adjoints ? adjoints[j] : 0;
-  }
-  return matrix;
-}
-
-void add_adjoints(const PpcArray* array, const Matrix& matrix, double factor) {
-  for (int64_t i = 0; i < matrix.rows(); ++i) {
-    double* adjoints = row_at(array, i)->adjoints;
-    if (!adjoints) continue;
-    for (int64_t j = 0; j < matrix.cols(); ++j) adjoints[j] += factor * matrix(i, j);
-  }
-}
-
-bool has_adjoints(const PpcArray* array) {
-  for (int64_t i = 0; i < array->length; ++i) {
-    if (row_at(array, i)->adjoints) return true;
-  }
-  return false;
-}
-
 PpcArray* new_matrix(PpcContext* context, int64_t rows, int64_t columns) {
-  PpcArray* array = new_rows(context, rows);
-  for (int64_t i = 0; i < rows; ++i) stored_words(array)[i].array = new_vector(context, columns);
-  return array;
+  return ppc_allocate_matrix(context, rows, columns, kNoPlace);
 }
 
-void store(const Matrix& matrix, PpcArray* array) {
-  for (int64_t i = 0; i < matrix.rows(); ++i) {
-    PpcWord* row = stored_words(row_at(array, i));
-    for (int64_t j = 0; j < matrix.cols(); ++j) row[j].real = matrix(i, j);
-  }
+// Among particles, an array of reals may keep its first elements in a prefix.
+PpcArray* copy_of(PpcContext* context, PpcArray* right_side) {
+  PpcArray* copy = new_matrix(context, right_side->length, right_side->stride);
+  for (const PpcArray* part = right_side; part; part = part->prefix)
+    std::copy_n(stored_words(part), stored_length(part) * part->stride,
+                stored_words(copy) + part->prefix_length);
+  return copy;
 }
 
 PpcArray* failure(PpcArray* result) {
-  for (int64_t i = 0; i < result->length; ++i) {
-    std::fill_n(stored_words(row_at(result, i)), columns_of(result), PpcWord{.real = NAN});
-  }
+  values_of(result).setConstant(NAN);
   return result;
 }
 
-bool has_failed(const PpcArray* result) {
-  return columns_of(result) == 0 || std::isnan(real_at(row_at(result, 0), 0));
+bool is_empty(const PpcArray* matrix) { return matrix->length == 0 || matrix->stride == 0; }
+
+// Whether a result has adjoints to pass on.
+bool is_live(PpcArray* result) {
+  return result->adjoints && !is_empty(result) && !std::isnan(*first_real(result));
 }
 
-Matrix transposed(PpcContext* context, const Matrix& matrix) {
-  Matrix result = scratch(context, matrix.cols(), matrix.rows());
-  result = matrix.transpose();
-  return result;
-}
-
-Matrix product(PpcContext* context, const Matrix& a, const Matrix& b) {
-  Matrix result = scratch(context, a.rows(), b.cols());
-  result.noalias() = a * b;
-  return result;
-}
-
-// Overwrites `a` with its factors.
-Matrix solution(PpcContext* context, Matrix a, const Matrix& b) {
-  Matrix result = scratch(context, b.rows(), b.cols());
-  if (result.size() > 0) result = InPlaceLu(a).solve(b);
-  return result;
-}
-
-bool is_symmetric(const Matrix& m) {
+bool is_symmetric(const ByRows& m) {
   for (int64_t i = 0; i < m.rows(); ++i) {
     for (int64_t j = 0; j < i; ++j) {
       const double difference = m(i, j) - m(j, i);
@@ -109,125 +65,195 @@ bool is_symmetric(const Matrix& m) {
   return true;
 }
 
-bool factorise(PpcContext* context, const PpcArray* array, PpcArray* result) {
-  const ScratchScope scope(context);
-  Matrix m = values_of(context, array);
-  if (!is_symmetric(m)) return false;
-  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(m).info() != Eigen::Success || !m.allFinite()) return false;
-  m.triangularView<Eigen::StrictlyUpper>().setZero();
-  store(m, result);
-  return !is_singular_cholesky(m);
+// P A = L U, kept in a matrix with two more rows than A: the triangles by columns, the row of P A that each
+// row of A becomes, and whether A is singular.
+class LuFactors {
+ public:
+  static constexpr int64_t kExtraRows = 2;
+
+  explicit LuFactors(PpcArray* storage)
+      : size_(storage->stride),
+        triangles_(first_real(storage), size_, size_),
+        destinations_(triangles_.data() + size_ * size_, size_),
+        is_singular_(destinations_.data() + size_) {}
+
+  void factorise(const ByRows& matrix) {
+    triangles_ = matrix;
+    const Eigen::PartialPivLU<Eigen::Ref<Eigen::MatrixXd>> in_place(triangles_);
+    destinations_ = in_place.permutationP().indices().cast<double>();
+    *is_singular_ = is_singular_lu(triangles_) ? 1 : 0;
+  }
+
+  [[nodiscard]] bool is_singular() const { return *is_singular_ != 0; }
+  [[nodiscard]] double log_determinant() const { return triangles_.diagonal().array().abs().log().sum(); }
+
+  // x becomes A^-1 x.
+  void solve(ByRows x, ByColumns work) const {
+    for (int64_t i = 0; i < size_; ++i) work.row(destination(i)) = x.row(i);
+    triangles_.triangularView<Eigen::UnitLower>().solveInPlace(work);
+    triangles_.triangularView<Eigen::Upper>().solveInPlace(work);
+    x = work;
+  }
+
+  // Gives A^-T x, and overwrites x.
+  ByColumns solve_transposed(PpcContext* context, ByColumns x) const {
+    triangles_.transpose().triangularView<Eigen::Lower>().solveInPlace(x);
+    triangles_.transpose().triangularView<Eigen::UnitUpper>().solveInPlace(x);
+    ByColumns solution = scratch(context, x.rows(), x.cols());
+    for (int64_t i = 0; i < size_; ++i) solution.row(i) = x.row(destination(i));
+    return solution;
+  }
+
+ private:
+  [[nodiscard]] int64_t destination(int64_t row) const { return static_cast<int64_t>(destinations_[row]); }
+
+  int64_t size_;
+  ByColumns triangles_;
+  Vector destinations_;
+  double* is_singular_;
+};
+
+// Eigen's own loops cost more to start than a short vector costs to solve.
+void substitute_forward(const ByRows& triangle, double* x) {
+  for (int64_t i = 0; i < triangle.rows(); ++i) {
+    double rest = x[i];
+    for (int64_t j = 0; j < i; ++j) rest -= triangle(i, j) * x[j];
+    x[i] = rest / triangle(i, i);
+  }
 }
 
-bool solve(PpcContext* context, const PpcArray* a, const PpcArray* b, PpcArray* result) {
-  const ScratchScope scope(context);
-  Matrix factors = values_of(context, a);
-  const Matrix x = solution(context, factors, values_of(context, b));
-  store(x, result);
-  return x.size() == 0 || (x.allFinite() && !is_singular_lu(factors));
+// The adjoint of that, for the solution x. `seed` is overwritten.
+void substitute_backward(PpcArray* triangle, PpcArray* right_side, const double* x, double* seed) {
+  const ByRows lower = values_of(triangle);
+  for (int64_t i = lower.rows() - 1; i >= 0; --i) {
+    const double share = seed[i] / lower(i, i);
+    if (right_side->adjoints) right_side->adjoints[i] += share;
+    for (int64_t j = 0; j < i; ++j) seed[j] -= share * lower(i, j);
+    if (!triangle->adjoints) continue;
+    double* row = &adjoints_of(triangle)(i, 0);
+    for (int64_t j = 0; j <= i; ++j) row[j] -= share * x[j];
+  }
 }
 
 }  // namespace
 
 extern "C" {
 
-PpcArray* ppc_matrix_product(PpcContext* context, PpcArray* a, PpcArray* b) {
-  PpcArray* result = new_matrix(context, a->length, columns_of(b));
-  const ScratchScope scope(context);
-  if (a->length > 0) store(product(context, values_of(context, a), values_of(context, b)), result);
+PpcArray* ppc_matrix_product(PpcContext* context, PpcArray* left, PpcArray* right) {
+  PpcArray* result = new_matrix(context, left->length, right->stride);
+  if (!is_empty(result)) values_of(result).noalias() = values_of(left) * values_of(right);
   return result;
 }
 
-void ppc_matrix_product_adjoint(PpcContext* context, PpcArray* a, PpcArray* b, PpcArray* result) {
-  if (a->length == 0) return;
-  const ScratchScope scope(context);
-  const Matrix seed = adjoints_of(context, result);
-  if (has_adjoints(a)) add_adjoints(a, product(context, seed, transposed(context, values_of(context, b))), 1);
-  if (has_adjoints(b)) add_adjoints(b, product(context, transposed(context, values_of(context, a)), seed), 1);
+void ppc_matrix_product_adjoint(PpcContext* /*context*/, PpcArray* left, PpcArray* right, PpcArray* result) {
+  if (!result->adjoints || is_empty(result)) return;
+  if (left->adjoints) adjoints_of(left).noalias() += adjoints_of(result) * values_of(right).transpose();
+  if (right->adjoints) adjoints_of(right).noalias() += values_of(left).transpose() * adjoints_of(result);
 }
 
-PpcArray* ppc_cholesky(PpcContext* context, PpcArray* m) {
-  PpcArray* result = new_matrix(context, m->length, m->length);
-  return factorise(context, m, result) ? result : failure(result);
-}
-
-void ppc_cholesky_adjoint(PpcContext* context, PpcArray* m, PpcArray* result) {
-  if (has_failed(result) || !has_adjoints(m)) return;
-  const ScratchScope scope(context);
-  const Matrix upper = transposed(context, values_of(context, result));
-  Matrix seed = adjoints_of(context, result);
-  seed.triangularView<Eigen::StrictlyUpper>().setZero();
-  Matrix inner = product(context, upper, seed);
-  for (int64_t i = 0; i < inner.rows(); ++i) {
-    for (int64_t j = 0; j < i; ++j) inner(j, i) = inner(i, j);
-  }
-  for (int side = 0; side < 2; ++side) {
-    upper.triangularView<Eigen::Upper>().solveInPlace(inner);
-    inner.transposeInPlace();
-  }
-  add_adjoints(m, inner, 0.5);
-}
-
-PpcArray* ppc_solve(PpcContext* context, PpcArray* a, PpcArray* b) {
-  PpcArray* result = new_matrix(context, b->length, columns_of(b));
-  return solve(context, a, b, result) ? result : failure(result);
-}
-
-void ppc_solve_adjoint(PpcContext* context, PpcArray* a, PpcArray* b, PpcArray* result) {
-  if (has_failed(result)) return;
-  const ScratchScope scope(context);
-  const Matrix back =
-      solution(context, transposed(context, values_of(context, a)), adjoints_of(context, result));
-  add_adjoints(b, back, 1);
-  add_adjoints(a, product(context, back, transposed(context, values_of(context, result))), -1);
-}
-
-PpcArray* ppc_log_determinant(PpcContext* context, PpcArray* m) {
-  PpcArray* result = new_vector(context, 1);
-  const ScratchScope scope(context);
-  Matrix factors = values_of(context, m);
-  if (m->length > 0) const InPlaceLu in_place(factors);
-  stored_words(result)->real =
-      is_singular_lu(factors) ? -INFINITY : factors.diagonal().array().abs().log().sum();
+// Eigen factorises fastest by columns, so the factor is made that way and then turned.
+PpcArray* ppc_cholesky(PpcContext* context, PpcArray* matrix) {
+  const int64_t size = matrix->length;
+  PpcArray* result = new_matrix(context, size, size);
+  if (size == 0) return result;
+  if (!is_symmetric(values_of(matrix))) return failure(result);
+  ByColumns factor(first_real(result), size, size);
+  factor = values_of(matrix);
+  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(factor).info() != Eigen::Success || !factor.allFinite())
+    return failure(result);
+  factor.triangularView<Eigen::StrictlyUpper>().setZero();
+  if (is_singular_cholesky(factor)) return failure(result);
+  factor.transposeInPlace();
   return result;
 }
 
-void ppc_log_determinant_adjoint(PpcContext* context, PpcArray* m, PpcArray* result) {
-  if (!result->adjoints) return;
+// Half of L^-T S L^-1, where S is the lower triangle of L^T times L's adjoint, mirrored.
+void ppc_cholesky_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* result) {
+  if (!is_live(result) || !matrix->adjoints) return;
   const ScratchScope scope(context);
-  Matrix identity = scratch(context, m->length, m->length);
+  const int64_t size = result->length;
+  const ByColumns transposed(first_real(result), size, size);
+  const auto upper = transposed.triangularView<Eigen::Upper>();
+  ByColumns seed = scratch(context, size, size);
+  seed = adjoints_of(result).triangularView<Eigen::Lower>();
+  ByColumns inner = scratch(context, size, size);
+  inner.noalias() = upper * seed;
+  inner.triangularView<Eigen::StrictlyUpper>() = inner.transpose();
+  upper.solveInPlace(inner);
+  inner.transposeInPlace();
+  upper.solveInPlace(inner);
+  adjoints_of(matrix) += 0.5 * inner.transpose();
+}
+
+PpcArray* ppc_lu(PpcContext* context, PpcArray* matrix) {
+  PpcArray* factors = new_matrix(context, matrix->length + LuFactors::kExtraRows, matrix->length);
+  if (!is_empty(factors)) LuFactors(factors).factorise(values_of(matrix));
+  return factors;
+}
+
+PpcArray* ppc_solve(PpcContext* context, PpcArray* /*matrix*/, PpcArray* factors, PpcArray* right_side) {
+  PpcArray* result = copy_of(context, right_side);
+  if (is_empty(result)) return result;
+  const ScratchScope scope(context);
+  const LuFactors lu(factors);
+  lu.solve(values_of(result), scratch(context, result->length, result->stride));
+  return lu.is_singular() || !values_of(result).allFinite() ? failure(result) : result;
+}
+
+void ppc_solve_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* factors, PpcArray* right_side,
+                       PpcArray* result) {
+  if (!is_live(result)) return;
+  const ScratchScope scope(context);
+  ByColumns seed = scratch(context, result->length, result->stride);
+  seed = adjoints_of(result);
+  const ByColumns back = LuFactors(factors).solve_transposed(context, seed);
+  if (right_side->adjoints) adjoints_of(right_side) += back;
+  if (matrix->adjoints) adjoints_of(matrix).noalias() -= back * values_of(result).transpose();
+}
+
+PpcArray* ppc_log_determinant(PpcContext* context, PpcArray* /*matrix*/, PpcArray* factors) {
+  PpcArray* result = new_matrix(context, 1, 1);
+  const LuFactors lu(factors);
+  *first_real(result) = !is_empty(factors) && lu.is_singular() ? -INFINITY : lu.log_determinant();
+  return result;
+}
+
+void ppc_log_determinant_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* factors, PpcArray* result) {
+  if (!result->adjoints || !matrix->adjoints || is_empty(factors)) return;
+  const ScratchScope scope(context);
+  ByColumns identity = scratch(context, matrix->length, matrix->length);
   identity.setIdentity();
-  add_adjoints(m, solution(context, transposed(context, values_of(context, m)), identity),
-               result->adjoints[0]);
+  adjoints_of(matrix) += *result->adjoints * LuFactors(factors).solve_transposed(context, identity);
 }
 
-// The triangle is used where it lies: copying it would cost as much as the solution.
-PpcArray* ppc_solve_lower(PpcContext* context, PpcArray* factor, PpcArray* b) {
-  PpcArray* result = new_vector(context, b->length);
-  PpcWord* x = stored_words(result);
-  for (int64_t i = 0; i < b->length; ++i) {
-    const PpcArray* row = row_at(factor, i);
-    double rest = real_at(b, i);
-    for (int64_t j = 0; j < i; ++j) rest -= real_at(row, j) * x[j].real;
-    x[i].real = rest / real_at(row, i);
+// Only the lower triangle is read.
+PpcArray* ppc_solve_lower(PpcContext* context, PpcArray* triangle, PpcArray* right_side) {
+  PpcArray* result = copy_of(context, right_side);
+  if (is_empty(result)) return result;
+  if (result->stride == 1) {
+    substitute_forward(values_of(triangle), first_real(result));
+  } else {
+    values_of(triangle).triangularView<Eigen::Lower>().solveInPlace(values_of(result));
   }
   return result;
 }
 
-void ppc_solve_lower_adjoint(PpcContext* context, PpcArray* factor, PpcArray* b, PpcArray* result) {
-  if (!result->adjoints) return;
+void ppc_solve_lower_adjoint(PpcContext* context, PpcArray* triangle, PpcArray* right_side,
+                             PpcArray* result) {
+  if (!result->adjoints || is_empty(result)) return;
   const ScratchScope scope(context);
-  const PpcWord* x = stored_words(result);
-  double* back = &ppc_scratch(context, b->length)->real;
-  std::copy_n(result->adjoints, b->length, back);
-  for (int64_t i = b->length - 1; i >= 0; --i) {
-    const PpcArray* row = row_at(factor, i);
-    const double share = back[i] / real_at(row, i);
-    if (b->adjoints) b->adjoints[i] += share;
-    for (int64_t j = 0; j < i; ++j) back[j] -= share * real_at(row, j);
-    if (!row->adjoints) continue;
-    for (int64_t j = 0; j <= i; ++j) row->adjoints[j] -= share * x[j].real;
+  ByColumns back = scratch(context, result->length, result->stride);
+  if (result->stride == 1) {
+    std::copy_n(result->adjoints, result->length, back.data());
+    return substitute_backward(triangle, right_side, first_real(result), back.data());
   }
+  back = adjoints_of(result);
+  values_of(triangle).transpose().triangularView<Eigen::Upper>().solveInPlace(back);
+  if (right_side->adjoints) adjoints_of(right_side) += back;
+  if (!triangle->adjoints) return;
+  ByColumns outer = scratch(context, result->length, result->length);
+  outer.noalias() = back * values_of(result).transpose();
+  adjoints_of(triangle).triangularView<Eigen::Lower>() -= outer;
 }
 }
 

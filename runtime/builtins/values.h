@@ -7,17 +7,20 @@
 
 namespace ppc {
 
+// For an allocation that no line of the source asked for.
+constexpr int64_t kNoPlace = -1;
+
 inline double real_at(const PpcArray* array, int64_t index) { return element_words(array, index)->real; }
 
 inline PpcArray* row_at(const PpcArray* matrix, int64_t index) { return element_words(matrix, index)->array; }
 
 inline PpcArray* new_vector(PpcContext* context, int64_t length) {
-  return ppc_allocate(context, length, 1, nullptr, -1);
+  return ppc_allocate(context, length, 1, nullptr, kNoPlace);
 }
 
 // The caller fills in the rows.
 inline PpcArray* new_rows(PpcContext* context, int64_t rows) {
-  return ppc_allocate(context, rows, 1, "a", -1);
+  return ppc_allocate(context, rows, 1, "a", kNoPlace);
 }
 
 inline PpcArray* to_array(PpcContext* context, std::span<const double> values) {

@@ -12,6 +12,8 @@ namespace {
 // A particle copies a shared tail up to this size, and links to a longer one.
 constexpr int64_t kMostWordsCopied = 24;
 constexpr int64_t kSpareElements = 4;
+// More than any machine has, and few enough that their bytes can be counted.
+constexpr int64_t kMostWords = int64_t{1} << 40;
 
 bool is_unshared(const PpcArray* array) { return __atomic_load_n(&array->references, __ATOMIC_ACQUIRE) == 1; }
 
@@ -62,6 +64,14 @@ PpcArray* ppc_allocate(PpcContext* context, int64_t length, int64_t stride, cons
   return Execution::of(context).allocate(length, length, stride, layout, place);
 }
 
+PpcArray* ppc_allocate_matrix(PpcContext* context, int64_t rows, int64_t columns, int64_t place) {
+  Execution& execution = Execution::of(context);
+  const bool fits =
+      columns >= 0 && columns <= ppc::Heap::kLongestArray && (columns == 0 || rows <= kMostWords / columns);
+  if (!fits) execution.run_out_of_memory(place);
+  return execution.allocate(rows, rows, columns, nullptr, place);
+}
+
 void ppc_retain(PpcContext* context, PpcArray* array) { Execution::of(context).retain(array); }
 
 void ppc_release(PpcContext* context, PpcArray* array) { Execution::of(context).release(array); }
@@ -110,7 +120,6 @@ void ppc_open_frame(PpcContext* context, PpcArray* frame) { Execution::of(contex
 
 PpcWord* ppc_scratch(PpcContext* context, int64_t words) {
   Execution& execution = Execution::of(context);
-  constexpr int64_t kMostWords = int64_t{1} << 40;
   const auto even = static_cast<size_t>(std::clamp<int64_t>(words, 1, kMostWords) + 1) & ~size_t{1};
   void* block = execution.arena().allocate(even * sizeof(PpcWord));
   if (!block) execution.run_out_of_memory(-1);

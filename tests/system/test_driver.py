@@ -76,6 +76,44 @@ class Outputs(Case):
             gradient = "".join(re.findall(r"^define [^\n]*\.(?:gradient|chunk).*?^}", code.stdout, re.M | re.S))
             self.assertIn("phi <4 x double>", re.sub(r"phi [a-z ]+", "phi ", gradient), name)
 
+    def test_emitted_code_becomes_a_running_binary(self) -> None:
+        self.write("coin.ppl", "model coin(ys: [bool]) {\n  p ~ Beta(1, 1)  // \\\n  ys ~ Bernoulli(p)\n}")
+        self.write("flips.json", '{"ys": [true, true, true, false]}')
+        flags = self.call(PPC, "--cflags", "--libs").stdout.split()
+        builds = {"coin.cpp": ("cpp", "c++", "-std=c++20"), "clang.cpp": ("cpp", "clang++-19", "-std=c++20"),
+                  "coin.ll": ("llvm", "clang-19")}
+        for source, (form, *compiler) in builds.items():
+            with self.subTest(source=source):
+                self.call(PPC, "coin.ppl", "--emit", form, "--main", "-o", source)
+                self.call(*compiler, "-O2", "-fno-strict-aliasing", source, *flags, "-o", "coin")
+                p = self.summary(self.folder / "coin", "--data", "flips.json", "--seed", "1")["variables"]["p"]
+                self.assertAlmostEqual(p["mean"], 4 / 6, delta=0.02)
+
+    def test_emitted_cpp_has_expressions_fields_and_source_lines(self) -> None:
+        code = self.call(PPC, ROOT / "examples/eight_schools.ppl", "--emit", "cpp").stdout
+        self.assertRegex(code, r"// eight_schools.ppl:\d+: let theta = mu \+ tau \* z\n")
+        self.assertRegex(code, r"elements\(theta\)\[\w+\].real = mu \+ tau \* elements\(z\)\[\w+\].real;")
+        self.assertIn("context->log_weight += ", code)
+
+    def test_names_that_mean_something_in_cpp(self) -> None:
+        names = ["new", "double", "elements", "exp", "NULL", "INT64_MAX", "unix", "context", "t1", "c", "μ", "int64_t"]
+        draws = "\n".join(f"{name} ~ Normal({k}, 1e-3)" for k, name in enumerate(names))
+        self.write("names.ppl", f"model m() {{\n{draws}\nreturn {' + '.join(names)}\n}}")
+        self.call(PPC, "names.ppl", "--backend", "cpp", "-o", "names")
+        total = self.summary(self.folder / "names", "--seed", "1")["variables"]["value"]["mean"]
+        self.assertAlmostEqual(total, sum(range(len(names))), delta=0.01)
+
+    def test_print_after_shows_the_ir_on_standard_error(self) -> None:
+        self.write("m.ppl", "model m(y: real) {\n  mu ~ Normal(0, 5)\n  y ~ Cauchy(mu, 1)\n}")
+        early = self.call(PPC, "-c", "m.ppl", "--print-after", "classify")
+        self.assertEqual(early.stdout, "")
+        self.assertEqual(re.findall(r"^// .*", early.stderr, re.M), ["// m after classify"])
+        self.assertRegex(early.stderr, r'// line 2\n +%mu.\d: real = sample<Normal, site 0 "mu"> -inf, inf, 0.0, 5.0')
+        self.assertIn("observe<Cauchy,", early.stderr)
+        everything = self.call(PPC, "-c", "m.ppl", "--print-after", "all").stderr
+        self.assertLess(everything.index("// m after front-end"), everything.index("// gradient after differentiate"))
+        self.call(PPC, "-c", "m.ppl", "--print-after", "nothing", status=2, says="sum-out")
+
     def test_the_man_page_and_completion_know_every_option(self) -> None:
         options = set(re.findall(r"^  (?:-h,)?(--[a-z-]+)", self.call(PPC, "--help").stdout, re.M))
         self.assertIn("--emit", options)

@@ -17,11 +17,9 @@ constexpr int64_t kLongestSelectChain = 32;
 
 std::vector<Typed> literal_elements(const Typed& array) {
   std::vector<Typed> elements;
-  const size_t stride = array.type->element()->words.size();
-  for (int64_t i = 0; i < array.only()->definition->index; ++i) {
-    elements.push_back(
-        {array.type->element(), ir::slice(array.only()->definition->operands, i * stride, stride)});
-  }
+  const ir::MakeArrayOp literal(*array.only()->definition);
+  for (int64_t i = 0; i < literal.count(); ++i)
+    elements.push_back({array.type->element(), literal.element(i)});
   return elements;
 }
 
@@ -150,14 +148,17 @@ class BodyReader {
 
   Value computed(Value word) {
     const ir::Instruction* at = word->definition;
-    if (at == nullptr || word->type >= ir::Type::Array) return nullptr;
+    if (at == nullptr || !word->type.is_scalar()) return nullptr;
     Values parts = at->operands;
     if (at->op == Op::Load || at->op == Op::Length) return of_array(word);
-    if (at->op == Op::CheckIndex || at->op == Op::Detach) return formula(parts[0]);
-    for (size_t arm = 0; at->op == Op::If && arm < 2; ++arm) {
-      parts.push_back(at->region(arm).yields[std::ranges::find(at->results, word) - at->results.begin()]);
+    if (at->op == Op::CheckIndex) return formula(ir::unchecked(word));
+    if (at->op == Op::Detach) return formula(ir::argument(word));
+    if (const auto branch = ir::as<ir::IfOp>(*at)) {
+      parts = {branch->condition(), branch->yield_for(word, true), branch->yield_for(word, false)};
+    } else if (!ir::is_primitive(at->op)) {
+      note_obstacle(*at);
+      return nullptr;
     }
-    if (at->op != Op::If && !ir::is_primitive(at->op)) return note_obstacle(*at), nullptr;
     for (Value& part : parts) {
       if ((part = formula(part)) == nullptr) return nullptr;
     }
@@ -174,8 +175,8 @@ class BodyReader {
         module_.places[at.place],
         "it depends on a loop, recursion or memory that cannot be followed when compiling",
         "give it a `logpdf` clause; or use a constant number of draws, and move other loops into functions"};
-    if (at.op != Op::Draw) return;
-    obstacle_.reason = module_.sites[at.index].black_box
+    if (!ir::is_draw(at)) return;
+    obstacle_.reason = ir::site_of(module_, at)->black_box
                            ? "it draws from a black box"
                            : "it draws from a distribution that is improper, or too involved";
     obstacle_.fix = "give it a `logpdf` clause";
@@ -183,12 +184,14 @@ class BodyReader {
 
   Value of_array(Value word) {
     const ir::Instruction& at = *word->definition;
-    const Value array = at.operands[0];
-    const Value index = at.op == Op::Load ? formula(at.operands[1]) : nullptr;
-    if (index != nullptr && ir::is(array, Op::MakeArray) && array->definition->index <= kLongestSelectChain) {
+    const auto load = ir::as<ir::LoadOp>(at);
+    const Value array = load ? load->array() : ir::LengthOp(at).array();
+    const Value index = load ? formula(load->index()) : nullptr;
+    const auto literal = ir::as<ir::MakeArrayOp>(array);
+    if (index != nullptr && literal && literal->count() <= kLongestSelectChain) {
       Value chosen = nullptr;
-      for (int64_t i = array->definition->index - 1; i >= 0; --i) {
-        const Value element = formula(operand(array, i * at.stride + at.index));
+      for (int64_t i = literal->count() - 1; i >= 0; --i) {
+        const Value element = formula(literal->word(i, load->field()));
         if (element == nullptr || element->type != word->type) return nullptr;
         chosen = chosen == nullptr ? element : a.b.select(a.b.equal(index, a.b.integer(i)), element, chosen);
       }
@@ -207,11 +210,11 @@ class BodyReader {
   }
 
   std::optional<Text> element_text(Value element) {
-    const Typed* array = recording_.value_of(operand(element));
+    const ir::LoadOp load(*element->definition);
+    const Typed* array = recording_.value_of(load.array());
     const bool is_plain = array == nullptr || array->type->innermost()->is_scalar();
-    std::optional<Text> text =
-        is_plain && element->definition->stride == 1 ? array_text(operand(element)) : std::nullopt;
-    const Value index = formula(operand(element, 1));
+    std::optional<Text> text = is_plain && load.field().width == 1 ? array_text(load.array()) : std::nullopt;
+    const Value index = formula(load.index());
     if (!text || index == nullptr) return {};
     return *text += joined("[", {Text::hole(a.b.add(index, a.b.integer(1)))}, "]");
   }

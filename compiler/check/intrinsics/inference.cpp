@@ -1,9 +1,5 @@
 // Intrinsics that draw, weigh, or keep state for an execution. The comment on each gives its call; `x` holds
 // the arguments.
-#include <ppc/model_abi.h>
-
-#include <cstddef>
-
 #include "check/calls.h"
 #include "check/checker.h"
 #include "check/intrinsics.h"
@@ -26,29 +22,59 @@ Typed sample(Checker& c, const Arguments& x) {
   return c.distributions.sample(x.back(), has_label ? emit::constant_text(c.emitter, x[0], role) : "", kRole);
 }
 
-// __draw(lower, upper, fn() { a draw }, fn(value) { its log density }) is a draw that engines see.
+ir::Value log_density_word(Checker& c, const Typed& log_density) {
+  return word(c.emitter, log_density, Real, "a log density");
+}
+
+// __draw_from(distribution, lower, upper) is a draw that engines see.
+Typed draw_from(Checker& c, const Arguments& x) {
+  const auto sampler = [&](const Typed& distribution) {
+    return c.distributions.call_clause(distribution, "draw", {});
+  };
+  const auto log_density = [&](const Typed& distribution, const Typed& value) {
+    return ir::Values{log_density_word(c, call_prelude(c, "__log_density_of_draw", {distribution, value}))};
+  };
+  return c.draws.draw({}, {x[0], x[1], x[2], sampler, log_density});
+}
+
+// __draw(lower, upper, fn() { a draw }, fn(value) { its log density }) is one that belongs to no family.
 Typed draw(Checker& c, const Arguments& x) {
-  const Thunk sampler = [&] { return call(c, x[2], {}); };
-  const auto log_density = [&](const Typed& value) { return call(c, x[3], {value}); };
-  return c.draws.draw({}, {x[0], x[1], sampler, log_density});
+  const auto sampler = [&](const Typed& /*none*/) { return call(c, x[2], {}); };
+  const auto log_density = [&](const Typed& /*none*/, const Typed& value) {
+    return ir::Values{log_density_word(c, call(c, x[3], {value}))};
+  };
+  return c.draws.draw({}, {{}, x[0], x[1], sampler, log_density});
 }
 
 // __improper_draw(lower, upper) has a flat density, and no sampler.
 Typed improper_draw(Checker& c, const Arguments& x) {
   emit::Emitter& e = c.emitter;
-  const Thunk refuse = [&] {
+  const auto refuse = [&](const Typed& /*none*/) {
     const auto fault = e.fault("Flat and HalfFlat are improper, so nothing can be drawn from them");
     e.builder().check(e.builder().boolean(false), fault);
     return e.real(0);
   };
-  return c.draws.draw({.improper = true},
-                      {x[0], x[1], refuse, [&](const Typed& /*value*/) { return e.real(0); }});
+  const auto flat = [&](const Typed& /*none*/, const Typed& /*value*/) { return e.real(0).words; };
+  return c.draws.draw({.improper = true}, {{}, x[0], x[1], refuse, flat});
 }
 
-// __coordinates(name, fn() { … }) says how the draws inside relate to the value that the user sees.
-Typed with_coordinates(Checker& c, const Arguments& x) {
-  const ScopedValue marked(c.emitter.context.coordinates, emit::constant_text(c.emitter, x[0], "a name"));
-  return call(c, x[1], {});
+// __draw_jointly(distribution, constraint) runs the body of a distribution of vectors or matrices.
+Typed draw_jointly(Checker& c, const Arguments& x) {
+  const auto body = [&](const Typed& distribution) {
+    return c.distributions.call_clause(distribution, "draw", {});
+  };
+  return c.draws.joint_draw(x[0], emit::constant_text(c.emitter, x[1], "a name"), body);
+}
+
+// __observe_one(distribution, value), for a distribution of one form and a value that it does not stretch
+// over.
+Typed observe_one(Checker& c, const Arguments& x) {
+  c.draws.observe(x[0], x[1], [&](const Typed& distribution, const Typed& value) {
+    const Typed weight = call_prelude(c, "__observed_weight", {distribution, value});
+    return ir::Values{word(c.emitter, emit::part(c.emitter, weight, 0), Real, "a log probability"),
+                      word(c.emitter, emit::part(c.emitter, weight, 1), Int, "an order")};
+  });
+  return c.emitter.unit();
 }
 
 // __jacobian(log_jacobian)
@@ -80,10 +106,9 @@ Typed factor(Checker& c, const Arguments& x) {
   return c.emitter.unit();
 }
 
-// __score(log_probability, order)
+// __score(log_weight)
 Typed score(Checker& c, const Arguments& x) {
-  const ir::Value log_probability = word(c.emitter, x[0], Real, "a log probability");
-  c.draws.score(log_probability, word(c.emitter, x[1], Int, "an order"));
+  c.draws.score(word(c.emitter, x[0], Real, "a log weight"));
   return c.emitter.unit();
 }
 
@@ -96,7 +121,7 @@ Typed is_in_entry(Checker& c, const Arguments& /*x*/) {
 // __infinitesimal_weights() is false under `--weights density`.
 Typed has_infinitesimal_weights(Checker& c, const Arguments& /*x*/) {
   ir::Builder& b = c.emitter.builder();
-  return c.emitter.scalar(b.equal(b.input(offsetof(PpcContext, infinitesimal), ir::Type::Int), b.integer(1)));
+  return c.emitter.scalar(b.equal(b.input(ir::ContextField::Infinitesimal), b.integer(1)));
 }
 
 // mem(function)
@@ -129,10 +154,12 @@ IntrinsicTable inference_intrinsics() {
       {"Transform", {1, 2, make_transform}},
       {"__draw", {4, 4, draw}},
       {"__improper_draw", {2, 2, improper_draw}},
-      {"__coordinates", {2, 2, with_coordinates}},
+      {"__draw_from", {3, 3, draw_from}},
+      {"__draw_jointly", {2, 2, draw_jointly}},
+      {"__observe_one", {2, 2, observe_one}},
       {"__jacobian", {1, 1, jacobian}},
       {"__condition", {1, 1, condition}},
-      {"__score", {2, 2, score}},
+      {"__score", {1, 1, score}},
       {"__in_gradient", {0, 0, is_in_entry<ir::Op::InGradient>}},
       {"__in_careful_gradient", {0, 0, is_in_entry<ir::Op::InCarefulGradient>}},
       {"__infinitesimal_weights", {0, 0, has_infinitesimal_weights}},

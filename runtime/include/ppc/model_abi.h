@@ -123,6 +123,8 @@ void ppc_poll(struct PpcContext*, int64_t place);
 /* One reference, elements not initialised. In a gradient its adjoints are zero. */
 struct PpcArray* ppc_allocate(struct PpcContext*, int64_t length, int64_t stride, const char* layout,
                               int64_t place);
+/* An array of `rows` elements of `columns` reals each. It never has a prefix. */
+struct PpcArray* ppc_allocate_matrix(struct PpcContext*, int64_t rows, int64_t columns, int64_t place);
 /* Both accept null and immortal arrays. */
 void ppc_retain(struct PpcContext*, struct PpcArray*);
 void ppc_release(struct PpcContext*, struct PpcArray*);

@@ -1,0 +1,214 @@
+#include "codegen/llvm/backend.h"
+
+#include <llvm/Analysis/TargetLibraryInfo.h>
+#include <llvm/IR/LegacyPassManager.h>
+#include <llvm/IR/Module.h>
+#include <llvm/IR/Verifier.h>
+#include <llvm/Linker/Linker.h>
+#include <llvm/MC/MCSubtargetInfo.h>
+#include <llvm/MC/TargetRegistry.h>
+#include <llvm/Passes/PassBuilder.h>
+#include <llvm/Support/TargetSelect.h>
+#include <llvm/Support/thread.h>
+#include <llvm/Target/TargetMachine.h>
+#include <llvm/TargetParser/Host.h>
+
+#include <algorithm>
+#include <array>
+#include <future>
+
+#include "codegen/llvm/printer.h"
+#include "source/diagnostics.h"
+
+namespace ppc {
+namespace {
+
+using Heat = low::Function::Heat;
+
+constexpr std::array kHeats = {Heat::Once, Heat::Scalar, Heat::Vector};
+constexpr unsigned kLargestPromoted = 20000;  // Even moving variables to registers takes quadratic time.
+constexpr unsigned kThreadStack = 256U << 20;
+
+// The core passes have inlined, fused and hoisted already, so these are far shorter than -O2.
+constexpr const char* kOncePasses = "function(sroa,early-cse,simplifycfg)";
+constexpr const char* kScalarPasses =
+    "function(sroa,early-cse,simplifycfg,instcombine<no-verify-fixpoint>,"
+    "loop-mssa(loop-rotate,licm),early-cse<memssa>,simplifycfg)";
+constexpr const char* kVectorPasses =
+    "function(sroa,early-cse,simplifycfg,instcombine<no-verify-fixpoint>,early-cse<memssa>,"
+    "loop-mssa(licm,loop-rotate,licm,simple-loop-unswitch),simplifycfg,gvn,instcombine<no-verify-fixpoint>,"
+    "loop(indvars,loop-deletion),inject-tli-mappings,loop-vectorize,instcombine<no-verify-fixpoint>,"
+    "simplifycfg,"
+    "loop-mssa(licm),adce)";
+
+const llvm::Target& native_target() {
+  static const llvm::Target* const target = [] {
+    llvm::InitializeNativeTarget();
+    llvm::InitializeNativeTargetAsmPrinter();
+    std::string problem;
+    return llvm::TargetRegistry::lookupTarget(llvm::sys::getProcessTriple(), problem);
+  }();
+  if (target == nullptr) throw std::logic_error("LLVM cannot make code for this machine");
+  return *target;
+}
+
+bool has_feature(const Machine& machine, const std::string& feature) {
+  return std::ranges::count(machine.features, feature) > 0;
+}
+
+// glibc's libmvec. The table refers to its names, so they live as long as the process.
+void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machine) {
+  struct Row {
+    std::string scalar, vector, prefix;
+    unsigned lanes;
+  };
+  static const std::vector<Row> rows = [] {
+    std::vector<Row> made;
+    for (const auto& [letter, lanes] : {std::pair{'b', 2U}, std::pair{'d', 4U}, std::pair{'e', 8U}}) {
+      for (const std::string name : {"exp", "log", "sin", "cos", "pow", "expm1", "log1p", "tan", "tanh",
+                                     "sinh", "cosh", "erf", "erfc", "atan", "asin", "acos"}) {
+        const bool is_intrinsic = name.size() == 3 && name != "tan" && name != "erf";
+        const std::string shape = "N" + std::to_string(lanes) + (name == "pow" ? "vv" : "v");
+        made.push_back({is_intrinsic ? "llvm." + name + ".f64" : name,
+                        std::string("_ZGV") + letter + shape + "_" + name, "_ZGV_LLVM_" + shape, lanes});
+      }
+    }
+    return made;
+  }();
+  std::vector<llvm::VecDesc> usable;
+  for (const Row& row : rows) {
+    if (row.lanes > 2 && !has_feature(machine, row.lanes == 4 ? "avx2" : "avx512dq")) continue;
+    usable.emplace_back(row.scalar, row.vector, llvm::ElementCount::getFixed(row.lanes), false, row.prefix);
+  }
+  library.addVectorizableFunctions(usable);
+}
+
+class Part {
+ public:
+  Part(const low::Program& program, const Machine& machine, Heat heat, bool optimise,
+       llvm::LLVMContext& context)
+      : module(std::make_unique<llvm::Module>(program.symbol, context)) {
+    const std::string triple = llvm::sys::getProcessTriple();
+    const bool is_quick = !optimise || heat == Heat::Once;
+    target_.reset(native_target().createTargetMachine(
+        triple, machine.cpu, "", {}, llvm::Reloc::PIC_, {},
+        is_quick ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less));
+    module->setTargetTriple(triple);
+    module->setDataLayout(target_->createDataLayout());
+    print_llvm(program, heat, *module);
+    for (llvm::Function& function : *module) {
+      if (has_feature(machine, "avx512dq") && !function.isDeclaration())
+        function.addFnAttr("prefer-vector-width", "512");
+    }
+    std::string problems;
+    llvm::raw_string_ostream stream(problems);
+    if (llvm::verifyModule(*module, &stream))
+      throw std::logic_error("LLVM rejects the code: " + problems.substr(0, 400));
+    if (is_quick) {
+      if (module->getInstructionCount() < kLargestPromoted) run_passes(kOncePasses, machine);
+    } else {
+      run_passes(heat == Heat::Scalar ? kScalarPasses : kVectorPasses, machine);
+    }
+  }
+
+  std::string object() {
+    llvm::SmallString<0> bytes;
+    llvm::raw_svector_ostream stream(bytes);
+    llvm::legacy::PassManager passes;
+    if (target_->addPassesToEmitFile(passes, stream, nullptr, llvm::CodeGenFileType::ObjectFile)) {
+      throw std::logic_error("LLVM cannot write objects for this machine");
+    }
+    passes.run(*module);
+    return std::string(bytes);
+  }
+
+  std::unique_ptr<llvm::Module> module;
+
+ private:
+  void run_passes(const char* pipeline, const Machine& machine) {
+    llvm::TargetLibraryInfoImpl library(target_->getTargetTriple());
+    add_vector_math(library, machine);
+    llvm::LoopAnalysisManager loops;
+    llvm::FunctionAnalysisManager functions;
+    llvm::CGSCCAnalysisManager groups;
+    llvm::ModuleAnalysisManager modules;
+    llvm::PassBuilder builder(target_.get());
+    functions.registerPass([&] { return llvm::TargetLibraryAnalysis(library); });
+    builder.registerModuleAnalyses(modules);
+    builder.registerCGSCCAnalyses(groups);
+    builder.registerFunctionAnalyses(functions);
+    builder.registerLoopAnalyses(loops);
+    builder.crossRegisterProxies(loops, functions, groups, modules);
+    llvm::ModulePassManager passes;
+    if (llvm::Error error = builder.parsePassPipeline(passes, pipeline))
+      throw std::logic_error(llvm::toString(std::move(error)));
+    passes.run(*module, modules);
+  }
+
+  std::unique_ptr<llvm::TargetMachine> target_;
+};
+
+}  // namespace
+
+Machine choose_machine(const std::string& requested) {
+  const llvm::StringMap<bool> host = llvm::sys::getHostCPUFeatures();
+  const auto host_has = [&](std::initializer_list<const char*> names) {
+    return std::ranges::all_of(names, [&](const char* name) { return host.lookup(name); });
+  };
+  Machine machine{requested, {}};
+  // Levels say what the host can run even where LLVM does not know its model, or a hypervisor masks it.
+  if (requested.empty() || requested == "native") {
+    machine.cpu = host_has({"avx2", "fma", "bmi", "bmi2", "f16c", "lzcnt", "movbe"}) ? "x86-64-v3" : "x86-64";
+    if (!requested.empty() && host_has({"avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"}))
+      machine.cpu = "x86-64-v4";
+  }
+  const auto describe = [](const std::string& cpu) {
+    return std::unique_ptr<llvm::MCSubtargetInfo>(
+        native_target().createMCSubtargetInfo(llvm::sys::getProcessTriple(), cpu, ""));
+  };
+  if (!describe("")->isCPUStringValid(machine.cpu) || !describe(machine.cpu)->checkFeatures("+64bit")) {
+    throw UserError{{{},
+                     "unknown CPU `" + requested + "`",
+                     "try `native`, `x86-64`, `x86-64-v2`, `x86-64-v3` or `x86-64-v4`"}};
+  }
+  const auto chosen = describe(machine.cpu);
+  for (const std::string name : {"sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "bmi",
+                                 "bmi2", "avx512f", "avx512dq", "avx512cd", "avx512bw", "avx512vl"}) {
+    if (chosen->checkFeatures("+" + name)) machine.features.push_back(name);
+  }
+  return machine;
+}
+
+std::vector<std::string> emit_objects(const low::Program& program, const Machine& machine, bool optimise) {
+  std::vector<std::future<std::string>> results;
+  std::vector<llvm::thread> threads;
+  for (const Heat heat : kHeats) {
+    auto task = std::make_shared<std::packaged_task<std::string()>>([&, heat] {
+      llvm::LLVMContext context;
+      context.setDiscardValueNames(true);
+      return Part(program, machine, heat, optimise, context).object();
+    });
+    results.push_back(task->get_future());
+    threads.emplace_back(std::optional(kThreadStack), [task] { (*task)(); });
+  }
+  for (llvm::thread& thread : threads) thread.join();
+  std::vector<std::string> objects;
+  objects.reserve(results.size());
+  for (auto& result : results) objects.push_back(result.get());
+  return objects;
+}
+
+std::string emit_llvm_text(const low::Program& program, const Machine& machine, bool optimise) {
+  llvm::LLVMContext context;
+  llvm::Module whole(program.symbol, context);
+  for (const Heat heat : kHeats)
+    llvm::Linker::linkModules(whole, std::move(Part(program, machine, heat, optimise, context).module));
+  for (llvm::Function& function : whole) {
+    if (!function.isDeclaration()) function.addFnAttr("target-cpu", machine.cpu);
+  }
+  std::string text;
+  llvm::raw_string_ostream(text) << whole;
+  return text;
+}
+
+}  // namespace ppc

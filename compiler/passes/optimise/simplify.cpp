@@ -1,0 +1,65 @@
+#include "passes/optimise/simplify.h"
+
+#include <algorithm>
+
+#include "ir/rewriter.h"
+
+namespace ppc {
+
+using namespace ir;
+
+namespace {
+
+constexpr int64_t kMostUnrolledRounds = 4;
+constexpr size_t kMostUnrolledInstructions = 240;
+constexpr size_t kLongestTrivialElement = 2;
+// What the code of a standard family is taken to cost, once it is written out.
+constexpr size_t kFamilyInstructions = 24;
+
+// Such as a range, or `fill`.
+bool is_trivial(BuildOp build) {
+  const auto is_cheap = [](const Instruction* at) { return is_primitive(at->op) && !is_costly(at->op); };
+  return build.body().body.size() <= kLongestTrivialElement &&
+         std::ranges::all_of(build.body().body, is_cheap);
+}
+
+size_t final_size(const Block& block) {
+  size_t size = 0;
+  for_each_instruction(block, [&](const Instruction& at) {
+    size += at.op == Op::Observe && at.regions.empty() ? kFamilyInstructions : 1;
+  });
+  return size;
+}
+
+class Simplifier : public Rewriter {
+ public:
+  using Rewriter::Rewriter;
+
+ private:
+  Values rewrite(const Instruction& at) override {
+    if (const auto loop = as<CountedLoopOp>(at); loop && should_unroll(*loop))
+      return unroll(*loop, mapped(loop->count())->integer);
+    if (const auto require = as<RequireOp>(at); require && is_true(mapped(require->condition()))) return {};
+    if (const auto load = as<LoadOp>(at)) {
+      const auto build = as<BuildOp>(mapped(load->array()));
+      if (build && is_trivial(*build))
+        return {Rewriter(b).inline_block(build->body(), {mapped(load->index())})[load->field().position]};
+    }
+    return copy(at);
+  }
+
+  // Draws and observation statements keep their loops, so that each stays one site.
+  [[nodiscard]] bool should_unroll(LoopOp loop) const {
+    const Value count = mapped(loop.count());
+    if (!count->is_constant || count->integer > kMostUnrolledRounds) return false;
+    if (count->integer <= 1) return true;
+    return !contains_draw(loop.body()) && !contains(loop.body(), Op::Checkpoint) &&
+           final_size(loop.body()) * count->integer <= kMostUnrolledInstructions;
+  }
+};
+
+}  // namespace
+
+void simplify(Module& module, Function* entry) { rewrite_program<Simplifier>(module, entry); }
+
+}  // namespace ppc
