@@ -41,8 +41,9 @@ const Definition& assignable_variable(const Frame& frame, const Node& target) {
     reporter.fail_at(root.span, name + " is not a variable here",
                      "declare it first: `var " + root.text + " = …`");
   }
-  if (!variable.is(Definition::Kind::Var))
+  if (!variable.is(Definition::Kind::Var)) {
     reporter.fail_at(root.span, name + " cannot be assigned", "declare it with `var`");
+  }
   if (variable.captured != nullptr) {
     reporter.fail_at(root.span, "a closure cannot assign to " + name + ", since it captured a copy",
                      "return the new value instead");
@@ -109,7 +110,7 @@ bool is_declaration(const Frame& frame, const Node& name) {
 
 void draw_new_names(Frame& frame, const ast::Tilde& tilde, const Typed& distribution) {
   Checker& c = frame.checker;
-  for (const Node* name : pattern_names(tilde.target)) {
+  for (const Node* name : names_in(tilde.target)) {
     if (is_declaration(frame, *name)) continue;
     c.reporter.fail_at(name->span, "`" + name->text + "` is not new, unlike the rest",
                        advice_to_observe(tilde));
@@ -122,7 +123,7 @@ void draw_new_names(Frame& frame, const ast::Tilde& tilde, const Typed& distribu
 void draw_into_variable(Frame& frame, const ast::Tilde& tilde, const Definition& variable,
                         const Typed& distribution) {
   Checker& c = frame.checker;
-  if (frame.in_users_code()) c.slips.check_draw_over(tilde.node, frame.routine, frame.given_words(variable));
+  if (frame.in_users_code()) c.slips.check_draw_over(tilde.node, variable, frame.take_given(variable));
   assign(frame, tilde.target,
          [&](const Thunk& /*old_value*/) { return c.distributions.sample(distribution, variable.name); });
   frame.mark_drawn(variable);

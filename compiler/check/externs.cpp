@@ -40,7 +40,7 @@ void read_partials(const ast::Extern& declaration, const ast::Node& record, ir::
   for (const ast::Node* entry : record.children) {
     const auto parameter = std::ranges::find(declaration.parameters, entry->text, &ast::Node::text);
     if (parameter == declaration.parameters.end()) throw std::logic_error("a partial is in no parameter");
-    function.has_partials |= 1U << (parameter - declaration.parameters.begin());
+    function.partials[parameter - declaration.parameters.begin()] = ast::Entry(*entry).value.text;
   }
 }
 
@@ -56,7 +56,7 @@ ir::Extern runtime_function(const ast::Extern& declaration, const Arguments& arg
     } else if (property.name == "partials") {
       read_partials(declaration, property.value, function);
     } else if (property.name == "adjoint") {
-      function.has_adjoint = true;
+      function.adjoint = property.value.text;
     } else {
       throw std::logic_error("an extern has the unknown property " + property.name);
     }

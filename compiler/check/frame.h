@@ -35,9 +35,7 @@ class Frame {
 
   // For a `var`: the words that it got from anything but `~`.
   void note_given(const Definition& local);
-  [[nodiscard]] const ir::Values& given_words(const Definition& local) const {
-    return locals_[local.number].given;
-  }
+  ir::Values take_given(const Definition& local) { return std::exchange(locals_[local.number].given, {}); }
 
   [[nodiscard]] bool in_prelude() const { return routine.origin == Routine::Origin::Prelude; }
   [[nodiscard]] bool in_users_code() const { return routine.origin == Routine::Origin::User; }

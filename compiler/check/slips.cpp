@@ -104,21 +104,30 @@ bool is_table_of_numbers(const ir::Instruction& at) {
          std::ranges::adjacent_find(at.operands, std::not_equal_to()) != at.operands.end();
 }
 
-// The first value that `wanted` accepts among `start` and what `sources` leads to from there, or null.
-ir::Value find_behind(const ir::Values& start,
-                      const std::function<ir::Values(const ir::Instruction&)>& sources,
-                      const std::function<bool(ir::Value)>& wanted) {
-  ir::Values pending = start;
-  ir::ValueSet seen;
-  while (!pending.empty()) {
-    const ir::Value value = pending.back();
-    pending.pop_back();
-    if (value->definition == nullptr || !seen.insert(value).second) continue;
-    if (wanted(value)) return value;
-    std::ranges::copy(sources(*value->definition), std::back_inserter(pending));
-  }
-  return nullptr;
+ir::Values through_arithmetic(const ir::Instruction& at) {
+  return ir::is_primitive(at.op) || at.op == Op::If ? ingredients(at) : ir::Values{};
 }
+
+// A search from a value back through what it is made of.
+struct Search {
+  ir::Values (*sources)(const ir::Instruction&);
+  std::function<bool(ir::Value)> is_wanted;
+  SlipFinder::Findings& findings;
+
+  // A wanted value that lies behind one of these, or null.
+  [[nodiscard]] ir::Value behind(const ir::Values& values) const {
+    for (const ir::Value value : values) {
+      if (value->definition == nullptr) continue;
+      if (is_wanted(value)) return value;
+      if (!findings.contains(value)) {
+        const ir::Value found = behind(sources(*value->definition));
+        findings.emplace(value, found);
+      }
+      if (const ir::Value found = findings.at(value)) return found;
+    }
+    return nullptr;
+  }
+};
 
 }  // namespace
 
@@ -133,12 +142,12 @@ const SlipFinder::Uses& SlipFinder::uses_in(const Routine& routine) {
   return uses;
 }
 
-bool SlipFinder::holds_data(const ir::Values& words) const {
+bool SlipFinder::holds_data(const ir::Values& words) {
   const auto is_data = [&](ir::Value part) {
     const ir::Instruction& at = *part->definition;
     return (at.op == Op::Global && ir::GlobalOp(at).slot() < data_words_) || is_table_of_numbers(at);
   };
-  return find_behind(words, ingredients, is_data) != nullptr;
+  return Search{ingredients, is_data, data_behind_}.behind(words) != nullptr;
 }
 
 void SlipFinder::check_new_draw(const Node& tilde, const Routine& routine) {
@@ -147,20 +156,22 @@ void SlipFinder::check_new_draw(const Node& tilde, const Routine& routine) {
   const Uses& uses = uses_in(routine);
   const std::string& name = target.text;
   if (!uses.has_stated_result || uses.read_for_computing.contains(name) ||
-      uses.read_for_result.contains(name))
+      uses.read_for_result.contains(name)) {
     return;
+  }
   reporter_.add({target.span, "`" + name + "` is drawn, but never used",
                  "if it is data, make it a parameter of the model; if this is meant, name it `_" + name + "`",
                  Severity::Slip});
 }
 
-void SlipFinder::check_draw_over(const Node& tilde, const Routine& routine, const ir::Values& given) {
+void SlipFinder::check_draw_over(const Node& tilde, const Definition& variable, const ir::Values& given) {
   const ast::Tilde statement(tilde);
-  const std::string& name = statement.root.text;
+  const std::string& name = variable.name;
   // A chain reads its last state, and imputed values are read afterwards or chosen by a branch.
-  const Uses& uses = uses_in(routine);
-  if (uses.read_for_computing.contains(name) || uses.tildes_in_branches.contains(&tilde)) return;
-  if (!holds_data(given)) return;
+  const Uses& uses = uses_in(*variable.owner);
+  if (uses.read_for_computing.contains(name)) return;
+  if (holds_data(given)) variables_with_data_.insert(&variable);
+  if (!variables_with_data_.contains(&variable) || uses.tildes_in_branches.contains(&tilde)) return;
   const std::string target(statement.target.span.text());
   const std::string distribution(statement.distribution.span.text());
   reporter_.add(
@@ -174,19 +185,17 @@ void SlipFinder::note_call(const Node& call, const Typed& callee, const Argument
   const std::string& name = callee.type->name;
   if (!callee.is(Type::Kind::Builtin) || (name != "cdf" && name != "logcdf" && name != "logccdf")) return;
   const bool has_array_parameter = arguments.front().type->is_builtin_object("__Independent");
-  if (has_array_parameter || arguments.back().is(Type::Kind::Array))
+  if (has_array_parameter || arguments.back().is(Type::Kind::Array)) {
     joint_cdfs_.emplace(result.only(), &call);
+  }
 }
 
 void SlipFinder::check_elementwise(const Arguments& operands) {
   const auto is_array = [](const Typed& operand) { return operand.is(Type::Kind::Array); };
   if (joint_cdfs_.empty() || std::ranges::none_of(operands, is_array)) return;
-  const auto through_arithmetic = [](const ir::Instruction& at) {
-    return ir::is_primitive(at.op) || at.op == Op::If ? ingredients(at) : ir::Values{};
-  };
   const auto is_joint_cdf = [&](ir::Value value) { return joint_cdfs_.contains(value); };
   for (const Typed& operand : operands) {
-    const ir::Value joint = find_behind(operand.words, through_arithmetic, is_joint_cdf);
+    const ir::Value joint = Search{through_arithmetic, is_joint_cdf, joint_cdf_behind_}.behind(operand.words);
     if (joint == nullptr) continue;
     const ast::Call call(*joint_cdfs_.at(joint));
     const std::string& name = call.callee.text;

@@ -21,8 +21,8 @@ class SlipFinder {
   // `name ~ D` with a new name, which nothing reads.
   void check_new_draw(const ast::Node& tilde, const Routine& routine);
   // `y[i] ~ D` draws over the elements of a `var`, where one may expect it to observe them. `given` has the
-  // words that the variable got from its declaration and its assignments.
-  void check_draw_over(const ast::Node& tilde, const Routine& routine, const ir::Values& given);
+  // words that the variable got from its declaration and its assignments since the last such call.
+  void check_draw_over(const ast::Node& tilde, const Definition& variable, const ir::Values& given);
 
   // `cdf(D, xs)` is one number for the whole array, where one may expect one for each element.
   void note_call(const ast::Node& call, const Typed& callee, const Arguments& arguments, const Typed& result);
@@ -37,14 +37,20 @@ class SlipFinder {
     bool has_stated_result = false;
   };
 
+  // By value, what a search found behind it, or null. Keeping these makes all searches together linear.
+  using Findings = std::unordered_map<ir::Value, ir::Value>;
+
  private:
   const Uses& uses_in(const Routine& routine);
-  [[nodiscard]] bool holds_data(const ir::Values& words) const;
+  bool holds_data(const ir::Values& words);
 
   Reporter& reporter_;
   int64_t data_words_ = 0;
   std::map<const Routine*, Uses> uses_;
+  std::set<const Definition*> variables_with_data_;
+  Findings data_behind_;
   std::unordered_map<ir::Value, const ast::Node*> joint_cdfs_;  // With the call that made each.
+  Findings joint_cdf_behind_;
 };
 
 }  // namespace ppc::check

@@ -1,8 +1,8 @@
 #include "check/transforms.h"
 
+#include "algebra/monotone.h"
 #include "check/calls.h"
 #include "check/checker.h"
-#include "density/monotone.h"
 #include "emit/aggregates.h"
 #include "emit/branches.h"
 #include "emit/conversions.h"
@@ -124,8 +124,9 @@ Typed slope_at(Checker& c, const Typed& function, ir::Value x) {
 
 Typed make_transform(Checker& c, const Arguments& functions) {
   for (const Typed& function : functions) {
-    if (!function.type->is_function())
+    if (!function.type->is_function()) {
       c.reporter.fail("`Transform` needs a function, but got " + describe(function.type));
+    }
   }
   const Typed inverse = functions.size() > 1 ? functions.back() : Typed{};
   return emit::for_each_form(c.emitter, functions.front(),

@@ -1,4 +1,4 @@
-// `Transform(f)`. One call of f is emitted on a stand-in, and density/ reads its direction, domain, inverse
+// `Transform(f)`. One call of f is emitted on a stand-in, and algebra/ reads its direction, domain, inverse
 // and slope off the IR. The rest is in prelude/transforms.ppl.
 #pragma once
 

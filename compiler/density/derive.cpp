@@ -1,12 +1,12 @@
 #include "density/derive.h"
 
 #include <algorithm>
+#include <ranges>
 
-#include "density/domains.h"
+#include "absolute_continuity/checker.h"
+#include "absolute_continuity/split.h"
 #include "density/landmarks.h"
 #include "density/marginalise.h"
-#include "density/solve.h"
-#include "density/split.h"
 
 namespace ppc::density {
 namespace {
@@ -23,24 +23,25 @@ class Deriver {
         is_taken_([this](const std::string& name) { return name == name_ || problem_.is_taken(name); }) {}
 
   Derived run() {
-    const bool is_scalar = problem_.paths == std::vector<std::string>{""};
-    const Type type = is_scalar ? problem_.whole.outputs[0]->type : kReals;
     if (is_written("logpdf")) derived_.verdict = Verdict::HasDensity;
     if (is_written("logmass")) derived_.verdict = Verdict::Mixed;
     if (is_written("logmass") || !is_written("logpdf")) attempt({"logpdf", "logmass"}, [&] { densities(); });
+    const bool has_density = is_written("logpdf") || !derived_.clauses.empty();
+    const bool is_scalar = problem_.paths == std::vector<std::string>{""};
+    if (!has_density || !is_scalar) return std::move(derived_);
+
+    const Type type = problem_.whole.outputs.front()->type;
     const bool has_tails = is_written("cdf") || is_written("logcdf") || is_written("logccdf");
-    const bool is_known = is_written("logpdf") || !derived_.clauses.empty();
-    if (is_known && !has_tails && (type == Type::Real || type == Type::Int))
-      attempt({"logcdf"}, [&] { tails(); });
-    if (is_known && !is_written("support") && type == Type::Real) attempt({"support"}, [&] { support(); });
-    if (is_known && !is_written("landmarks") && type == Type::Real)
-      attempt({"landmarks"}, [&] { landmarks(); });
+    if (type != Type::Bool && !has_tails) attempt({"logcdf"}, [&] { tails(); });
+    if (type == Type::Real && !is_written("support")) attempt({"support"}, [&] { support(); });
+    if (type == Type::Real && !is_written("landmarks")) attempt({"landmarks"}, [&] { landmarks(); });
     return std::move(derived_);
   }
 
  private:
   [[nodiscard]] bool is_written(const std::string& clause) const { return problem_.written.contains(clause); }
 
+  // If the work is refused, none of its clauses is kept, and each gets the reason.
   void attempt(const std::vector<std::string>& clauses, const std::function<void()>& work) {
     const size_t count = derived_.clauses.size();
     try {
@@ -59,31 +60,39 @@ class Deriver {
     derived_.clauses.push_back(std::move(source));
   }
 
+  // A result whose arrays have other lengths than the dist gives has density zero.
+  Value with_length_checks(Value log_density) {
+    for (const auto& [path, wanted] : std::views::reverse(problem_.lengths)) {
+      const Value length = a.opaque(Type::Int, Text::builtin("len(" + name_ + path + ")"));
+      log_density = b.select(b.equal(length, b.integer(wanted)), log_density, b.real(-kInfinity));
+    }
+    return log_density;
+  }
+
+  void point_masses(std::vector<Region> atoms) {
+    derived_.refusals.emplace(
+        "pdf", Refusal{atoms.front().cause, "this gives single values a probability of their own",
+                       "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
+    for (Region& region : atoms) region = pin_atom(a, std::move(region), clause_argument());
+    add_clause("logmass", "real", marginalise(a, atoms).log_value);
+  }
+
   void densities() {
     Values targets;
-    for (size_t k = 0; k < problem_.paths.size(); ++k)
+    for (size_t k = 0; k < problem_.paths.size(); ++k) {
       targets.push_back(a.symbol(problem_.whole.outputs[k]->type, name_ + problem_.paths[k]));
-    Solution solution;
-    const auto is_real = [](Value target) { return target->type == Type::Real; };
-    if (std::ranges::none_of(targets, is_real)) derived_.verdict = Verdict::HasDensity;
-    const std::vector<Region> regions = split(a, problem_.whole);
-    const std::vector<Unproved> unproved = check_domains(a, problem_.whole, regions);
-    for (const Region& region : regions) solve(a, region, targets, solution);
-    for (const Unproved& doubt : unproved) check_at_run_time(doubt);
-    derived_.verdict = solution.atoms.empty() ? Verdict::HasDensity : Verdict::Mixed;
-    Value density = marginalise(a, solution.pieces).log_value;
-    for (auto array = problem_.lengths.rbegin(); array != problem_.lengths.rend(); ++array) {
-      const Value length = a.opaque(Type::Int, {kBuiltin + ("len(" + name_ + array->first + ")")});
-      density = b.select(b.equal(length, b.integer(array->second)), density, b.real(-kInfinity));
     }
-    if (!solution.pieces.empty() || solution.atoms.empty())
-      add_clause("logpdf", problem_.result_type, density);
-    if (solution.atoms.empty()) return;
-    derived_.refusals.emplace(
-        "pdf", Refusal{solution.atoms[0].cause, "this gives single values a probability of their own",
-                       "it is a mixed distribution: `observe`, `prob` and `cdf` work on it"});
-    for (Region& atoms : solution.atoms) atoms = pin_atom(a, std::move(atoms), argument());
-    add_clause("logmass", "real", marginalise(a, solution.atoms).log_value);
+    // A discrete result has a density, even if none can be derived.
+    if (std::ranges::count(targets, Type::Real, &ir::ValueData::type) == 0) {
+      derived_.verdict = Verdict::HasDensity;
+    }
+    const Proof proof = check_absolute_continuity(a, problem_.whole, targets);
+    const auto& [pieces, atoms] = proof.solution;
+    for (const Unproved& doubt : proof.unproved) check_at_run_time(doubt);
+    derived_.verdict = atoms.empty() ? Verdict::HasDensity : Verdict::Mixed;
+    const Value log_density = with_length_checks(marginalise(a, pieces).log_value);
+    if (!pieces.empty() || atoms.empty()) add_clause("logpdf", problem_.result_type, log_density);
+    if (!atoms.empty()) point_masses(atoms);
   }
 
   void check_at_run_time(const Unproved& doubt) {
@@ -108,11 +117,12 @@ class Deriver {
     derived_.clauses.push_back(std::move(source));
   }
 
-  Value argument() { return a.opaque(Type::Real, {name_}); }
+  Value clause_argument() { return a.opaque(Type::Real, {name_}); }
 
   // Each tail is derived by itself, since one minus the other would lose the far end.
   void tails() {
-    const Value below = b.apply(Op::LessEqual, {b.to_real(problem_.whole.outputs[0]), argument()});
+    const Value below =
+        b.apply(Op::LessEqual, {b.to_real(problem_.whole.outputs.front()), clause_argument()});
     for (const bool upper : {false, true}) {
       Region region = problem_.whole;
       region.outputs.clear();
@@ -129,13 +139,11 @@ class Deriver {
     Value hi = b.real(-kInfinity);
     const std::vector<Region> regions = split(a, problem_.whole);
     for (const Region& region : regions) {
-      Range range = Ranges(a, region, Ranges::Parameters::Kept).of(region.outputs[0]);
+      Range range = Ranges(a, region, Ranges::Parameters::Kept).of(region.outputs.front());
       // What a region's conditions guard, such as an index, is not safe to compute outside it.
-      const auto is_guard = [&](const Condition& condition) { return a.symbols_in(condition.holds).empty(); };
-      for (const Condition& condition : region.conditions) {
-        if (is_guard(condition))
-          range = {b.select(condition.holds, range.lo, b.real(kInfinity)),
-                   b.select(condition.holds, range.hi, b.real(-kInfinity))};
+      for (const Value guard : region.condition_formulas()) {
+        if (!a.symbols_in(guard).empty()) continue;
+        range = {b.select(guard, range.lo, b.real(kInfinity)), b.select(guard, range.hi, b.real(-kInfinity))};
       }
       lo = a.apply(Op::Min, {lo, range.lo});
       hi = a.apply(Op::Max, {hi, range.hi});
@@ -152,7 +160,7 @@ class Deriver {
   Algebra& a;
   ir::Builder& b;
   const Problem& problem_;
-  std::string name_;
+  std::string name_;  // Of the clauses' argument.
   IsTaken is_taken_;
   Values run_time_checks_;
   Derived derived_;

@@ -14,13 +14,9 @@ Value no_landmarks(Algebra& a) { return a.call(kReals, "fill", {a.b.real(0), a.b
 // A branch on a continuous draw may lead to a peak although it does not hold at that draw's own landmark. So
 // it is kept only where it may guard the argument of a distribution.
 void drop_continuous_branches(Algebra& a, Region& region) {
-  const auto is_argument = [&](Value symbol) {
-    return std::ranges::any_of(region.variables, [&](const Variable& variable) {
-      return variable.distribution != nullptr && a.mentions(variable.distribution, symbol);
-    });
-  };
+  const auto is_argument = [&](Value symbol) { return region.has_child_of(a, symbol); };
   std::erase_if(region.conditions, [&](const Condition& condition) {
-    return mentions_continuous(a, condition.holds) &&
+    return a.mentions_continuous(condition.holds) &&
            std::ranges::none_of(a.symbols_in(condition.holds), is_argument);
   });
   region.drop_unused(a);
@@ -33,10 +29,13 @@ Value landmarks_in(Algebra& a, Region region) {
   if (std::ranges::count(region.variables, nullptr, &Variable::distribution) > 0) return nullptr;
   if (region.variables.size() > kMostVariables) throw Refusal{};
   std::ranges::stable_sort(region.conditions, {}, &Condition::rank);
-  Value array = a.list({region.outputs[0]});
+  // From the inside out: each variable is a loop over its landmarks, around the conditions that follow it.
+  Value array = a.list({region.outputs.front()});
   const auto guard_from = [&](double rank) {
-    for (; !region.conditions.empty() && region.conditions.back().rank >= rank; region.conditions.pop_back())
+    while (!region.conditions.empty() && region.conditions.back().rank >= rank) {
       array = a.b.select(region.conditions.back().holds, array, no_landmarks(a));
+      region.conditions.pop_back();
+    }
   };
   for (const Variable& variable : std::views::reverse(region.variables)) {
     guard_from(variable.rank);

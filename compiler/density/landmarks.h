@@ -1,11 +1,12 @@
 // Where a dist's density may have peaks, for the quadrature of any other dist that draws from it: its result
 // with each draw at a landmark of its own.
 //
-//   if sample(Bernoulli(0.5)) { sample(Normal(0, 1)) } else { 2 * sample(Normal(m, 1e-4)) }    has    [0, 2 *
-//   m]
+//   if sample(Bernoulli(0.5)) { sample(Normal(0, 1)) } else { 2 * sample(Normal(m, 1e-4)) }
+//
+// has the landmarks [0, 2 * m].
 #pragma once
 
-#include "density/region.h"
+#include "algebra/region.h"
 
 namespace ppc::density {
 

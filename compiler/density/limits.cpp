@@ -3,36 +3,35 @@
 #include <algorithm>
 #include <cmath>
 
-#include "density/nonzero.h"
-#include "density/solve.h"
+#include "absolute_continuity/change_of_variables.h"
+#include "absolute_continuity/nonzero.h"
 
 namespace ppc::density {
 namespace {
 
-using ir::is;
-using ir::operand;
 using enum Step::Kind;
 
 // A comparison as steps from one side down to the symbol, and the other side.
 struct Isolated {
   std::vector<Step> steps;
   Value level;
-  bool is_below;
+  bool is_below;  // Whether the condition says that the first side is below the level.
 };
 
 std::optional<Isolated> isolate(Algebra& a, const Region& region, Value condition, Value symbol) {
-  const bool denied = is(condition, Op::Not);
-  const Value test = denied ? operand(condition) : condition;
-  if (!is_comparison(test) || operand(test)->type != ir::Type::Real) return {};
-  const bool on_left = a.mentions(operand(test), symbol);
-  Value side = operand(test, on_left ? 0 : 1);
-  Value level = operand(test, on_left ? 1 : 0);
-  if (a.mentions(level, symbol)) side = a.sub(side, std::exchange(level, a.b.real(0)));
+  const Value test = without_negation(condition);
+  if (!is_comparison(test) || left(test)->type != ir::Type::Real) return {};
+  const bool is_on_left = a.mentions(left(test), symbol);
+  Value side = is_on_left ? left(test) : right(test);
+  Value level = is_on_left ? right(test) : left(test);
+  if (a.mentions(level, symbol)) {
+    side = a.sub(side, level);
+    level = a.b.real(0);
+  }
   auto steps = steps_to(a, region, side, symbol);
-  if (!steps || std::ranges::any_of(
-                    *steps, [](const Step& step) { return step.kind == Constant || step.kind == Periodic; }))
-    return {};
-  return Isolated{*std::move(steps), level, on_left != denied};
+  if (!steps || cancels_symbol(*steps) || std::ranges::count(*steps, Periodic, &Step::kind) > 0) return {};
+  const bool is_negated = test != condition;
+  return Isolated{*std::move(steps), level, is_on_left != is_negated};
 }
 
 }  // namespace
@@ -40,15 +39,18 @@ std::optional<Isolated> isolate(Algebra& a, const Region& region, Value conditio
 std::optional<Range> interval_of(Algebra& algebra, const Region& region, Value condition, Value symbol) {
   ir::Builder& b = algebra.b;
   const std::optional<Isolated> found = isolate(algebra, region, condition, symbol);
-  if (!found || is(is(condition, Op::Not) ? operand(condition) : condition, Op::Equal)) return {};
-  Needs needs;
-  if (!prove_slopes(algebra, region, found->steps, needs) || !needs.discrete.empty()) return {};
+  if (!found || is(without_negation(condition), Op::Equal)) return {};
+  Assumptions assumed;
+  if (!prove_slopes(algebra, region, found->steps, assumed) || !assumed.discrete.empty()) return {};
   Ranges ranges(algebra, region);
   Value level = found->level;
   Value is_below = b.boolean(found->is_below);
   for (Step step : found->steps) {
-    if (step.kind != Monotone && ranges.sign(step.inner) == 0) return {};
-    if (step.kind != Monotone) step = one_sided(algebra, step, ranges.sign(step.inner));
+    if (step.kind != Monotone) {
+      const int sign = ranges.sign(step.inner);
+      if (sign == 0) return {};
+      step = one_sided(algebra, step, sign);
+    }
     level = clamped_inverse(b, step, level);
     is_below = algebra.apply(Op::Equal, {is_below, step.rising});
   }

@@ -1,7 +1,9 @@
 // What comparisons say about one variable: its limits, or the places where they change their truth.
+//
+//   exp(x) < y      gives x the limits -inf and log(y), or no room at all if y <= 0
 #pragma once
 
-#include "density/steps.h"
+#include "algebra/steps.h"
 
 namespace ppc::density {
 

@@ -1,6 +1,7 @@
 #include "density/marginalise.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "density/landmarks.h"
 #include "density/limits.h"
@@ -11,8 +12,29 @@ namespace {
 using ir::Type;
 
 constexpr int kDeepestIntegrals = 3;
-constexpr int kDeepestSums = 12;  // A bool counts once, and an int twice.
 constexpr size_t kMostKinks = 24;
+// How deep sums may nest, where each counts by its cost.
+constexpr int kMostSumCost = 12;
+constexpr int kCostOfBoolSum = 1;
+constexpr int kCostOfIntSum = 2;
+
+constexpr const char* kSupplyOrMoveDraws =
+    "give it a `logpdf` clause, or make its draws in the model, where inference deals with them";
+
+struct Peak {
+  size_t argument;  // The family's argument that says where it is.
+  // Quadrature follows light tails uphill to their peak, but must be told of a cusp or of heavy tails.
+  bool is_hard_to_find;
+};
+
+const std::map<std::string, Peak> kPeaks = {
+    {"Normal", {.argument = 0, .is_hard_to_find = false}},
+    {"Logistic", {.argument = 0, .is_hard_to_find = false}},
+    {"Gumbel", {.argument = 0, .is_hard_to_find = false}},
+    {"Cauchy", {.argument = 0, .is_hard_to_find = true}},
+    {"Laplace", {.argument = 0, .is_hard_to_find = true}},
+    {"StudentT", {.argument = 1, .is_hard_to_find = true}},
+};
 
 // A log density, or a condition.
 struct Factor {
@@ -21,10 +43,10 @@ struct Factor {
   bool needs_guard = false;  // It may be invalid, or slow, where the factors before it are zero.
   Value owner = nullptr;     // The variable whose own density this is.
   Values limits = {};        // Comparisons outside which it is zero.
-  Values kinks = {};
-  Value summit = nullptr;  // The equation of a single peak, which an integral may yet pass several times.
-  int integrals = 0;
-  int sums = 0;
+  Values kinks = {};         // Equations at which it is not smooth, or peaks sharply.
+  Value summit = nullptr;    // The equation of a single peak, which an integral may yet pass several times.
+  int integrals = 0;         // How deep they nest inside it.
+  int sum_cost = 0;
 
   [[nodiscard]] bool is_condition() const { return value->type == Type::Bool; }
 };
@@ -35,35 +57,43 @@ void add_once(Values& values, const Values& more) {
   }
 }
 
+// Of a choice between a place and an infinity, the place.
+Value finite_part(Value place) {
+  const auto choice = ir::as<ir::SelectOp>(place);
+  if (choice && is_infinite(choice->if_true())) return finite_part(choice->if_false());
+  if (choice && is_infinite(choice->if_false())) return finite_part(choice->if_true());
+  return place;
+}
+
+// What the factors of an integral say about its variable.
+struct Integration {
+  Value symbol;
+  Range limits;
+  Values ends = {};    // The places at which a comparison that gave a limit changes.
+  Values breaks = {};  // Those of the other comparisons.
+};
+
 class Marginaliser {
  public:
   Marginaliser(Algebra& algebra, const Region& region)
       : a(algebra), b(algebra.b), region_(region), supports_(region.with_signs_only()) {}
 
   Marginal run() {
-    for (const Condition& condition : region_.conditions)
+    for (const Condition& condition : region_.conditions) {
       factors_.push_back({condition.holds, condition.rank});
+    }
     for (const Variable& variable : region_.variables) {
       if (variable.distribution != nullptr) factors_.push_back(own_factor(variable));
     }
-    for (Value term : region_.log_jacobians)
+    for (const Value term : region_.log_jacobians) {
       factors_.push_back({.value = term, .rank = kInfinity, .kinks = region_.kinks});
-    std::vector<Variable> left(region_.variables.rbegin(), region_.variables.rend());
-    std::erase_if(left, [](const Variable& variable) { return variable.is_solved(); });
-    while (!left.empty()) {
-      auto next =
-          std::ranges::find_if(left, [&](const Variable& variable) { return needs_only_cdf(variable); });
-      // Integrals go inside sums where they can, since only then are their jumps known.
-      const auto is_innermost = [&](const Variable& variable) {
-        return variable.is_continuous() && std::ranges::none_of(left, [&](const Variable& other) {
-                 return &other != &variable && other.distribution != nullptr &&
-                        a.mentions(other.distribution, variable.symbol);
-               });
-      };
-      if (next == left.end()) next = std::ranges::find_if(left, is_innermost);
-      if (next == left.end()) next = left.begin();
+    }
+    std::vector<Variable> unsolved(region_.variables.rbegin(), region_.variables.rend());
+    std::erase_if(unsolved, [](const Variable& variable) { return variable.is_solved(); });
+    while (!unsolved.empty()) {
+      const auto next = next_to_eliminate(unsolved);
       eliminate(*next);
-      left.erase(next);
+      unsolved.erase(next);
     }
     Marginal result{product(factors_)};
     for (const Factor& factor : factors_) result.integrals = std::max(result.integrals, factor.integrals);
@@ -71,18 +101,37 @@ class Marginaliser {
   }
 
  private:
+  // First any that needs no integral. Then integrals go inside sums where they can, since only then are their
+  // jumps known. Otherwise the latest draw goes first.
+  std::vector<Variable>::const_iterator next_to_eliminate(const std::vector<Variable>& unsolved) {
+    const auto is_real_without_children = [&](const Variable& variable) {
+      return variable.is_continuous() && std::ranges::none_of(unsolved, [&](const Variable& other) {
+               return &other != &variable && other.distribution != nullptr &&
+                      a.mentions(other.distribution, variable.symbol);
+             });
+    };
+    auto next =
+        std::ranges::find_if(unsolved, [&](const Variable& variable) { return needs_only_cdf(variable); });
+    if (next == unsolved.end()) next = std::ranges::find_if(unsolved, is_real_without_children);
+    return next != unsolved.end() ? next : unsolved.begin();
+  }
+
   Factor own_factor(const Variable& variable) {
-    Factor factor{a.call(Type::Real, "logpdf", {variable.distribution, variable.value}), variable.rank,
-                  !a.symbols_in(variable.distribution).empty(), variable.symbol};
+    Factor factor{.value = a.call(Type::Real, "logpdf", {variable.distribution, variable.value}),
+                  .rank = variable.rank,
+                  .needs_guard = !a.symbols_in(variable.distribution).empty(),
+                  .owner = variable.symbol};
     const Value x = b.to_real(variable.value);
     if (!is_infinite(variable.lower)) factor.limits.push_back(b.apply(Op::LessEqual, {variable.lower, x}));
     if (!is_infinite(variable.upper)) factor.limits.push_back(b.apply(Op::LessEqual, {x, variable.upper}));
-    // Quadrature follows light tails uphill to their peak, but must be told of a cusp or of heavy tails.
-    if (variable.family == "Cauchy" || variable.family == "Laplace")
-      factor.kinks.push_back(b.equal(x, variable.arguments[0]));
-    if (variable.family == "StudentT") factor.kinks.push_back(b.equal(x, variable.arguments[1]));
-    if (variable.family == "Normal" || variable.family == "Logistic" || variable.family == "Gumbel")
-      factor.summit = b.equal(x, variable.arguments[0]);
+    if (const auto peak = kPeaks.find(variable.family); peak != kPeaks.end()) {
+      const Value is_at_peak = b.equal(x, variable.arguments[peak->second.argument]);
+      if (peak->second.is_hard_to_find) {
+        factor.kinks.push_back(is_at_peak);
+      } else {
+        factor.summit = is_at_peak;
+      }
+    }
     if (variable.may_hide_peaks) {
       const Value landmark = a.symbol(Type::Real, "peak");
       landmarks_[landmark] = variable.distribution;
@@ -99,6 +148,7 @@ class Marginaliser {
     });
   }
 
+  // The sum of the log densities, inside a test for each condition and guard.
   Value product(std::vector<Factor> factors) {
     std::ranges::stable_sort(factors, {}, &Factor::rank);
     Values guards;
@@ -111,70 +161,100 @@ class Marginaliser {
         sum = a.add(sum, factor.value);
       }
     }
-    for (auto guard = guards.rbegin(); guard != guards.rend(); ++guard)
-      sum = b.select(*guard, sum, b.real(-kInfinity));
+    for (const Value guard : std::views::reverse(guards)) sum = b.select(guard, sum, b.real(-kInfinity));
     return sum;
   }
 
-  void eliminate(const Variable& variable) {
-    const Value symbol = variable.symbol;
-    eliminated_.push_back(symbol);
-    std::vector<Factor> inside;
-    std::erase_if(factors_, [&](const Factor& factor) {
-      return a.mentions(factor.value, symbol) && (inside.push_back(factor), true);
-    });
-    Factor result{nullptr, kInfinity, true};
+  std::vector<Factor> take_factors_with(Value symbol) {
+    const auto taken = std::ranges::stable_partition(
+        factors_, [&](const Factor& factor) { return !a.mentions(factor.value, symbol); });
+    std::vector<Factor> inside(taken.begin(), taken.end());
+    factors_.erase(taken.begin(), taken.end());
+    return inside;
+  }
+
+  // The factor that will replace these, with what it inherits from them, but without a value yet.
+  Factor replacement_for(const std::vector<Factor>& inside, Value symbol) {
+    Factor result{.value = nullptr, .rank = kInfinity, .needs_guard = true};
+    const auto is_outer = [&](Value comparison) { return !a.mentions(comparison, symbol); };
     for (const Factor& factor : inside) {
       if (!factor.is_condition()) result.rank = std::min(result.rank, factor.rank);
       result.integrals = std::max(result.integrals, factor.integrals);
-      result.sums = std::max(result.sums, factor.sums);
-      const auto is_outer = [&](Value comparison) { return !a.mentions(comparison, symbol); };
+      result.sum_cost = std::max(result.sum_cost, factor.sum_cost);
       std::ranges::copy_if(factor.limits, std::back_inserter(result.limits), is_outer);
       std::ranges::copy_if(factor.kinks, std::back_inserter(result.kinks), is_outer);
     }
-    const auto own = a.mentions(variable.distribution != nullptr ? variable.distribution : symbol, symbol)
-                         ? inside.end()
-                         : std::ranges::find(inside, symbol, &Factor::owner);
-    if (own != inside.end() && inside.size() == 1) return;
-    if (variable.is_continuous()) {
-      integrate(variable, inside, own != inside.end(), result);
-    } else if (symbol->type == Type::Bool) {
-      for (const Factor& factor : inside) {
-        for (Value comparison :
-             factor.limits + factor.kinks + (factor.is_condition() ? Values{factor.value} : Values{})) {
-          for (const bool truth : {true, false})
-            add_kink(result, a.substitute(comparison, symbol, b.boolean(truth)));
-        }
+    return result;
+  }
+
+  // Whether the variable's own density is among the factors, and is still a density in its symbol.
+  bool has_own_density(const Variable& variable, const std::vector<Factor>& inside) {
+    return variable.distribution != nullptr && !a.mentions(variable.distribution, variable.symbol) &&
+           std::ranges::count(inside, variable.symbol, &Factor::owner) > 0;
+  }
+
+  void sum_over_bool(Value symbol, const std::vector<Factor>& inside, Factor& result) {
+    const auto with = [&](Value formula, bool truth) {
+      return a.substitute(formula, symbol, b.boolean(truth));
+    };
+    for (const Factor& factor : inside) {
+      Values comparisons = factor.limits + factor.kinks;
+      if (factor.is_condition()) comparisons.push_back(factor.value);
+      for (const Value comparison : comparisons) {
+        add_kink(result, with(comparison, true));
+        add_kink(result, with(comparison, false));
       }
-      const Value term = product(inside);
-      result.value = b.apply(Op::LogAddExp, {a.substitute(term, symbol, b.boolean(true)),
-                                             a.substitute(term, symbol, b.boolean(false))});
-    } else if (own != inside.end()) {
-      inside.erase(own);
+    }
+    const Value term = product(inside);
+    result.value = b.apply(Op::LogAddExp, {with(term, true), with(term, false)});
+    result.sum_cost += kCostOfBoolSum;
+  }
+
+  void sum_over_int(const Variable& variable, std::vector<Factor> inside, Factor& result) {
+    const Value symbol = variable.symbol;
+    if (has_own_density(variable, inside)) {
+      inside.erase(std::ranges::find(inside, symbol, &Factor::owner));
       result.value =
           a.call(Type::Real, "logexpect", {variable.distribution, a.lambda(symbol, product(inside))});
     } else {
       result.value =
           a.call(Type::Real, "logseries", {a.lambda(symbol, product(inside)), a.list(hints(symbol, inside))});
     }
-    if (!variable.is_continuous()) result.sums += symbol->type == Type::Bool ? 1 : 2;
-    const std::string fix =
-        "give it a `logpdf` clause, or make its draws in the model, where inference deals with them";
-    if (result.integrals > kDeepestIntegrals)
+    result.sum_cost += kCostOfIntSum;
+  }
+
+  void eliminate(const Variable& variable) {
+    eliminated_.push_back(variable.symbol);
+    const std::vector<Factor> inside = take_factors_with(variable.symbol);
+    if (inside.size() == 1 && has_own_density(variable, inside)) return;  // It integrates to one.
+    Factor result = replacement_for(inside, variable.symbol);
+    if (variable.is_continuous()) {
+      integrate(variable, inside, result);
+    } else if (variable.symbol->type == Type::Bool) {
+      sum_over_bool(variable.symbol, inside, result);
+    } else {
+      sum_over_int(variable, inside, result);
+    }
+    if (result.integrals > kDeepestIntegrals) {
       throw Refusal{region_.cause,
-                    "it needs integrals nested more than three deep, which would take too long", fix};
-    if (result.sums > kDeepestSums)
+                    "it needs integrals nested more than three deep, which would take too long",
+                    kSupplyOrMoveDraws};
+    }
+    if (result.sum_cost > kMostSumCost) {
       throw Refusal{region_.cause,
-                    "it needs sums over too many discrete draws at once, which would take too long", fix};
+                    "it needs sums over too many discrete draws at once, which would take too long",
+                    kSupplyOrMoveDraws};
+    }
     factors_.push_back(std::move(result));
   }
 
   void add_kink(Factor& factor, Value comparison) {
-    if (ir::is(comparison, Op::Not)) return add_kink(factor, ir::operand(comparison));
+    comparison = without_negation(comparison);
     const auto is_variable = [&](Value symbol) { return !landmarks_.contains(symbol); };
     if (!is_comparison(comparison) || std::ranges::none_of(a.symbols_in(comparison), is_variable) ||
-        factor.kinks.size() >= kMostKinks)
+        factor.kinks.size() >= kMostKinks) {
       return;
+    }
     add_once(factor.kinks, {b.apply(Op::Equal, operands_of(comparison))});
   }
 
@@ -185,48 +265,63 @@ class Marginaliser {
     for (const Factor& factor : inside) {
       for (Value comparison : factor.limits + factor.kinks + Values{factor.value}) {
         const Value relaxed = a.substitute(comparison, b.to_real(count), real);
-        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count) && !mentions_landmark(relaxed))
+        if (a.mentions(relaxed, real) && !a.mentions(relaxed, count) && !mentions_landmark(relaxed)) {
           add_once(places, crossings(a, supports_, relaxed, real));
+        }
       }
     }
     return places;
   }
 
-  void integrate(const Variable& variable, std::vector<Factor> inside, bool has_own, Factor& result) {
-    const Value symbol = variable.symbol;
-    Range span{b.real(-kInfinity), b.real(kInfinity)};
-    Values ends;
-    Values breaks;
-    const auto narrow = [&](Value comparison) {
-      const std::optional<Range> allowed =
-          a.mentions(comparison, symbol) ? interval_of(a, supports_, comparison, symbol) : std::nullopt;
-      if (allowed)
-        span = {a.apply(Op::Max, {span.lo, allowed->lo}), a.apply(Op::Min, {span.hi, allowed->hi})};
-      if (a.mentions(comparison, symbol))
-        add_once(allowed ? ends : breaks, crossings(a, supports_, comparison, symbol));
-      return allowed.has_value();
-    };
-    std::erase_if(inside,
-                  [&](const Factor& factor) { return factor.is_condition() && narrow(factor.value); });
-    const Range asked = span;
+  // True if the comparison has become a limit of the integral. Otherwise it only breaks the range.
+  bool narrow(Integration& integral, Value comparison) {
+    if (!a.mentions(comparison, integral.symbol)) return false;
+    const std::optional<Range> allowed = interval_of(a, supports_, comparison, integral.symbol);
+    if (allowed) {
+      integral.limits = {a.apply(Op::Max, {integral.limits.lo, allowed->lo}),
+                         a.apply(Op::Min, {integral.limits.hi, allowed->hi})};
+    }
+    add_once(allowed ? integral.ends : integral.breaks, crossings(a, supports_, comparison, integral.symbol));
+    return allowed.has_value();
+  }
+
+  void narrow_by_density(Integration& integral, const Factor& factor) {
+    for (const Value comparison : factor.limits + factor.kinks) narrow(integral, comparison);
+    const bool has_summit = factor.summit != nullptr && a.mentions(factor.summit, integral.symbol);
+    if (has_summit && crossings(a, supports_, factor.summit, integral.symbol).size() > 1) {
+      narrow(integral, factor.summit);
+    }
+  }
+
+  // As an outer variable moves, the integral has a kink wherever two of its ends and breaks meet.
+  void add_meetings(Factor& result, const Integration& integral) {
+    Values places = integral.ends;
+    add_once(places, integral.breaks);
+    for (size_t i = 0; i < places.size(); ++i) {
+      for (size_t j = 0; j < i; ++j) {
+        add_kink(result, b.equal(finite_part(places[i]), finite_part(places[j])));
+      }
+    }
+  }
+
+  void integrate(const Variable& variable, const std::vector<Factor>& inside, Factor& result) {
+    Integration integral{variable.symbol, {b.real(-kInfinity), b.real(kInfinity)}};
+    std::vector<Factor> integrand;
     for (const Factor& factor : inside) {
-      std::ranges::for_each(factor.limits, narrow);
-      for (Value kink : factor.kinks) narrow(kink);
-      const bool has_summit = factor.summit != nullptr && a.mentions(factor.summit, symbol);
-      if (has_summit && crossings(a, supports_, factor.summit, symbol).size() > 1) narrow(factor.summit);
+      const bool has_become_limit = factor.is_condition() && narrow(integral, factor.value);
+      if (!has_become_limit) integrand.push_back(factor);
     }
-    // As an outer variable moves, the integral has a kink wherever two of these meet.
-    add_once(ends, breaks);
-    for (size_t i = 0; i < ends.size(); ++i) {
-      for (size_t j = 0; j < i; ++j) add_kink(result, b.equal(finite_part(ends[i]), finite_part(ends[j])));
-    }
-    if (has_own && inside.size() == 1) {
-      result.value = probability(variable.distribution, asked);
+    const Range of_conditions = integral.limits;
+    for (const Factor& factor : integrand) narrow_by_density(integral, factor);
+    add_meetings(result, integral);
+    if (integrand.size() == 1 && has_own_density(variable, integrand)) {
+      result.value = probability(variable.distribution, of_conditions);
       return;
     }
     ++result.integrals;
-    Values arguments = {a.lambda(symbol, product(inside)), span.lo, span.hi};
-    if (!breaks.empty()) arguments.push_back(array_of(breaks));
+    Values arguments = {a.lambda(variable.symbol, product(integrand)), integral.limits.lo,
+                        integral.limits.hi};
+    if (!integral.breaks.empty()) arguments.push_back(array_of(integral.breaks));
     result.value = a.call(Type::Real, "logintegral", arguments);
   }
 
@@ -242,29 +337,25 @@ class Marginaliser {
     for (Value symbol : a.symbols_in(place)) {
       if (landmarks_.contains(symbol)) array = at_landmarks(a, landmarks_[symbol], symbol, array);
     }
-    return std::ranges::any_of(eliminated_, [&](Value gone) { return a.mentions(array, gone); }) ? nullptr
-                                                                                                 : array;
+    const bool is_lost =
+        std::ranges::any_of(eliminated_, [&](Value gone) { return a.mentions(array, gone); });
+    return is_lost ? nullptr : array;
   }
 
-  Value array_of(Values places) {
+  Value array_of(const Values& places) {
     Values arrays;
-    std::erase_if(places, [&](Value place) {
-      if (!mentions_landmark(place)) return false;
-      if (const Value array = at_each_landmark(place)) arrays.push_back(array);
-      return true;
-    });
-    if (!places.empty() || arrays.empty()) arrays.push_back(a.list(places));
-    Value all = arrays.front();
-    for (Value more : ir::slice(arrays, 1)) all = a.call(kReals, "concat", {all, more});
-    return all;
-  }
-
-  static Value finite_part(Value place) {
-    for (const size_t arm : {1, 2}) {
-      if (ir::is(place, Op::Select) && is_infinite(ir::operand(place, arm)))
-        return finite_part(ir::operand(place, 3 - arm));
+    Values plain;
+    for (const Value place : places) {
+      if (!mentions_landmark(place)) {
+        plain.push_back(place);
+      } else if (const Value array = at_each_landmark(place)) {
+        arrays.push_back(array);
+      }
     }
-    return place;
+    if (!plain.empty() || arrays.empty()) arrays.push_back(a.list(plain));
+    Value all = arrays.front();
+    for (const Value more : ir::slice(arrays, 1)) all = a.call(kReals, "concat", {all, more});
+    return all;
   }
 
   Value probability(Value distribution, Range span) {
@@ -279,7 +370,8 @@ class Marginaliser {
   Region supports_;
   std::vector<Factor> factors_;
   Values eliminated_;
-  std::unordered_map<Value, Value> landmarks_;  // Symbols for any landmark of a distribution, with that.
+  std::unordered_map<Value, Value>
+      landmarks_;  // By a symbol that stands for any of its landmarks: a distribution.
 };
 
 }  // namespace

@@ -116,8 +116,9 @@ Typed updated(Emitter& e, const Typed& whole, std::span<const Access> path, cons
   if (path.empty()) return convert(e, value, e.rules.assigned(whole.type, value.type));
   const Access& step = path.front();
   const std::span<const Access> rest = path.subspan(1);
-  if (step.index.is_absent())
+  if (step.index.is_absent()) {
     return with_updated_part(e, whole, e.rules.field(whole.type, step.field), rest, value);
+  }
   if (whole.is(Tuple)) return with_updated_part(e, whole, tuple_position(e, whole, step.index), rest, value);
   if (step.index.is(Array)) return with_updated_elements(e, whole, path, value);
   return with_updated_element(e, whole, step.index, rest, value);

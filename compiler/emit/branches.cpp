@@ -51,11 +51,25 @@ class Merge {
     return others.only()->is_constant ? others : Typed{};
   }
 
-  void find_types(const std::string& subject) {
+  [[nodiscard]] bool has_returned(const Arm& arm) const {
+    return ir::is_true(value_after(arm, kReturned).only());
+  }
+
+  // Once both arms have returned, only the exits matter. Without this, each of a run of early returns would
+  // yield all that is assigned after it.
+  [[nodiscard]] std::set<Variable> variables_to_merge() const {
+    const bool is_function_over = has_returned(then_) && has_returned(otherwise_);
     std::set<Variable> changed;
-    for (const auto& [variable, value] : then_.assigned) changed.insert(variable);
-    for (const auto& [variable, value] : otherwise_.assigned) changed.insert(variable);
-    for (const Variable variable : changed) {
+    for (const Arm* arm : {&then_, &otherwise_}) {
+      for (const auto& [variable, value] : arm->assigned) {
+        if (!is_function_over || variable <= kResult || variable == kOwnValue) changed.insert(variable);
+      }
+    }
+    return changed;
+  }
+
+  void find_types(const std::string& subject) {
+    for (const Variable variable : variables_to_merge()) {
       const Type* type = e_.rules.common(yielded(then_, variable).type, yielded(otherwise_, variable).type,
                                          variable == kResult ? "the results of this function" : subject);
       if (type != nullptr) types_.emplace_back(variable, type);

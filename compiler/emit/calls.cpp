@@ -146,8 +146,9 @@ const Type* Calls::emit_function(const Callee& callee, const Key& key, const Out
 
 // Functions that were outlined during a wrong guess may rely on it. Each keeps its result as its next guess.
 void Calls::discard_outlined_after(size_t count) {
-  for (; outlining_order_.size() > count; outlining_order_.pop_back())
+  for (; outlining_order_.size() > count; outlining_order_.pop_back()) {
     outlining_order_.back()->function = nullptr;
+  }
 }
 
 }  // namespace ppc::emit

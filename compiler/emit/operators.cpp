@@ -135,8 +135,9 @@ Typed broadcast(Emitter& e, const Arguments& operands,
   if (first_array == nullptr) return on_scalars(operands);
   return build_array(e, length, [&](ir::Value i) {
     Arguments items;
-    for (const Typed& operand : operands)
+    for (const Typed& operand : operands) {
       items.push_back(operand.is(Array) ? element(e, operand, i) : operand);
+    }
     return broadcast(e, items, on_scalars);
   });
 }
@@ -145,8 +146,9 @@ Typed negate(Emitter& e, const Typed& operand) {
   return broadcast(e, {operand}, [&](const Arguments& scalars) {
     const Typed& number = scalars.front();
     if (number.is(Int)) return e.scalar(negated_integer(e, number.only()));
-    if (!number.is(Infinitesimal))
+    if (!number.is(Infinitesimal)) {
       return e.scalar(e.builder().neg(word(e, number, Real, "the operand of `-`")));
+    }
     const InfinitesimalWords x = infinitesimal_words(e, number);
     return infinitesimal(e, {e.builder().neg(x.coefficient), x.order});
   });
@@ -163,8 +165,9 @@ ir::Value integer_arithmetic(Emitter& e, Arithmetic op, ir::Value left, ir::Valu
   ir::Builder& b = e.builder();
   const auto check_fit = [&](Op test, ir::Value second) {
     const ir::Value fits = b.apply(test, {left, second});
-    if (!ir::is_true(fits))
+    if (!ir::is_true(fits)) {
       b.check(fits, e.fault("int overflow in {} " + symbol_of(op) + " {}"), left, right);
+    }
   };
   if (op == Add) {
     check_fit(Op::AddFits, right);

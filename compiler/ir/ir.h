@@ -120,9 +120,13 @@ struct Extern {
   bool has_effect = false;
   bool is_random = false;
   bool is_users = false;
-  bool has_adjoint = false;     // SYMBOL_adjoint exists.
-  uint32_t has_partials = 0;    // Bit k: SYMBOL_d(k+1) exists.
   bool touches_memory = false;  // Reads or writes the map behind `mem` and `store`.
+  // By the position of an argument: the C function of the same arguments that gives the derivative in it.
+  std::map<size_t, std::string> partials = {};
+  // For a function that gives an array: the C function that takes the arguments and the result, and passes
+  // the result's adjoints on to the arguments. Empty if there is none.
+  std::string adjoint = {};
+
   auto operator<=>(const Extern&) const = default;
 };
 
@@ -203,6 +207,5 @@ inline bool is_real(Value value, double number) { return value->is_constant && v
 inline Value left(Value value) { return value->definition->operands.front(); }
 inline Value right(Value value) { return value->definition->operands.back(); }
 inline Value argument(Value value) { return left(value); }
-inline Value operand(Value value, size_t which = 0) { return value->definition->operands[which]; }
 
 }  // namespace ppc::ir

@@ -8,7 +8,7 @@ void GlobalScope::declare(const Routine& declaration, Diagnostics& diagnostics) 
   const ast::Node& node = *declaration.node;
   const bool is_constant = node.is(ast::Kind::Let);
   auto& scope = node.is(ast::Kind::Model) ? models_ : declared_;
-  for (const ast::Node* name : is_constant ? pattern_names(ast::Binding(node).pattern) : std::vector{&node}) {
+  for (const ast::Node* name : is_constant ? names_in(ast::Binding(node).pattern) : std::vector{&node}) {
     Definition& definition = bindings_.new_definition({.kind = Definition::Kind::Declared,
                                                        .name = name->text,
                                                        .span = name->name_span(),

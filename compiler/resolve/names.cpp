@@ -68,6 +68,8 @@ void Names::add_to(SourceIndex& index) const {
     if (!declaration->is(ast::Kind::Let)) note_declared(*declaration->node);
     for_each_node(*declaration->node, [&](const ast::Node& node) {
       if (node.is(ast::Kind::Name)) index.note_definition(node.span, definition(node).span);
+      const bool is_function = node.is(ast::Kind::Function) || node.is(ast::Kind::MemFunction);
+      if (is_function && routine(node).self != nullptr) note_declared(node);
       if (node.is(ast::Kind::Parameters)) {
         for (const ast::Node* parameter : node.children) note_declared(*parameter);
       }

@@ -50,7 +50,7 @@ const Definition& Resolver::declare(Definition::Kind kind, const Node& name) {
 }
 
 void Resolver::declare_pattern(Definition::Kind kind, const Node& pattern) {
-  for (const Node* name : pattern_names(pattern)) declare(kind, *name);
+  for (const Node* name : names_in(pattern)) declare(kind, *name);
 }
 
 void Resolver::make_visible(const Definition& local) {
@@ -188,7 +188,7 @@ void Resolver::visit_tilde(const Node& node) {
   }
   // A name that is not new, among some that are, keeps its meaning. The checker refuses the mix.
   std::vector<const Node*> new_names;
-  for (const Node* name : pattern_names(tilde.target)) {
+  for (const Node* name : names_in(tilde.target)) {
     if (find_local(name->text) == nullptr) {
       new_names.push_back(name);
     } else {

@@ -18,9 +18,9 @@ bool is_pattern(const Node& node) {
   return std::ranges::all_of(node.children, [](const Node* part) { return is_pattern(*part); });
 }
 
-std::vector<const Node*> pattern_names(const Node& pattern) {
+std::vector<const Node*> names_in(const Node& root) {
   std::vector<const Node*> names;
-  for_each_node(pattern, [&](const Node& part) {
+  for_each_node(root, [&](const Node& part) {
     if (part.is(Kind::Name)) names.push_back(&part);
   });
   return names;

@@ -96,8 +96,8 @@ void for_each_node(const Node& root, const std::function<void(const Node&)>& vis
 
 bool is_pattern(const Node& node);
 
-// The Name nodes of a pattern.
-std::vector<const Node*> pattern_names(const Node& pattern);
+// The Name nodes of a pattern or an expression, in the order of the text.
+std::vector<const Node*> names_in(const Node& root);
 
 // What a chain of indices and fields starts from: `a` in `a[i].b`.
 const Node& root_of(const Node& target);

@@ -161,8 +161,9 @@ class Lexer {
       add_token(TokenKind::Symbol, span().text());
     } else {
       // A pair of wrong quotes is one mistake.
-      if (!line_has_stray_)
+      if (!line_has_stray_) {
         diagnostics_.add({span(), "this character cannot stand here", advice_on_stray(c)});
+      }
       line_has_stray_ = true;
       add_token(TokenKind::Invalid, "");
     }

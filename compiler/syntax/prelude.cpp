@@ -53,8 +53,9 @@ std::vector<const ast::Node*> Prelude::load(const Entry& entry) const {
   for (const Span text : entry.texts) {
     Diagnostics faults;
     const SyntaxTree tree = parse(text, arena_, faults);
-    if (faults.has_errors())
+    if (faults.has_errors()) {
       throw std::logic_error("the prelude does not parse: " + render(faults.all().front()));
+    }
     declarations.push_back(tree.declarations.front());
   }
   return declarations;

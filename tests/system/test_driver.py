@@ -147,6 +147,21 @@ class Limits(Case):
                 self.refuse(f"fn f(x, n) -> int {{ if n > 0 {{ f({argument}, n - 1) }} else {{ 0 }} }}\n"
                             "model m(n: int) { f(1, n) }", message)
 
+    def test_long_programs_are_checked_in_linear_time(self) -> None:
+        """Each ends in an error, so that only the front end runs. In quadratic time, each would take minutes."""
+        lines = range(1, 20001)
+        for body in (
+            "let a = [" + ", ".join(f"{k}.5, -{k}" for k in lines) + "]",
+            "".join(f"let x{k} = t * y[{k}]; y[{k}] ~ Normal(x{k}, 1)\n" for k in lines),
+            "".join(f"var a{k} = 0\n" for k in lines)
+            + "".join(f"if y[1] > t {{ return 0 }}; a{k} = 1\n" for k in lines),
+            "var z = [t]\n" + "".join(f"z[{k}] = 0; z[{k}] ~ Normal(0, 1)\n" for k in lines),
+            "let p = cdf(Normal(0, 1), y)\n" + "".join(f"t = 0.5 * t + 1; let a{k} = y * t\n" for k in lines),
+        ):
+            with self.subTest(body[:40]):
+                self.refuse(f"model m(y: [real]) {{\nvar t = sample(Normal(0, 1))\n{body}\n0 }}\nlet stop = 1 + true",
+                            "needs numbers")
+
     def test_an_import_cycle(self) -> None:
         self.write("part.ppl", 'import "m.ppl"')
         self.refuse(CONSTANT, "import cycle")

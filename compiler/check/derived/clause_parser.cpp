@@ -20,8 +20,9 @@ const ast::Node& parse_clause(ast::Arena& arena, const density::Source& clause, 
   const size_t first_node = arena.nodes.size();
   Diagnostics faults;
   const SyntaxTree tree = parse(file, arena, faults);
-  if (faults.has_errors())
+  if (faults.has_errors()) {
     throw std::logic_error("a derived density does not parse: " + render(faults.all().front()));
+  }
   for (size_t k = first_node; k < arena.nodes.size(); ++k) {
     ast::Node& node = arena.nodes[k];
     // Messages quote a stated type by its span, so that stays in the derived text.

@@ -1,7 +1,7 @@
 // Turns the source of a derived clause into a syntax tree whose spans point at the user's own text.
 #pragma once
 
-#include "density/source.h"
+#include "algebra/source.h"
 #include "syntax/ast.h"
 
 namespace ppc::check {

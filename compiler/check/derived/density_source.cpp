@@ -16,8 +16,9 @@ const Type* instance_with(Checker& c, const Routine& dist, Type::Kind kind) {
   for (const ast::Node* node : ast::Signature(*dist.node).parameters) {
     const ast::Parameter parameter(*node);
     const Type* type = parameter.type != nullptr ? stated_type(c, *parameter.type) : e.types.simple(kind);
-    if (type == nullptr)
+    if (type == nullptr) {
       c.reporter.fail_at(node->span, "the density depends on which function or distribution this is");
+    }
     arguments.push_back(e.unknown(type));
   }
   const Type* instance = c.distributions.construct(dist, arguments).type;
@@ -40,10 +41,9 @@ const Type* choose_instance(Checker& c, const Routine& dist) {
 // The user's declarations that this one names, by name.
 std::map<std::string, const Routine*> declarations_used_by(const Names& names, const Routine& declaration) {
   std::map<std::string, const Routine*> used;
-  for_each_node(*declaration.node, [&](const ast::Node& node) {
-    const Routine* named = node.is(ast::Kind::Name) ? names.definition(node).declaration : nullptr;
-    if (named != nullptr) used.emplace(node.text, named);
-  });
+  for (const ast::Node* name : names_in(*declaration.node)) {
+    if (const Routine* named = names.definition(*name).declaration) used.emplace(name->text, named);
+  }
   return used;
 }
 

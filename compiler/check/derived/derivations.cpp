@@ -182,8 +182,9 @@ Typed Derivations::symbolic_draw(const Typed& distribution) {
   // Quadrature could miss a narrow second peak, so each part of a mixture gets a region of its own.
   const bool is_listed_mixture = distribution.type->is_builtin_object("__Mixture") &&
                                  ir::is(distribution.words.back(), ir::Op::MakeArray);
-  if (!is_one_symbol(distribution, drawn) || is_listed_mixture)
+  if (!is_one_symbol(distribution, drawn) || is_listed_mixture) {
     return c_.distributions.call_clause(distribution, "draw", {});
+  }
   const ir::Value lower = call_prelude(c_, "__lower", {distribution}).only();
   const ir::Value upper = call_prelude(c_, "__upper", {distribution}).only();
   const Recording::Origin* origin = recording_->origin_of(distribution);

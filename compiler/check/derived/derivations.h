@@ -2,7 +2,7 @@
 //
 //   1. Its body is checked with each draw left as a symbol (recording.h).
 //   2. The IR of that is read as formulas in the symbols (body_reader.h).
-//   3. density/ proves that there is a density, and writes the clauses as source.
+//   3. absolute_continuity/ proves that there is a density, and density/ writes the clauses as source.
 //   4. Those are parsed and resolved like the user's own (clause_parser.h).
 //
 // So what `ppc density` prints is what runs, and it is inlined and differentiated like any other code.

@@ -21,8 +21,9 @@ const Definition* in_frame(const Frame& frame, const Definition* local) {
 }  // namespace
 
 Recording::Recording(const Typed& dist) : parameters_(dist.type->names.begin(), dist.type->names.end()) {
-  for (size_t k = 0; k < dist.type->parts.size(); ++k)
+  for (size_t k = 0; k < dist.type->parts.size(); ++k) {
     note_parameter(dist.stored_part(k), dist.type->names[k]);
+  }
 }
 
 void Recording::note_parameter(const Typed& value, const std::string& path) {
@@ -48,17 +49,16 @@ void Recording::note_span(const Typed& value, Span span) {
 std::optional<Recording::Origin> Recording::as_origin(const Frame& frame, const ast::Node& expression) const {
   std::map<std::string, Local> locals;
   bool is_writable = true;
-  for_each_node(expression, [&](const ast::Node& node) {
-    if (!node.is(ast::Kind::Name)) return;
-    const Definition& definition = frame.checker.names.definition(node);
+  for (const ast::Node* name : names_in(expression)) {
+    const Definition& definition = frame.checker.names.definition(*name);
     if (!definition.is_local()) {
-      is_writable &= !is_parameter(node.text);
+      is_writable &= !is_parameter(name->text);
     } else if (!expression.span.contains(definition.span)) {
       const Definition* local = in_frame(frame, &definition);
       is_writable &= frame.has_value(*local);
       if (is_writable) locals.emplace(local->name, Local{local, frame.value(*local)});
     }
-  });
+  }
   if (!is_writable) return {};
   Origin origin{.expression = &expression};
   for (auto& [name, local] : locals) origin.locals.push_back(std::move(local));

@@ -73,7 +73,11 @@ class Parser {
   Attribute operator()(ExternId /*kind*/) {
     Extern function{.symbol = in_.quoted()};
     read_flags(function, words::kExternFlags);
-    if (in_.takes("partials")) function.has_partials = static_cast<uint32_t>(in_.integer());
+    while (in_.takes("partial")) {
+      const int argument = small_integer();
+      function.partials[argument] = in_.quoted();
+    }
+    if (in_.takes("adjoint")) function.adjoint = in_.quoted();
     return module_.externs.intern(function);
   }
 
@@ -300,8 +304,9 @@ class Parser {
       if (count != nullptr) note_loop_index(made.parameters.front(), count);
     }
     in_.expect('{');
-    for (in_.skip_line_ends(); !in_.sees('}') && in_.peek_word() != "yield"; in_.skip_line_ends())
+    for (in_.skip_line_ends(); !in_.sees('}') && in_.peek_word() != "yield"; in_.skip_line_ends()) {
       made.body.push_back(instruction());
+    }
     if (in_.takes("yield")) made.yields = uses();
     in_.skip_line_ends();
     in_.expect('}');

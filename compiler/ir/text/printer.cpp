@@ -39,11 +39,13 @@ std::string constant_text(Value value) {
 
 // All other facts follow from the code.
 std::string facts_of_global(Value global) {
-  if (global->type.is_array() && global->extent != nullptr && global->extent->is_constant)
+  if (global->type.is_array() && global->extent != nullptr && global->extent->is_constant) {
     return " of " + constant_text(global->extent);
+  }
   const ValueData unbounded;
-  if (global->type != Type::Int || (global->least == unbounded.least && global->most == unbounded.most))
+  if (global->type != Type::Int || (global->least == unbounded.least && global->most == unbounded.most)) {
     return "";
+  }
   return fmt::format(" from {} to {}", global->least, global->most);
 }
 
@@ -68,8 +70,9 @@ class Labels {
   const std::string& of(Key key, const std::string& name) {
     const auto [entry, is_new] = labels_.try_emplace(key, plain_name(name));
     if (!is_new) return entry->second;
-    for (int number = 2; !taken_.insert(entry->second).second; ++number)
+    for (int number = 2; !taken_.insert(entry->second).second; ++number) {
       entry->second = fmt::format("{}.{}", plain_name(name), number);
+    }
     in_order.push_back(key);
     return entry->second;
   }
@@ -120,9 +123,12 @@ class Printer {
 
   std::string operator()(ExternId id) {
     const Extern& function = module_.externs[id];
-    const std::string partials =
-        function.has_partials == 0 ? "" : fmt::format(" partials {}", function.has_partials);
-    return quoted(function.symbol) + flags_text(function, words::kExternFlags) + partials;
+    std::string text = quoted(function.symbol) + flags_text(function, words::kExternFlags);
+    for (const auto& [argument, symbol] : function.partials) {
+      text += fmt::format(" partial {} {}", argument, quoted(symbol));
+    }
+    if (!function.adjoint.empty()) text += " adjoint " + quoted(function.adjoint);
+    return text;
   }
 
   std::string operator()(FamilyId id) {
@@ -203,8 +209,9 @@ class Printer {
     text_ += margin;
     if (!at.results.empty()) text_ += definitions(at.results) + " = ";
     text_ += name_of(at.op);
-    if (const std::string attribute = std::visit(*this, at.attribute); !attribute.empty())
+    if (const std::string attribute = std::visit(*this, at.attribute); !attribute.empty()) {
       text_ += "<" + attribute + ">";
+    }
     if (at.callee != nullptr) text_ += " @" + functions_.of(at.callee, at.callee->name);
     if (!at.operands.empty()) text_ += " " + uses(at.operands);
     if (!at.owned.empty()) text_ += " holding " + uses(at.owned);
@@ -220,8 +227,9 @@ class Printer {
     if (!printed.parameters.empty()) text_ += " (" + definitions(printed.parameters) + ")";
     text_ += " {\n";
     for (const Instruction* at : printed.body) instruction(*at, indent + kIndent);
-    if (!printed.yields.empty())
+    if (!printed.yields.empty()) {
       text_ += std::string(indent + kIndent, ' ') + "yield " + uses(printed.yields) + "\n";
+    }
     text_ += std::string(indent, ' ') + "}";
   }
 

@@ -41,7 +41,6 @@ constexpr auto kExternFlags = std::to_array<Flag<Extern>>({{"takes_context", &Ex
                                                            {"has_effect", &Extern::has_effect},
                                                            {"is_random", &Extern::is_random},
                                                            {"is_users", &Extern::is_users},
-                                                           {"has_adjoint", &Extern::has_adjoint},
                                                            {"touches_memory", &Extern::touches_memory}});
 
 // Whether a byte may stand in the name of a value, a function or a family.

@@ -43,11 +43,14 @@ class SwitchFinder : public Rewriter {
 
  private:
   Value level(SwitchKind kind, Value gap) {
-    constexpr uint32_t kOfGap = 1U << 1;
+    constexpr size_t kGapArgument = 1;
     const Values arguments = {b.integer(static_cast<int64_t>(kind)), b.apply(Op::Detach, {gap})};
     const Value number =
         b.call_extern({.symbol = "ppc_meet_switch", .has_effect = true}, arguments, {Type::Int})[0];
-    b.call_extern({.symbol = "ppc_weigh_switch", .has_effect = true, .has_partials = kOfGap}, {number, gap});
+    b.call_extern({.symbol = "ppc_weigh_switch",
+                   .has_effect = true,
+                   .partials = {{kGapArgument, "ppc_weigh_switch_d2"}}},
+                  {number, gap});
     return b.call_extern({.symbol = "ppc_switch_level", .has_effect = true}, {number}, {Type::Real})[0];
   }
 

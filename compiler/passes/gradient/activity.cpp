@@ -45,10 +45,11 @@ class Propagation {
 // A pullback reaches only what its callback captured.
 void refuse_memory_in_callback(const Module& module, const Instruction& at) {
   const auto call = as<ExternOp>(at);
-  if (!call || !call->function(module).has_adjoint || call->callback_address() == nullptr) return;
-  if (touches_memory(module, call->callback_address()->callee))
+  if (!call || call->function(module).adjoint.empty() || call->callback_address() == nullptr) return;
+  if (touches_memory(module, call->callback_address()->callee)) {
     throw Obstacle{at.place,
                    "no gradient passes through `mem` or `retrieve` inside an ODE; capture the value"};
+  }
 }
 
 bool is_bookkeeping(Op op) {
@@ -60,8 +61,9 @@ bool is_bookkeeping(Op op) {
 void plan_reversal(Module& module, Function* entry, Activity& activity) {
   const Dependence& active = activity.active;
   const std::vector<Function*> functions = reachable_functions(entry);
-  if (active.reaches_memory())
+  if (active.reaches_memory()) {
     for_each_reachable(entry, [&](const Instruction& at) { refuse_memory_in_callback(module, at); });
+  }
 
   // Every call of such a function gets the extra result, whatever its own arguments.
   const auto passes_adjoints = [&](const Function* function) {
@@ -72,8 +74,9 @@ void plan_reversal(Module& module, Function* entry, Activity& activity) {
     return !is_bookkeeping(at.op) && active.any(at.results.empty() ? at.operands : at.results);
   });
   for (Function* function : functions) {
-    if (function != entry && (reversed.holders.contains(function) || passes_adjoints(function)))
+    if (function != entry && (reversed.holders.contains(function) || passes_adjoints(function))) {
       activity.reverse_of[function] = module.function(function->name + "_reverse");
+    }
   }
   activity.reversed = std::move(reversed.found);
   activity.use_memory =

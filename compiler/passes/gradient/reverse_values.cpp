@@ -65,7 +65,10 @@ void Reverser::credit_from_element(Value array, Value element, const Values& wor
 
 void Reverser::reverse(Instruction& at, Block& block) {
   if (is_primitive(at.op)) return reverse_primitive(at);
-  if (has_kernel(at.op)) return call_adjoint(operation(at.op).kernel, tape_.primal(at.operands + at.results));
+  if (has_kernel(at.op)) {
+    return call_adjoint(std::string(operation(at.op).kernel) + "_adjoint",
+                        tape_.primal(at.operands + at.results));
+  }
   switch (at.op) {
     case Op::Score:
       return credit(ScoreOp(at).log_probability(), b.input(ContextField::LikelihoodPower));
@@ -149,8 +152,9 @@ void Reverser::reverse_primitive(const Instruction& at) {
     return credit(select->if_false(), b.mul(seed, sign));
   }
   const Primitive& rule = primitive(at.op);
-  if (rule.derivative == nullptr)
+  if (rule.derivative == nullptr) {
     throw Obstacle{at.place, "`" + std::string(rule.name) + "` has no derivative"};
+  }
   for (size_t k = 0; k < at.operands.size(); ++k) {
     if (!is_active_real(at.operands[k])) continue;
     const Values primals = primals_for_partial(at, k);
@@ -211,8 +215,7 @@ void Reverser::reverse_copy(const Instruction& at, Value original, const Values&
 
 // Such a function takes the operands and then the result, and passes the result's adjoints on to theirs.
 void Reverser::call_adjoint(std::string_view symbol, const Values& arguments) {
-  b.call_extern({.symbol = std::string(symbol) + "_adjoint", .takes_context = true, .has_effect = true},
-                arguments);
+  b.call_extern({.symbol = std::string(symbol), .takes_context = true, .has_effect = true}, arguments);
 }
 
 // The address of a callback's twin, for its C function's adjoint. The twin reads the adjoints of the
@@ -238,24 +241,26 @@ Value Reverser::pullback(Function* callback, Value environment) {
 void Reverser::reverse_extern(ExternOp call) {
   const Extern function = call.function(b.module());
   // A function that has partials and gives nothing is a term of what is differentiated.
-  const bool is_term = call.results().empty() && function.has_partials != 0;
+  const bool is_term = call.results().empty() && !function.partials.empty();
   if (function.touches_memory || (!is_term && !activity_.active.any(call.results()))) return;
   const Obstacle missing{
       b.place, "the gradient is needed through `" + function.symbol + "`, a C function with no derivative"};
   if (has_array(call.results())) {
-    if (!function.has_adjoint) throw Obstacle{missing};
+    if (function.adjoint.empty()) throw Obstacle{missing};
     Values arguments = tape_.primal(call.arguments() + call.results());
-    if (const Instruction* address = call.callback_address())
+    if (const Instruction* address = call.callback_address()) {
       arguments.push_back(pullback(address->callee, call.callback_environment()));
-    return call_adjoint(function.symbol, arguments);
+    }
+    return call_adjoint(function.adjoint, arguments);
   }
   if (!is_term && !adjoints_.contains(call.result())) return;
   const Value seed = is_term ? b.real(1) : adjoint(call.result());
   for (size_t k = 0; k < call.arguments().size(); ++k) {
     if (!activity_.active(call.arguments()[k])) continue;
-    if (((function.has_partials >> k) & 1U) == 0) throw Obstacle{missing};
-    Extern derivative = function;
-    derivative.symbol += "_d" + std::to_string(k + 1);
+    if (!function.partials.contains(k)) throw Obstacle{missing};
+    const Extern derivative{.symbol = function.partials.at(k),
+                            .takes_context = function.takes_context,
+                            .has_effect = function.has_effect};
     const Value partial = b.call_extern(derivative, tape_.primal(call.arguments()), {Type::Real}).front();
     credit(call.arguments()[k], chain(seed, [&](Value factor) { return b.mul(factor, partial); }));
   }

@@ -126,7 +126,7 @@ class Counter {
   // The reverse sweep reads these again, so nothing may change them in place.
   void keep_for_adjoint(Block& block, const Instruction& at) {
     const Extern* function = extern_of(module_, at);
-    if (!has_kernel(at.op) && (function == nullptr || !function->has_adjoint)) return;
+    if (!has_kernel(at.op) && (function == nullptr || function->adjoint.empty())) return;
     for (Value value : at.operands + at.results) {
       if (is_counted(value)) emit(block, Op::Retain, {value});
     }

@@ -1,18 +1,15 @@
-#include "density/domains.h"
+#include "absolute_continuity/domains.h"
 
 #include <algorithm>
 #include <cmath>
 #include <deque>
 
-#include "density/steps.h"
+#include "algebra/steps.h"
 #include "ir/primitives.h"
 #include "ir/walk.h"
 
 namespace ppc::density {
 namespace {
-
-using ir::is;
-using ir::operand;
 
 constexpr int kMostBoxesForOneLimit = 1500;
 constexpr int kMostBoxes = 6000;
@@ -23,48 +20,47 @@ constexpr double kRounding = 1e-12;
 // One end of the domain of one use of a function.
 struct Limit {
   Value node;
-  Value outside;
+  Value outside;  // The test that its argument lies beyond that end.
 };
 
-bool is_discrete(Algebra& a, Value value) {
-  return !a.symbols_in(value).empty() && !mentions_continuous(a, value);
-}
+// Whether a pole counts as outside the domain. A continuous draw is at a pole with probability zero. A
+// discrete one may well be, which leaves any continuous draws beside it no density to give.
+enum class Poles : bool { Ignored, OfDiscreteDraws };
 
-// A continuous draw is at a pole with probability zero. A discrete one may well be, which leaves the others
-// no density to give.
-void add_limits(Algebra& a, Value node, bool counts_poles, std::vector<Limit>& limits) {
+void add_limits(Algebra& a, Value node, Poles poles, std::vector<Limit>& limits) {
   ir::Builder& b = a.b;
-  if (node->is_constant && node->type == ir::Type::Real && std::isnan(node->real))
-    limits.push_back({node, b.boolean(true)});
-  if (node->definition == nullptr || !ir::is_primitive(node->definition->op) || a.symbols_in(node).empty())
-    return;
-  const Value x = operand(node);
+  const bool is_nan = node->is_constant && node->type == ir::Type::Real && std::isnan(node->real);
+  if (is_nan) limits.push_back({node, b.boolean(true)});
+  if (!is_primitive(node) || a.symbols_in(node).empty()) return;
+  const auto may_hit_pole = [&](Value x) { return poles == Poles::OfDiscreteDraws && a.is_discrete(x); };
   if (is(node, Op::Div)) {
-    if (counts_poles && is_discrete(a, operand(node, 1)))
-      limits.push_back({node, b.equal(operand(node, 1), b.real(0))});
-  } else if (is(node, Op::Pow)) {
-    const Value exponent = operand(node, 1);
-    if (is(exponent, Op::ToReal)) return;
-    limits.push_back({node, b.both(b.less(x, b.real(0)), b.less(b.apply(Op::Floor, {exponent}), exponent))});
-  } else {
-    const ir::Primitive& rule = ir::primitive(node->definition->op);
-    if (std::isfinite(rule.domain_from)) {
-      const bool is_pole =
-          counts_poles && is_discrete(a, x) && std::isinf(rule.evaluate(rule.domain_from, 0));
-      limits.push_back({node, b.apply(is_pole ? Op::LessEqual : Op::Less, {x, b.real(rule.domain_from)})});
-    }
-    if (std::isfinite(rule.domain_to)) limits.push_back({node, b.less(b.real(rule.domain_to), x)});
+    if (may_hit_pole(right(node))) limits.push_back({node, b.equal(right(node), b.real(0))});
+    return;
   }
+  if (is(node, Op::Pow)) {
+    const Value exponent = right(node);
+    if (is(exponent, Op::ToReal)) return;
+    const Value is_fractional = b.less(b.apply(Op::Floor, {exponent}), exponent);
+    limits.push_back({node, b.both(b.less(left(node), b.real(0)), is_fractional)});
+    return;
+  }
+  const ir::Primitive& rule = ir::primitive(node->definition->op);
+  const Value x = argument(node);
+  if (std::isfinite(rule.domain_from)) {
+    const bool excludes_end = may_hit_pole(x) && std::isinf(rule.evaluate(rule.domain_from, 0));
+    limits.push_back({node, b.apply(excludes_end ? Op::LessEqual : Op::Less, {x, b.real(rule.domain_from)})});
+  }
+  if (std::isfinite(rule.domain_to)) limits.push_back({node, b.less(b.real(rule.domain_to), x)});
 }
 
 // The innermost come first.
-std::vector<Limit> limits_in(Algebra& a, const Values& formulas, bool counts_poles) {
+std::vector<Limit> limits_in(Algebra& a, const Values& formulas, Poles poles) {
   std::vector<Limit> limits;
   ir::ValueSet seen;
   const std::function<void(Value)> visit = [&](Value node) {
     if (!seen.insert(node).second) return;
     std::ranges::for_each(operands_of(node), visit);
-    add_limits(a, node, counts_poles, limits);
+    add_limits(a, node, poles, limits);
   };
   std::ranges::for_each(formulas, visit);
   return limits;
@@ -75,31 +71,50 @@ std::vector<Limit> limits_of(Algebra& a, const Region& region) {
   for (const Variable& variable : region.variables) {
     if (variable.distribution != nullptr) formulas.push_back(variable.distribution);
   }
-  return limits_in(a, formulas, std::ranges::any_of(region.outputs, [&](Value output) {
-                     return mentions_continuous(a, output);
-                   }));
+  const bool is_continuous =
+      std::ranges::any_of(region.outputs, [&](Value output) { return a.mentions_continuous(output); });
+  return limits_in(a, formulas, is_continuous ? Poles::OfDiscreteDraws : Poles::Ignored);
 }
 
+// Kleene's logic, in which "and" is the minimum and "or" the maximum.
 enum class Truth : uint8_t { No, Maybe, Yes };
+
+Truth opposite(Truth truth) {
+  if (truth == Truth::Maybe) return truth;
+  return truth == Truth::Yes ? Truth::No : Truth::Yes;
+}
+
+Truth truth_from(bool always_holds, bool never_holds) {
+  if (never_holds) return Truth::No;
+  return always_holds ? Truth::Yes : Truth::Maybe;
+}
 
 Truth truth_of(Ranges& ranges, Value test) {
   if (test->is_constant) return ir::is_true(test) ? Truth::Yes : Truth::No;
-  if (is(test, Op::Not))
-    return static_cast<Truth>(static_cast<int>(Truth::Yes) -
-                              static_cast<int>(truth_of(ranges, operand(test))));
-  if (is(test, Op::And)) return std::min(truth_of(ranges, operand(test)), truth_of(ranges, operand(test, 1)));
-  if (is(test, Op::Or)) return std::max(truth_of(ranges, operand(test)), truth_of(ranges, operand(test, 1)));
+  if (is(test, Op::Not)) return opposite(truth_of(ranges, argument(test)));
+  if (is(test, Op::And)) return std::min(truth_of(ranges, left(test)), truth_of(ranges, right(test)));
+  if (is(test, Op::Or)) return std::max(truth_of(ranges, left(test)), truth_of(ranges, right(test)));
   if (!is_comparison(test)) return Truth::Maybe;
-  const Range left = ranges.of(operand(test));
-  const Range right = ranges.of(operand(test, 1));
-  const bool is_below = left.hi->real < right.lo->real;
-  const bool is_above = left.lo->real > right.hi->real;
-  const bool is_never_above = left.hi->real <= right.lo->real;
-  const bool is_never_below = left.lo->real >= right.hi->real;
-  const auto verdict = [](bool yes, bool no) { return no ? Truth::No : (yes ? Truth::Yes : Truth::Maybe); };
-  if (is(test, Op::Less)) return verdict(is_below, is_never_below);
-  if (is(test, Op::LessEqual)) return verdict(is_never_above, is_above);
-  return verdict(is_never_above && is_never_below, is_below || is_above);
+  const Range x = ranges.of(left(test));
+  const Range y = ranges.of(right(test));
+  const bool is_below = x.hi->real < y.lo->real;
+  const bool is_above = x.lo->real > y.hi->real;
+  const bool is_never_above = x.hi->real <= y.lo->real;
+  const bool is_never_below = x.lo->real >= y.hi->real;
+  if (is(test, Op::Less)) return truth_from(is_below, is_never_below);
+  if (is(test, Op::LessEqual)) return truth_from(is_never_above, is_above);
+  return truth_from(is_never_above && is_never_below, is_below || is_above);
+}
+
+// p - q <= 0 and 0 <= q - p both become p <= q.
+Inequality without_difference(Inequality known) {
+  if (ir::is_real(known.large, 0) && is(known.small, Op::Sub)) {
+    return {left(known.small), right(known.small), known.is_strict};
+  }
+  if (ir::is_real(known.small, 0) && is(known.large, Op::Sub)) {
+    return {right(known.large), left(known.large), known.is_strict};
+  }
+  return known;
 }
 
 // Intervals forget that p <= q when they meet q - p, so each such fact is stated in all its forms.
@@ -107,24 +122,15 @@ std::vector<Condition> consequences(Algebra& a, const std::vector<Condition>& co
   ir::Builder& b = a.b;
   std::vector<Condition> all = conditions;
   const auto state = [&](Value small, Value large) {
-    all.push_back({b.apply(Op::LessEqual, {small, large}), 0});
+    all.push_back({b.apply(Op::LessEqual, {small, large})});
   };
   for (const Condition& condition : conditions) {
-    const bool denied = is(condition.holds, Op::Not);
-    const Value test = denied ? operand(condition.holds) : condition.holds;
-    if ((!is(test, Op::Less) && !is(test, Op::LessEqual)) || operand(test)->type != ir::Type::Real) continue;
-    Value small = operand(test, denied ? 1 : 0);
-    Value large = operand(test, denied ? 0 : 1);
-    if (ir::is_real(large, 0) && is(small, Op::Sub)) {
-      large = operand(small, 1);
-      small = operand(small);
-    } else if (ir::is_real(small, 0) && is(large, Op::Sub)) {
-      small = operand(large, 1);
-      large = operand(large);
-    }
-    state(small, large);
-    state(b.real(0), a.sub(large, small));
-    state(a.sub(small, large), b.real(0));
+    const std::optional<Inequality> stated = as_inequality(condition.holds);
+    if (!stated || stated->small->type != ir::Type::Real) continue;
+    const Inequality known = without_difference(*stated);
+    state(known.small, known.large);
+    state(b.real(0), a.sub(known.large, known.small));
+    state(a.sub(known.small, known.large), b.real(0));
   }
   return all;
 }
@@ -151,15 +157,17 @@ Region first_box(Algebra& a, Region region, Value test) {
 Truth judge(Algebra& a, const Region& box) {
   const Region bare{box.variables, {}};
   Ranges unconditional(a, bare);
-  Truth truth = truth_of(unconditional, box.outputs[0]);
-  for (const Condition& condition : box.conditions)
+  Truth truth = truth_of(unconditional, box.outputs.front());
+  for (const Condition& condition : box.conditions) {
     truth = std::min(truth, truth_of(unconditional, condition.holds));
+  }
   if (truth != Truth::Maybe) return truth;
   const Region assumed{box.variables, {}, consequences(a, box.conditions)};
   Ranges conditional(a, assumed);
-  return truth_of(conditional, box.outputs[0]) == Truth::No ? Truth::No : Truth::Maybe;
+  return truth_of(conditional, box.outputs.front()) == Truth::No ? Truth::No : Truth::Maybe;
 }
 
+// Where to bisect. An infinite side is explored by doubling.
 double middle(double lo, double hi) {
   if (std::isinf(lo) && std::isinf(hi)) return 0;
   if (std::isinf(hi)) return lo < 0 ? 0 : std::max(1.0, 2 * lo);
@@ -173,16 +181,16 @@ std::vector<Region> halves(Algebra& a, const Region& box, size_t index) {
   if (variable.is_solved()) return {};
   std::vector<Region> parts = {box, box};
   if (variable.symbol->type == ir::Type::Bool) {
-    for (const bool truth : {false, true})
-      parts[truth ? 1 : 0].replace(a, variable.symbol, a.b.boolean(truth));
+    parts.front().replace(a, variable.symbol, a.b.boolean(false));
+    parts.back().replace(a, variable.symbol, a.b.boolean(true));
     return parts;
   }
   const double lo = variable.lower->real;
   const double hi = variable.upper->real;
   const double cut = variable.is_continuous() ? middle(lo, hi) : std::floor(middle(lo, hi));
   if (!(hi - lo > kLeastRelativeWidth * std::abs(cut)) || !std::isfinite(cut)) return {};
-  parts[0].variables[index].upper = a.b.real(cut);
-  parts[1].variables[index].lower = a.b.real(variable.is_continuous() ? cut : cut + 1);
+  parts.front().variables[index].upper = a.b.real(cut);
+  parts.back().variables[index].lower = a.b.real(variable.is_continuous() ? cut : cut + 1);
   return parts;
 }
 
@@ -198,43 +206,52 @@ bool has_mass_everywhere(const Region& region) {
   });
 }
 
+// Bisects breadth first, taking the variables in turn. One budget of boxes serves all its questions.
 class Prover {
  public:
   explicit Prover(Algebra& algebra) : a(algebra) {}
 
   // Whether a test holds with positive probability in a region.
   Truth can_hold(const Region& region, Value test) {
-    struct Box {
-      Region region;
-      size_t turn;  // The variable to try bisecting next.
-    };
-    std::deque<Box> open = {{first_box(a, region, test), 0}};
-    const size_t count = open.front().region.variables.size();
+    std::deque<Box> open = {{first_box(a, region, test)}};
     Truth truth = Truth::No;
-    for (int boxes = 0; !open.empty(); ++boxes, ++boxes_, open.pop_front()) {
-      if (boxes == kMostBoxesForOneLimit || (boxes > 0 && boxes_ > kMostBoxes)) return Truth::Maybe;
-      const Box& box = open.front();
+    for (int boxes = 0; !open.empty(); ++boxes) {
+      if (boxes == kMostBoxesForOneLimit || (boxes > 0 && all_boxes_ > kMostBoxes)) return Truth::Maybe;
+      const Box box = std::move(open.front());
+      open.pop_front();
       const Truth here = judge(a, box.region);
       if (here == Truth::Yes) return has_mass_everywhere(box.region) ? Truth::Yes : Truth::Maybe;
-      if (here == Truth::No) continue;
-      std::vector<Region> parts;
-      size_t turn = box.turn;
-      for (; parts.empty() && turn < box.turn + count; ++turn) parts = halves(a, box.region, turn % count);
-      if (parts.empty()) truth = Truth::Maybe;
-      for (Region& part : parts) open.push_back({std::move(part), turn});
+      if (here == Truth::Maybe && !bisect(box, open)) truth = Truth::Maybe;
+      ++all_boxes_;
     }
     return truth;
   }
 
  private:
+  struct Box {
+    Region region;
+    size_t turn = 0;  // The variable to try bisecting next.
+  };
+
+  // False if no variable has room left.
+  bool bisect(const Box& box, std::deque<Box>& open) {
+    const size_t count = box.region.variables.size();
+    for (size_t turn = box.turn; turn < box.turn + count; ++turn) {
+      std::vector<Region> parts = halves(a, box.region, turn % count);
+      for (Region& part : parts) open.push_back({std::move(part), turn + 1});
+      if (!parts.empty()) return true;
+    }
+    return false;
+  }
+
   Algebra& a;
-  int boxes_ = 0;
+  int all_boxes_ = 0;
 };
 
 // A test that cannot be solved is left to quadrature, which must not take rounding for a region.
 Value beyond_rounding(Algebra& a, const Region& region, Value test) {
   if (!is(test, Op::Less)) return test;
-  const Value excess = a.sub(operand(test, 1), operand(test));
+  const Value excess = a.sub(right(test), left(test));
   const auto is_solvable = [&](Value symbol) {
     return symbol->type != ir::Type::Real || steps_to(a, region, excess, symbol);
   };
@@ -251,15 +268,17 @@ bool is_plainly_false(Algebra& a, const Region& region, Value test) {
 std::vector<Unproved> check_domains(Algebra& algebra, const Region& whole,
                                     const std::vector<Region>& regions) {
   // Before it is split, `abs` or `max` shows its sign at once.
-  const auto is_kept = [&](const Limit& limit) { return is_plainly_false(algebra, whole, limit.outside); };
-  if (std::ranges::all_of(limits_of(algebra, whole), is_kept)) return {};
+  const auto is_respected = [&](const Limit& limit) {
+    return is_plainly_false(algebra, whole, limit.outside);
+  };
+  if (std::ranges::all_of(limits_of(algebra, whole), is_respected)) return {};
   Prover prover(algebra);
   std::vector<Unproved> unproved;
   for (const Region& region : regions) {
     for (const Limit& limit : limits_of(algebra, region)) {
       const Truth leaves = prover.can_hold(region, limit.outside);
       if (leaves == Truth::No) continue;
-      const Span span = algebra.spans.contains(limit.node) ? algebra.spans[limit.node] : region.cause;
+      const Span span = algebra.span_of(limit.node, region.cause);
       const std::string function =
           limit.node->is_constant ? "a function"
                                   : "`" + std::string(ir::primitive(limit.node->definition->op).name) + "`";
@@ -268,18 +287,20 @@ std::vector<Unproved> check_domains(Algebra& algebra, const Region& whole,
                       "some draws fall outside the domain of " + function + ", and give no finite number",
                       "keep them inside it with `Truncated`, `abs` or a branch"};
       }
-      Region& outside = unproved.emplace_back(span, function, region).outside;
+      Region outside = region;
       outside.outputs.clear();
       outside.require(algebra, beyond_rounding(algebra, region, limit.outside));
+      unproved.push_back({span, function, std::move(outside)});
     }
   }
   return unproved;
 }
 
 Value open_domain_test(Algebra& algebra, const Region& region, Value formula) {
-  for (const Limit& limit : limits_in(algebra, {formula}, false)) {
-    if (is_comparison(limit.outside) && !is_plainly_false(algebra, region, limit.outside))
+  for (const Limit& limit : limits_in(algebra, {formula}, Poles::Ignored)) {
+    if (is_comparison(limit.outside) && !is_plainly_false(algebra, region, limit.outside)) {
       return limit.outside;
+    }
   }
   return nullptr;
 }

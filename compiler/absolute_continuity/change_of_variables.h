@@ -1,8 +1,12 @@
 // The change of variables: each number of the result takes the place of one draw. That this succeeds,
 // with a slope that is zero with probability zero, is the proof that a density exists.
+//
+//   u ~ Uniform(0, 1); -log(u)      becomes      u = exp(-y), with the log Jacobian -y
+//
+// A formula that is not monotone gives a piece for each solution: x^2 gives x = sqrt(y) and x = -sqrt(y).
 #pragma once
 
-#include "density/steps.h"
+#include "algebra/steps.h"
 
 namespace ppc::density {
 
@@ -22,9 +26,10 @@ struct Preimage {
   Value value;
   Values conditions = {};
   Values log_slopes = {};
-  std::vector<std::pair<Value, Value>> levels = {};  // The value of each formula on the way.
+  std::vector<std::pair<Value, Value>> levels = {};  // Each formula on the way, with its value.
   Values turns = {};                                 // New symbols, for the number of whole periods.
 };
+
 std::vector<Preimage> preimages(Algebra& algebra, const Region& region, const std::vector<Step>& steps,
                                 Value target);
 

@@ -2,6 +2,7 @@
 // distribution's arguments or a call of the user's, is kept as source text with formulas in its holes.
 #pragma once
 
+#include <optional>
 #include <set>
 #include <unordered_map>
 
@@ -11,7 +12,11 @@
 
 namespace ppc::density {
 
+using ir::argument;
+using ir::is;
+using ir::left;
 using ir::Op;
+using ir::right;
 using ir::Value;
 using ir::Values;
 
@@ -27,6 +32,7 @@ constexpr char kOriginCloses = '\5';
 
 constexpr bool is_mark(char c) { return c >= kHole && c <= kOriginCloses; }
 
+// Source text with a formula for each kHole.
 struct Text {
   std::string pattern;
   Values holes = {};
@@ -36,7 +42,11 @@ struct Text {
   static Text builtin(const std::string& name) { return {kBuiltin + name}; }
 };
 
+// The items with commas between them.
 Text joined(const std::string& open, const std::vector<Text>& items, const std::string& close);
+
+// The fix for most refusals.
+constexpr const char* kSupplyLogpdf = "give it a `logpdf` clause";
 
 // Why a density, or a cdf, cannot be given.
 struct Refusal {
@@ -52,8 +62,12 @@ class Algebra {
 
   explicit Algebra(ir::Builder& builder) : b(builder) {}
 
+  // A symbol stands for a draw, or for a number of the result. A formula without any depends only on the
+  // parameters of the dist.
   Value symbol(ir::Type type, const std::string& name);
   void treat_as_symbol(Value value) { symbols_.insert(value); }
+
+  // Formulas that the algebra does not look into.
   Value opaque(ir::Type type, const Text& text);
   Value call(ir::Type type, const std::string& builtin, const Values& arguments);
   Value list(const Values& items);
@@ -75,11 +89,18 @@ class Algebra {
 
   const Symbols& symbols_in(Value value);
   bool mentions(Value value, Value symbol) { return symbols_in(value).contains(symbol); }
+  // Whether it has a symbol of type real.
+  bool mentions_continuous(Value value);
+  // Whether it has symbols, but only bools and ints.
+  bool is_discrete(Value value) { return !symbols_in(value).empty() && !mentions_continuous(value); }
+
   // `replacements` also remembers what was rebuilt.
   Value substitute(Value value, Substitution& replacements);
   Value substitute(Value value, Value from, Value to);
   // Whether a formula cancels to zero whatever its symbols and parameters are.
   static bool is_zero(Value value);
+
+  [[nodiscard]] Span span_of(Value formula, Span otherwise) const;
 
   ir::Builder& b;
   std::unordered_map<Value, Span> spans;  // Where the user wrote a formula.
@@ -87,6 +108,9 @@ class Algebra {
  private:
   Value simplify_sum(Op op, Value x, Value y);
   Value simplify_product(Op op, Value x, Value y);
+  Value simplify_negation(Value x);
+  Value simplify_extreme(Op op, Value x, Value y);
+  Value simplify_equality(Value x, Value y);
 
   ir::Table<std::string> patterns_;
   std::set<Value> symbols_;
@@ -97,11 +121,38 @@ inline bool is_infinite(Value value) {
   return ir::is_real(value, kInfinity) || ir::is_real(value, -kInfinity);
 }
 inline bool is_comparison(Value value) {
-  return ir::is(value, Op::Less) || ir::is(value, Op::LessEqual) || ir::is(value, Op::Equal);
+  return value->definition != nullptr && ir::is_comparison(value->definition->op);
+}
+inline bool is_rounding(Value value) {
+  return value->definition != nullptr && ir::is_rounding(value->definition->op);
+}
+inline bool is_primitive(Value value) {
+  return value->definition != nullptr && ir::is_primitive(value->definition->op);
 }
 inline Values operands_of(Value value) {
   return value->definition != nullptr ? value->definition->operands : Values{};
 }
+inline Value without_negation(Value condition) {
+  return is(condition, Op::Not) ? argument(condition) : condition;
+}
+
+// small < large, or small <= large.
+struct Inequality {
+  Value small;
+  Value large;
+  bool is_strict;
+};
+
+// For a comparison by < or <=, or the negation of one.
+std::optional<Inequality> as_inequality(Value condition);
+
+enum class Parity : uint8_t { Even, Odd, Neither };
+
+// Neither, unless the exponent is a whole constant.
+Parity parity_of(Value exponent);
+
+// The first node, from the outside in, that passes a test. Null if there is none.
+Value find_node(const Values& roots, const std::function<bool(Value)>& is_wanted);
 
 // Applies a function to each value that nested selects choose from, so that infinite ones fold.
 Value map_choices(ir::Builder& b, Value value, const std::function<Value(Value)>& map);

@@ -1,19 +1,22 @@
-// Interval arithmetic: ends between which a formula is sure to lie within a region.
+// Interval arithmetic (Moore 1966): ends between which a formula is sure to lie within a region.
+//
+//   u ~ Uniform(0, 1)      gives      2 * exp(u) - 1 the range from 1 to 2e - 1
 #pragma once
 
-#include "density/region.h"
+#include "algebra/region.h"
 
 namespace ppc::density {
 
 struct Range {
-  Value lo, hi;
+  Value lo;
+  Value hi;
 };
 
 class Ranges {
  public:
   enum class Parameters : uint8_t {
-    Unknown,  // So that both ends are always numbers.
-    Kept,
+    Unknown,  // A parameter of the dist may be anything, so both ends are always numbers.
+    Kept,     // The ends may be formulas in the parameters.
   };
 
   Ranges(Algebra& algebra, const Region& region, Parameters parameters = Parameters::Unknown)
@@ -26,22 +29,28 @@ class Ranges {
 
  private:
   Range compute(Value value);
+  Range of_primitive(Value value);
+  Range of_monotone(Op op, Range x);
   Range narrow(Value value, Range range);
   Range everything() { return {b.real(-kInfinity), b.real(kInfinity)}; }
   Range magnitude(Range x);
   Range product(Range x, Range y);
+  Range scaled(Range x, Value factor);
   Range reciprocal(Range x);
   Range power(Range x, Value exponent);
   Range periodic(Op op, Range x);
-  Value limit(Op op, Value x, Value y);
-  Value limit(Op op, Value x);
+
+  // An operation on ends, which may be infinite.
+  Value end(Op op, Value x, Value y);
+  Value end(Op op, Value x);
+  Value end_of_choices(Op op, Value x, Value y);
 
   Algebra& a;
   ir::Builder& b;
   const Region& region_;
   Parameters parameters_;
   std::unordered_map<Value, Range> known_;
-  size_t work_ = 0;
+  size_t symbolic_work_ = 0;
 };
 
 }  // namespace ppc::density

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "density/algebra.h"
+#include "algebra/algebra.h"
 
 namespace ppc::density {
 

@@ -1,30 +1,30 @@
-#include "density/normals.h"
+#include "absolute_continuity/normals.h"
 
 #include <algorithm>
 
-#include "density/ranges.h"
+#include "algebra/ranges.h"
 
 namespace ppc::density {
 namespace {
 
-using ir::is;
-using ir::operand;
+// A merged draw comes just after the last of its terms.
+constexpr double kJustAfter = 1e-3;
 
 Variable normal(Algebra& a, const std::string& name, Value mean, Value sd, double rank) {
-  return {a.symbol(ir::Type::Real, name),
-          a.call(ir::Type::Address, "Normal", {mean, sd}),
-          a.b.real(-kInfinity),
-          a.b.real(kInfinity),
-          rank,
-          "Normal",
-          {mean, sd},
-          true};
+  return {.symbol = a.symbol(ir::Type::Real, name),
+          .distribution = a.call(ir::Type::Address, "Normal", {mean, sd}),
+          .lower = a.b.real(-kInfinity),
+          .upper = a.b.real(kInfinity),
+          .rank = rank,
+          .family = "Normal",
+          .arguments = {mean, sd},
+          .fills_support = true};
 }
 
 // The longest linear combinations of some standard normals.
 class Combinations {
  public:
-  using Terms = std::map<size_t, Value>;  // By the position among the standard normals.
+  using Terms = std::map<size_t, Value>;  // The coefficient of each, by its position in `standard`.
 
   Combinations(Algebra& algebra, const Values& standard, const Values& roots)
       : a(algebra), standard_(standard) {
@@ -46,10 +46,12 @@ class Combinations {
   }
 
  private:
+  // Notes a formula that no longer sum takes in.
   void close(Value value) {
     if (!terms(value).empty() && std::ranges::count(closed_, value) == 0) closed_.push_back(value);
   }
 
+  // Whether it may be a coefficient.
   bool is_fixed(Value value) {
     return std::ranges::none_of(standard_, [&](Value symbol) { return a.mentions(value, symbol); });
   }
@@ -66,14 +68,14 @@ class Combinations {
     if (const auto own = std::ranges::find(standard_, value); own != standard_.end()) {
       found[own - standard_.begin()] = a.b.real(1);
     } else if (is(value, Op::Add) || is(value, Op::Sub)) {
-      take(operand(value), Op::Mul, a.b.real(1));
-      take(operand(value, 1), Op::Mul, a.b.real(is(value, Op::Add) ? 1 : -1));
+      take(left(value), Op::Mul, a.b.real(1));
+      take(right(value), Op::Mul, a.b.real(is(value, Op::Add) ? 1 : -1));
     } else if (is(value, Op::Neg)) {
-      take(operand(value), Op::Mul, a.b.real(-1));
-    } else if ((is(value, Op::Mul) || is(value, Op::Div)) && is_fixed(operand(value, 1))) {
-      take(operand(value), value->definition->op, operand(value, 1));
-    } else if (is(value, Op::Mul) && is_fixed(operand(value))) {
-      take(operand(value, 1), Op::Mul, operand(value));
+      take(argument(value), Op::Mul, a.b.real(-1));
+    } else if ((is(value, Op::Mul) || is(value, Op::Div)) && is_fixed(right(value))) {
+      take(left(value), value->definition->op, right(value));
+    } else if (is(value, Op::Mul) && is_fixed(left(value))) {
+      take(right(value), Op::Mul, left(value));
     } else {
       for (Value used : operands_of(value)) close(used);
     }
@@ -86,6 +88,7 @@ class Combinations {
   std::unordered_map<Value, Terms> terms_;
 };
 
+// Gives the symbols of the new standard normals.
 Values standardise(Algebra& a, Region& region) {
   Values standard;
   for (size_t k = 0; k < region.variables.size(); ++k) {
@@ -93,13 +96,15 @@ Values standardise(Algebra& a, Region& region) {
     if (old.family != "Normal") continue;
     region.variables[k] = normal(a, old.symbol->name, a.b.real(0), a.b.real(1), old.rank);
     standard.push_back(region.variables[k].symbol);
-    region.replace(a, old.symbol, a.add(old.arguments[0], a.mul(old.arguments[1], standard.back())));
-    region.require(a, a.b.less(a.b.real(0), old.arguments[1]));
+    const Value mean = old.arguments.front();
+    const Value sd = old.arguments.back();
+    region.replace(a, old.symbol, a.add(mean, a.mul(sd, standard.back())));
+    region.require(a, a.b.less(a.b.real(0), sd));
   }
   return standard;
 }
 
-bool merge_one(Algebra& a, Region& region, Values& standard) {
+bool merge_one(Algebra& a, Region& region, const Values& standard) {
   for (auto [sum, own] : Combinations(a, standard, region.roots()).own_terms()) {
     // A discrete factor may be zero, and then make a point mass.
     std::erase_if(own, [&](const auto& term) {
@@ -117,7 +122,7 @@ bool merge_one(Algebra& a, Region& region, Values& standard) {
     double rank = 0;
     for (Value symbol : a.symbols_in(sum)) rank = std::max(rank, region.find(symbol)->rank);
     const Variable merged =
-        normal(a, "total", a.substitute(sum, without), a.apply(Op::Sqrt, {variance}), rank + 1e-3);
+        normal(a, "total", a.substitute(sum, without), a.apply(Op::Sqrt, {variance}), rank + kJustAfter);
     region.replace(a, sum, merged.symbol);
     region.add(merged);
     region.drop_unused(a);
@@ -131,7 +136,7 @@ bool merge_one(Algebra& a, Region& region, Values& standard) {
 Region merge_normals(Algebra& algebra, Region region) {
   if (std::ranges::count(region.variables, "Normal", &Variable::family) < 2) return region;
   Region merged = region;
-  Values standard = standardise(algebra, merged);
+  const Values standard = standardise(algebra, merged);
   bool changed = false;
   while (merge_one(algebra, merged, standard)) changed = true;
   return changed ? merged : region;

@@ -1,7 +1,7 @@
 // What `Transform(f)` needs to know of a formula in one symbol x: its direction, domain, inverse and slope.
 #pragma once
 
-#include "density/steps.h"
+#include "algebra/steps.h"
 
 namespace ppc::density {
 

@@ -9,14 +9,15 @@
 //   sqrt(u - a)          neither, so the probability of being outside is checked when the program runs
 #pragma once
 
-#include "density/region.h"
+#include "algebra/region.h"
 
 namespace ppc::density {
 
+// A use of a function whose argument is neither proved to stay inside its domain, nor to leave it.
 struct Unproved {
   Span span;
   std::string function;
-  Region outside;  // With no outputs.
+  Region outside;  // Where it would be outside. It has no outputs.
 };
 
 // `regions` are those into which `whole` splits. Throws a Refusal where draws are proved to be outside.
