@@ -62,8 +62,9 @@ std::vector<IndexEntry> index_entries(const SourceIndex& index) {
   }
   std::ranges::sort(entries, [](const IndexEntry& a, const IndexEntry& b) {
     if (a.range.begin.file != b.range.begin.file) return a.range.begin.file < b.range.begin.file;
-    if (position(a.range.begin) != position(b.range.begin))
+    if (position(a.range.begin) != position(b.range.begin)) {
       return position(a.range.begin) < position(b.range.begin);
+    }
     return position(a.range.end) > position(b.range.end);
   });
   return entries;

@@ -58,8 +58,9 @@ const Type* stated_named_type(Checker& c, const ast::Node& annotation, const Typ
   if (name == "_" && annotation.span.in_prelude()) return actual;
   if (kCodeTypes.contains(name)) return stated_code_type(c, annotation, name, actual);
   if (!kPlainTypes.contains(name)) refuse_unknown_type(c, annotation);
-  if (!annotation.children.empty())
+  if (!annotation.children.empty()) {
     c.reporter.fail_at(annotation.span, "`" + name + "` takes no type in `< >`");
+  }
   return c.emitter.types.simple(kPlainTypes.at(name));
 }
 
@@ -109,8 +110,9 @@ const Type* stated_type(Checker& c, const ast::Node& annotation, const Type* act
 Typed conform(Checker& c, const Typed& value, const ast::Node* annotation, const std::string& role) {
   if (annotation == nullptr || value.is_absent()) return value;
   const Type* wanted = stated_type(c, *annotation, value.type);
-  if (wanted != nullptr && c.emitter.rules.fits(value.type, wanted))
+  if (wanted != nullptr && c.emitter.rules.fits(value.type, wanted)) {
     return emit::convert(c.emitter, value, wanted);
+  }
   const bool narrows = wanted != nullptr && wanted->innermost()->is(Int) && value.type->innermost()->is(Real);
   c.reporter.fail(
       role + " must be " + std::string(annotation->span.text()) + ", but is " + describe(value.type),

@@ -133,8 +133,9 @@ const Routine& choose_overload(Checker& c, const std::vector<const Routine*>& ov
 [[noreturn]] void refuse_argument_count(Checker& c, const Routine& callee, size_t given) {
   const size_t wanted = callee.parameters.size();
   std::string names;
-  for (const Definition* parameter : callee.parameters)
+  for (const Definition* parameter : callee.parameters) {
     names += (names.empty() ? "" : ", ") + parameter->name;
+  }
   c.reporter.fail(callee.quoted() + " takes " + std::to_string(wanted) +
                       (wanted == 1 ? " argument" : " arguments") + ", but got " + std::to_string(given),
                   "call it as `" + (callee.name.empty() ? "f" : callee.name) + "(" + names + ")`");
@@ -161,8 +162,9 @@ Typed check_closure(Frame& frame, const ast::Node& function) {
 Typed call(Checker& c, const Typed& callee, const Arguments& arguments) {
   return emit::for_each_form(c.emitter, callee, [&](const Typed& form) {
     const bool is_transform = form.is(Type::Kind::Opaque) && form.type->name == "transform";
-    if (is_transform && arguments.size() == 1)
+    if (is_transform && arguments.size() == 1) {
       return call_prelude(c, "__apply_transform", {form, arguments.front()});
+    }
     c.emitter.rules.require_callable(form.type);
     return form.is(Type::Kind::Builtin) ? call_builtin(c, form, arguments) : call_closure(c, form, arguments);
   });

@@ -29,8 +29,9 @@ const Type* data_type(Checker& c, const Routine& model) {
       c.reporter.fail_at(node->span,
                          "data can only be bools, numbers and strings, in arrays, tuples and records");
     }
-    if (!seen.insert(parameter.name).second)
+    if (!seen.insert(parameter.name).second) {
       c.reporter.fail_at(node->span, "`" + parameter.name + "` is given twice");
+    }
     shape.names.push_back(parameter.name);
     shape.parts.push_back(type);
   }

@@ -59,8 +59,9 @@ Typed Distributions::construct(const Routine& declaration, const Arguments& argu
   Type shape{.kind = Type::Kind::Object, .code = &declaration};
   for (const Definition* parameter : declaration.parameters) shape.names.push_back(parameter->name);
   Typed object = emit::aggregate(c_.emitter, std::move(shape), conform_arguments(c_, declaration, arguments));
-  if (is_users_dist(declaration) && !c_.emitter.context.is_symbolic)
+  if (is_users_dist(declaration) && !c_.emitter.context.is_symbolic) {
     return c_.derivations.with_known_counts(object);
+  }
   if (declaration.in_prelude() && has_clause(object.type, "check")) call_clause(object, "check", {});
   return object;
 }

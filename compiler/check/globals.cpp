@@ -50,8 +50,9 @@ Typed Globals::new_memo_table() {
 
 Typed Globals::constant(const Routine& declaration, const std::string& name) {
   used_.insert(&declaration);
-  if (open_constants_.contains(&declaration))
+  if (open_constants_.contains(&declaration)) {
     c_.reporter.fail("the constant `" + name + "` depends on itself");
+  }
   check_constant(declaration);
   const Constant& known = constants_.at(&declaration);
   if (known.has_error) throw UserError{};

@@ -37,8 +37,9 @@ Typed intrinsic_value(Checker& c, const std::string& name) {
   emit::Emitter& e = c.emitter;
   if (name == "pi") return e.real(std::numbers::pi);
   if (name == "inf") return e.real(std::numeric_limits<double>::infinity());
-  if (name == "eps")
+  if (name == "eps") {
     return {e.types.simple(Type::Kind::Infinitesimal), {e.module.real(1), e.module.integer(1)}};
+  }
   return {e.types.builtin(name)};
 }
 

@@ -91,8 +91,9 @@ void check_loop_exit(Frame& frame, const Node& node) {
 bool check_binding(Frame& frame, const ast::Binding& binding) {
   const Node& node = binding.value;
   const Typed value = node.is(Kind::If) ? check_if(frame, node, Use::Value) : check_expression(frame, node);
-  if (Recording* recording = frame.checker.derivations.recording_for(frame))
+  if (Recording* recording = frame.checker.derivations.recording_for(frame)) {
     recording->note_span(value, node.span);
+  }
   if (value.is_absent()) return false;
   bind_pattern(frame, binding.pattern, conform(frame.checker, value, binding.type, "the value"));
   return true;
@@ -174,8 +175,11 @@ Typed check_statements(Frame& frame, ast::Nodes statements, Use use) {
     if (!is_valid) continue;
     if (takes_rest || is_last) break;
     if (emit::has_left(e) == Left::No) continue;
-    // The user's code is checked even where it only happens to be unreachable.
-    const bool is_rest_dead = emit::has_left(e) == Left::Yes && (frame.in_prelude() || always_leaves(node));
+    // The user's code is checked even where it only happens to be unreachable. That cannot be done after a
+    // binding that got no value.
+    const bool skips_rest =
+        frame.in_prelude() || always_leaves(node) || node.is(Kind::Let) || node.is(Kind::Var);
+    const bool is_rest_dead = emit::has_left(e) == Left::Yes && skips_rest;
     value = is_rest_dead ? Typed{} : emit::unless_left(e, rest);
     break;
   }

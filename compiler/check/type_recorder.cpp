@@ -10,8 +10,9 @@ size_t TypeRecorder::instance(const Routine& routine, const Arguments& inputs) {
 }
 
 void TypeRecorder::note(const Routine& routine, size_t instance, Span span, const Type* type) {
-  if (index_ != nullptr && routine.origin == Routine::Origin::User)
+  if (index_ != nullptr && routine.origin == Routine::Origin::User) {
     index_->note_type(span, instance, describe(type));
+  }
 }
 
 }  // namespace ppc::check

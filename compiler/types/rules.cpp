@@ -22,8 +22,9 @@ bool widens_numbers(const Type* from, const Type* to) {
 std::string how_to_convert(const Type* given, Type::Kind wanted) {
   if (given->is(Bool)) return kBoolAsNumber;
   if (wanted == Bool && given->is_number()) return "compare it, as in `x != 0`";
-  if (wanted == Int && given->is(Real))
+  if (wanted == Int && given->is(Real)) {
     return "convert it with `floor`, `round` or `int`; `div(a, b)` divides ints";
+  }
   return "";
 }
 

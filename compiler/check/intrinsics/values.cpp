@@ -75,8 +75,9 @@ Typed primitive(Checker& c, const Arguments& x) {
     const bool keeps_ints =
         (kOp == Op::Min || kOp == Op::Max) && scalars.front().is(Int) && scalars.back().is(Int);
     ir::Values operands;
-    for (const Typed& scalar : scalars)
+    for (const Typed& scalar : scalars) {
       operands.push_back(word(e, scalar, keeps_ints ? Int : Real, "an argument"));
+    }
     return e.scalar(e.builder().apply(kOp, operands));
   });
 }
