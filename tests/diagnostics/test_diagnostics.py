@@ -27,6 +27,8 @@ CASE_FILES = sorted(Path(__file__).parent.glob("*.cases"))
 CASE = re.compile(r"^=== (?P<title>.*)\n(?P<files>(?s:.*?))^--- ppc(?P<arguments>.*)\n(?P<says>(?:.+\n)*)", re.M)
 REPEAT = re.compile(r"<<(\d+) times:(.*?)>>", re.S)
 
+# Its parser and its verifier never speak to users, and the unit tests hold their messages.
+IR = ROOT / "compiler/ir"
 # The start of a statement that makes a diagnostic, in C++ or in the prelude.
 RAISES = re.compile(r"\b(?:fail|fail_at|expected|__error)\(|\b(?:UserError|LimitError|Refusal|Diagnostic)(?: \w+)?\{"
                     r"|\b(?:diagnostics_?|reporter_?|notes)\.(?:add|push_back)\(\s*\{")
@@ -81,7 +83,9 @@ def wording_from(source: str, start: int) -> Iterator[str]:
 def wordings() -> Iterator[tuple[str, str]]:
     """Each piece of a message or a fix in the compiler's source, with its place."""
     for path in sorted((ROOT / "compiler").rglob("*")):
-        source = path.read_text() if path.suffix in (".cpp", ".h", ".ppl") else ""
+        if path.suffix not in (".cpp", ".h", ".ppl") or path.is_relative_to(IR):
+            continue
+        source = path.read_text()
         for statement in RAISES.finditer(source):
             line = source.count("\n", 0, statement.start()) + 1
             for piece in wording_from(source, statement.start()):
