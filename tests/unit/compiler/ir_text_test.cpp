@@ -32,8 +32,10 @@ std::string printed_again(const std::string& text) {
 }
 
 std::string complaint(const std::string& text) {
+  const SourceFile source("faulty", text, /*prelude=*/false);  // The error's span points into it.
+  ir::Module module;
   try {
-    printed_again(text);
+    ir::parse(source, module);
   } catch (const UserError& error) {
     return std::to_string(error.diagnostic.span.line()) + ": " + error.diagnostic.message;
   }

@@ -29,8 +29,8 @@ void check_layers(const std::string& part, const std::vector<std::string>& layer
 }  // namespace
 
 TEST_CASE("a folder includes only those before it") {
-  check_layers("compiler", {"source", "ir", "types", "algebra", "absolute_continuity", "density", "emit", "syntax", "resolve", "check",
-                            "passes", "codegen"});
+  check_layers("compiler", {"source", "ir", "types", "algebra", "absolute_continuity", "density", "emit",
+                            "syntax", "resolve", "check", "passes", "codegen"});
   check_layers("runtime", {"include", "model", "archive", "math", "random", "execution", "builtins",
                            "engines", "diagnostics", "inference", "input", "output", "api", "cli"});
 }
