@@ -1,6 +1,7 @@
 #include "compile.h"
 
 #include <fmt/format.h>
+#include <malloc.h>
 #include <pthread.h>
 
 #include <algorithm>
@@ -174,7 +175,7 @@ class Compilation {
     }
   }
 
-  void generate(const CheckedProgram& made, const std::vector<Entries>& forms) {
+  void generate(CheckedProgram& made, const std::vector<Entries>& forms) {
     const Machine machine = choose_machine(options_.cpu);
     low::Program low;
     low.symbol = result_.model_symbol = symbol_for(result_.model_name);
@@ -187,6 +188,9 @@ class Compilation {
     }
     result_.description = low.forms.front().description;
     result_.cpu = machine.cpu;
+    // The back end allocates on other threads, which could not reuse what the IR held.
+    made.module.reset();
+    malloc_trim(0);
     timed("back end", [&] {
       if (options_.product == Product::Cpp) result_.text = print_cpp(low);
       if (options_.product == Product::LlvmText)

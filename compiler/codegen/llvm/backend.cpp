@@ -27,6 +27,7 @@ using Heat = low::Function::Heat;
 
 constexpr std::array kHeats = {Heat::Once, Heat::Scalar, Heat::Vector};
 constexpr unsigned kLargestPromoted = 20000;  // Even moving variables to registers takes quadratic time.
+constexpr size_t kVariablesInBatch = 20000;
 constexpr unsigned kThreadStack = 256U << 20;
 
 // The core passes have inlined, fused and hoisted already, so these are far shorter than -O2.
@@ -83,19 +84,35 @@ void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machin
   library.addVectorizableFunctions(usable);
 }
 
+// A long program is compiled a batch at a time, so that LLVM never holds all of it.
+std::vector<Batch> batches_of(const low::Program& program, Heat heat) {
+  std::vector<Batch> batches = {{.heat = heat, .has_table = heat == Heat::Once}};
+  size_t variables = 0;
+  for (const low::Function& function : program.functions) {
+    if (function.heat != heat) continue;
+    if (variables > 0 && variables + function.variables.size() > kVariablesInBatch) {
+      batches.push_back({.heat = heat});
+      variables = 0;
+    }
+    batches.back().functions.push_back(&function);
+    variables += function.variables.size();
+  }
+  return batches;
+}
+
 class Part {
  public:
-  Part(const low::Program& program, const Machine& machine, Heat heat, bool optimise,
+  Part(const low::Program& program, const Machine& machine, const Batch& batch, bool optimise,
        llvm::LLVMContext& context)
       : module(std::make_unique<llvm::Module>(program.symbol, context)) {
     const std::string triple = llvm::sys::getProcessTriple();
-    const bool is_quick = !optimise || heat == Heat::Once;
+    const bool is_quick = !optimise || batch.heat == Heat::Once;
     target_.reset(native_target().createTargetMachine(
         triple, machine.cpu, "", {}, llvm::Reloc::PIC_, {},
         is_quick ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less));
     module->setTargetTriple(triple);
     module->setDataLayout(target_->createDataLayout());
-    print_llvm(program, heat, *module);
+    print_llvm(program, batch, *module);
     for (llvm::Function& function : *module) {
       if (has_feature(machine, "avx512dq") && !function.isDeclaration())
         function.addFnAttr("prefer-vector-width", "512");
@@ -107,7 +124,7 @@ class Part {
     if (is_quick) {
       if (module->getInstructionCount() < kLargestPromoted) run_passes(kOncePasses, machine);
     } else {
-      run_passes(heat == Heat::Scalar ? kScalarPasses : kVectorPasses, machine);
+      run_passes(batch.heat == Heat::Scalar ? kScalarPasses : kVectorPasses, machine);
     }
   }
 
@@ -180,29 +197,35 @@ Machine choose_machine(const std::string& requested) {
 }
 
 std::vector<std::string> emit_objects(const low::Program& program, const Machine& machine, bool optimise) {
-  std::vector<std::future<std::string>> results;
+  using Objects = std::vector<std::string>;
+  std::vector<std::future<Objects>> results;
   std::vector<llvm::thread> threads;
   for (const Heat heat : kHeats) {
-    auto task = std::make_shared<std::packaged_task<std::string()>>([&, heat] {
-      llvm::LLVMContext context;
-      context.setDiscardValueNames(true);
-      return Part(program, machine, heat, optimise, context).object();
+    auto task = std::make_shared<std::packaged_task<Objects()>>([&, heat] {
+      Objects made;
+      for (const Batch& batch : batches_of(program, heat)) {
+        llvm::LLVMContext context;
+        context.setDiscardValueNames(true);
+        made.push_back(Part(program, machine, batch, optimise, context).object());
+      }
+      return made;
     });
     results.push_back(task->get_future());
     threads.emplace_back(std::optional(kThreadStack), [task] { (*task)(); });
   }
   for (llvm::thread& thread : threads) thread.join();
-  std::vector<std::string> objects;
-  objects.reserve(results.size());
-  for (auto& result : results) objects.push_back(result.get());
+  Objects objects;
+  for (auto& result : results) std::ranges::move(result.get(), std::back_inserter(objects));
   return objects;
 }
 
 std::string emit_llvm_text(const low::Program& program, const Machine& machine, bool optimise) {
   llvm::LLVMContext context;
   llvm::Module whole(program.symbol, context);
-  for (const Heat heat : kHeats)
-    llvm::Linker::linkModules(whole, std::move(Part(program, machine, heat, optimise, context).module));
+  for (const Heat heat : kHeats) {
+    for (const Batch& batch : batches_of(program, heat))
+      llvm::Linker::linkModules(whole, std::move(Part(program, machine, batch, optimise, context).module));
+  }
   for (llvm::Function& function : whole) {
     if (!function.isDeclaration()) function.addFnAttr("target-cpu", machine.cpu);
   }

@@ -13,7 +13,7 @@ struct Machine {
 // From a name, "native", or "" for the default. Throws a UserError for an unknown CPU.
 Machine choose_machine(const std::string& requested);
 
-// One object for each heat, made on threads of their own.
+// The objects of each heat are made on a thread of their own.
 std::vector<std::string> emit_objects(const low::Program& program, const Machine& machine, bool optimise);
 std::string emit_llvm_text(const low::Program& program, const Machine& machine, bool optimise);
 

@@ -18,6 +18,9 @@ using low::Statement;
 using Kind = Statement::Kind;
 using Values = std::vector<llvm::Value*>;
 
+// LLVM splits a block at each choice between reals and moves all that follows, in quadratic time.
+constexpr size_t kLongestBlock = 500;
+
 class Printer {
  public:
   Printer(const low::Program& program, llvm::Module& module)
@@ -333,7 +336,12 @@ class Printer {
   }
 
   void block(const std::vector<Statement>& statements) {
-    for (const Statement& at : statements) statement(at);
+    for (size_t k = 0; k < statements.size(); ++k) {
+      statement(statements[k]);
+      if ((k + 1) % kLongestBlock != 0) continue;
+      llvm::BasicBlock* next = new_block();
+      jump(next, next);
+    }
   }
 
   const low::Program& program_;
@@ -351,12 +359,10 @@ class Printer {
 
 }  // namespace
 
-void print_llvm(const low::Program& program, low::Function::Heat heat, llvm::Module& module) {
+void print_llvm(const low::Program& program, const Batch& batch, llvm::Module& module) {
   Printer printer(program, module);
-  for (const low::Function& function : program.functions) {
-    if (function.heat == heat) printer.define(function);
-  }
-  if (heat == low::Function::Heat::Once) printer.define_table();
+  for (const low::Function* function : batch.functions) printer.define(*function);
+  if (batch.has_table) printer.define_table();
 }
 
 }  // namespace ppc

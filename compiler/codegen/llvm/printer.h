@@ -9,8 +9,14 @@ class Module;
 
 namespace ppc {
 
-// Defines the functions of one heat, and with those that run once, the model's table and `main`.
-// Entries have hidden visibility, so that the parts can be compiled apart and linked.
-void print_llvm(const low::Program& program, low::Function::Heat heat, llvm::Module& module);
+// Functions of one heat, which are compiled together.
+struct Batch {
+  low::Function::Heat heat = low::Function::Heat::Once;
+  std::vector<const low::Function*> functions = {};
+  bool has_table = false;  // It also defines the model's table, and `main`.
+};
+
+// Functions have hidden visibility, so that batches can be compiled apart and linked.
+void print_llvm(const low::Program& program, const Batch& batch, llvm::Module& module);
 
 }  // namespace ppc
