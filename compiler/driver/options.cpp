@@ -110,14 +110,16 @@ void declare(CLI::App& app, Options& options, Raw& raw) {
       ->check(CLI::IsMember(stages).description(""));
   app.add_flag("--json", options.json, "For check: the diagnostics as JSON");
   app.add_flag("--cflags", raw.cflags, "Print the flags that compile an application");
-  app.add_flag("--libs", raw.libs, "Print the flags that link one");
+  app.add_flag("--libs", raw.libs, "Print the flags that link one; with --main, a model's command");
 }
 
-std::string application_flags(const Raw& raw) {
+std::string application_flags(const Raw& raw, const Options& options) {
   const fs::path root = installation_root();
   std::string flags = raw.cflags ? "-I" + (root / "include").string() : "";
   if (raw.cflags && raw.libs) flags += ' ';
-  if (raw.libs) flags += "-L" + (root / "lib").string() + " -lppc -lstdc++ -lmvec -lm -pthread";
+  const std::string runtime = options.with_main ? (root / "lib" / "ppc" / "main.o").string()
+                                                : "-L" + (root / "lib").string() + " -lppc";
+  if (raw.libs) flags += runtime + " -lstdc++ -lmvec -lm -pthread";
   return flags + "\n";
 }
 
@@ -190,7 +192,7 @@ Options parse_options(std::vector<std::string> words) {
   } catch (const CLI::ParseError& error) {
     throw usage_failure(error.what());
   }
-  if (raw.cflags || raw.libs) options.text = application_flags(raw);
+  if (raw.cflags || raw.libs) options.text = application_flags(raw, options);
   if (options.text.empty()) {
     interpret(raw, options);
   } else {

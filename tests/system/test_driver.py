@@ -76,10 +76,24 @@ class Outputs(Case):
             gradient = "".join(re.findall(r"^define [^\n]*\.(?:gradient|chunk).*?^}", code.stdout, re.M | re.S))
             self.assertIn("phi <4 x double>", re.sub(r"phi [a-z ]+", "phi ", gradient), name)
 
+    def test_a_program_that_is_compiled_in_several_batches(self) -> None:
+        """Each of the 7 data is seen 300 times, at a scale of its own line, so the posterior is normal."""
+        scales = [1 + line / 1000 for line in range(2100)]
+        ys = [0.5, -1.0, 2.0, 3.5, 0.0, 1.0, 4.0]
+        lines = "".join(f"  observe(Normal(mu, {scale}), y[{k % 7 + 1}])\n" for k, scale in enumerate(scales))
+        self.write("m.ppl", f"model m(y: [real]) {{\n  mu ~ Normal(0, 1)\n{lines}}}")
+        self.write("y.json", json.dumps({"y": ys}))
+        precision = 1 + sum(scale**-2 for scale in scales)
+        mean = sum(ys[k % 7] * scale**-2 for k, scale in enumerate(scales)) / precision
+        summary = self.summary(PPC, "run", "m.ppl", "--data", "y.json", "--method", "nuts", "--seed", "1")
+        mu = summary["variables"]["mu"]
+        self.assertAlmostEqual(mu["mean"], mean, delta=0.15 * precision**-0.5)
+        self.assertAlmostEqual(mu["sd"] * precision**0.5, 1, delta=0.1)
+
     def test_emitted_code_becomes_a_running_binary(self) -> None:
         self.write("coin.ppl", "model coin(ys: [bool]) {\n  p ~ Beta(1, 1)  // \\\n  ys ~ Bernoulli(p)\n}")
         self.write("flips.json", '{"ys": [true, true, true, false]}')
-        flags = self.call(PPC, "--cflags", "--libs").stdout.split()
+        flags = self.call(PPC, "--cflags", "--libs", "--main").stdout.split()
         builds = {"coin.cpp": ("cpp", "c++", "-std=c++20"), "clang.cpp": ("cpp", "clang++-19", "-std=c++20"),
                   "coin.ll": ("llvm", "clang-19")}
         for source, (form, *compiler) in builds.items():
