@@ -239,7 +239,7 @@ Value Reverser::pullback(Function* callback, Value environment) {
 }
 
 void Reverser::reverse_extern(ExternOp call) {
-  const Extern function = call.function(b.module());
+  const Extern& function = call.function(b.module());
   // A function that has partials and gives nothing is a term of what is differentiated.
   const bool is_term = call.results().empty() && !function.partials.empty();
   if (function.touches_memory || (!is_term && !activity_.active.any(call.results()))) return;
