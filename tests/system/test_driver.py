@@ -108,6 +108,9 @@ class Outputs(Case):
         self.assertRegex(code, r"// eight_schools.ppl:\d+: let theta = mu \+ tau \* z\n")
         self.assertRegex(code, r"elements\(theta\)\[\w+\].real = mu \+ tau \* elements\(z\)\[\w+\].real;")
         self.assertIn("context->log_weight += ", code)
+        self.assertIn("choice->log_density = mu_log_density;", code)
+        self.assertIn("z_element = c::random_normal(context);", code)
+        self.assertNotRegex(code, r"[ (]1(\.0)? \* ")
 
     def test_names_that_mean_something_in_cpp(self) -> None:
         names = ["new", "double", "elements", "exp", "NULL", "INT64_MAX", "unix", "context", "t1", "c", "μ", "int64_t"]

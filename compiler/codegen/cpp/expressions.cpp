@@ -56,6 +56,18 @@ const std::map<Op, const char*> kOpenings = {
     {Op::FromBits, "__builtin_bit_cast(double, "},
 };
 
+// The operands of an Address, Load or Store.
+constexpr size_t kBase = 0;
+constexpr size_t kIndex = 1;
+
+bool is_literal(const Statement& at, size_t position) { return at.operands.at(position).variable == nullptr; }
+
+// Such as the 1 of a product, which need not be written.
+bool is_neutral(Op op, const Expression& x) {
+  if (op == Op::Mul || op == Op::Product || op == Op::IntMul) return x.text == "1" || x.text == "1.0";
+  return (op == Op::Sum && x.text == "0.0") || (op == Op::IntAdd && x.text == "0");
+}
+
 // In parentheses if it binds more loosely than this.
 std::string at_most(Precedence loosest, const Expression& x) {
   return x.precedence > loosest ? "(" + x.text + ")" : x.text;
@@ -89,14 +101,15 @@ Expression equality(const Statement& at, Expression left, Expression right) {
 }
 
 Expression choice(const Statement& at, const Expressions& x) {
+  enum Position : uint8_t { kCondition, kIfTrue, kIfFalse };
   const Type type = at.results.front()->type;
   const auto arm = [&](const Expression& value) {
     return tighter_than(Choice, type == Type::Pointer ? as_pointer(value) : value);
   };
-  const std::string text = fmt::format("{} ? {} : {}", tighter_than(Choice, x[0]), arm(x[1]), arm(x[2]));
+  const std::string text =
+      fmt::format("{} ? {} : {}", tighter_than(Choice, x[kCondition]), arm(x[kIfTrue]), arm(x[kIfFalse]));
   // Two literals would make it an `int`.
-  const bool needs_widening =
-      type == Type::Int && at.operands[1].variable == nullptr && at.operands[2].variable == nullptr;
+  const bool needs_widening = type == Type::Int && is_literal(at, kIfTrue) && is_literal(at, kIfFalse);
   return needs_widening ? Expression{"int64_t(" + text + ")"} : Expression{text, Choice};
 }
 
@@ -116,7 +129,7 @@ const char* word_member(Type type) {
 std::string index_text(const Statement& at, const Expression& index) {
   const int64_t header = at.access.is_element ? sizeof(PpcArray) : 0;
   const int64_t words = (at.access.offset - header) / static_cast<int64_t>(sizeof(PpcWord));
-  if (at.operands[1].variable == nullptr) return std::to_string(at.operands[1].bits + words);
+  if (is_literal(at, kIndex)) return std::to_string(at.operands.at(kIndex).bits + words);
   return words == 0 ? index.text : infix(index, "+", Sum, {std::to_string(words)}).text;
 }
 
@@ -211,6 +224,8 @@ Expression FileScope::call_c(const Statement& at, const std::string& symbol, con
 }
 
 Expression FileScope::primitive(const Statement& at, const Expressions& x) {
+  if (is_neutral(at.op, x.front())) return x.back();
+  if (is_neutral(at.op, x.back())) return x.front();
   if (at.op == Op::Equal) return equality(at, x.front(), x.back());
   if (at.op == Op::Select) return choice(at, x);
   if (at.op == Op::Not) return negated(x.front());
@@ -232,11 +247,11 @@ Expression FileScope::expression(const Statement& at, const Expressions& x, bool
     case Kind::Assign:
       return x.front();
     case Kind::Address:
-      return address(at, x[0], x[1]);
+      return address(at, x[kBase], x[kIndex]);
     case Kind::Load:
     case Kind::Store:
-      if (at.access.space != Space::Polled) return place(at, x[0], x[1]);
-      return {"int64_t(__atomic_load_n(&" + place(at, x[0], x[1]).text + ", __ATOMIC_RELAXED))"};
+      if (at.access.space != Space::Polled) return place(at, x[kBase], x[kIndex]);
+      return {"int64_t(__atomic_load_n(&" + place(at, x[kBase], x[kIndex]).text + ", __ATOMIC_RELAXED))"};
     case Kind::StackAddress:
       return {"int64_t(__builtin_frame_address(0))"};
     case Kind::Call:

@@ -7,6 +7,7 @@
 #include <functional>
 #include <set>
 
+#include "codegen/cpp/name_hints.h"
 #include "codegen/cpp/variable_uses.h"
 
 namespace ppc::cpp {
@@ -58,7 +59,12 @@ bool has_no_effect(const Statement& at) {
 class FunctionPrinter {
  public:
   FunctionPrinter(const low::Program& program, const low::Function& function, FileScope& file)
-      : program_(program), function_(function), file_(file), uses_(function), names_(&file.names()) {}
+      : program_(program),
+        function_(function),
+        file_(file),
+        uses_(function),
+        hints_(function),
+        names_(&file.names()) {}
 
   PrintedFunction run() {
     std::string parameters;
@@ -114,8 +120,7 @@ class FunctionPrinter {
   std::string declare(const Variable* variable, const Expression& value, const Statement& at) {
     const bool is_constant = uses_.assignments(variable) == 1 && uses_.home(variable) == &at;
     const char* field = is_constant ? value.typed_as : nullptr;
-    const char* hint = at.kind == Kind::Load && at.access.field != nullptr ? at.access.field : "";
-    const std::string name = names_.make(variable->name.empty() ? hint : variable->name);
+    const std::string name = names_.make(hints_.of(variable));
     variables_[variable] = {.text = name, .typed_as = field};
     if (!function_.has_labels)
       return fmt::format("{}{} {}", is_constant ? "const " : "",
@@ -146,6 +151,7 @@ class FunctionPrinter {
 
   // `x += y` for `x = x + y`. Only a sum of two terms has the same grouping either way.
   void update(const Statement& at, const std::string& target, const Expression& value) {
+    if (value.text == target) return;
     const std::string sum_start = target + " + ";
     if (value.precedence == Precedence::Sum && value.text.starts_with(sum_start) &&
         is_one_term(value.text.substr(sum_start.size())))
@@ -221,7 +227,16 @@ class FunctionPrinter {
     assign(at, value.expression);
   }
 
-  void store_or_call(const Statement& at, bool returns) {
+  // Whether all that becomes of a call's result is that the next statement assigns it to a variable.
+  [[nodiscard]] bool only_passes_on(const Statement& call, const Statement& next) const {
+    if (call.results.size() != 1 || next.kind != Kind::Assign) return false;
+    const Variable* result = call.results.front();
+    return next.operands.front().variable == result && uses_.assignments(result) == 1 &&
+           uses_.reads(result) == 1 && uses_.reads(next.results.front()) > 0;
+  }
+
+  // `receiver` is the statement whose variable takes a single result.
+  void store_or_call(const Statement& at, const Statement& receiver, bool returns) {
     Computed unused;
     const Expressions operands = take_operands(at, unused);
     const Expression made = file_.expression(at, operands, returns);
@@ -233,7 +248,7 @@ class FunctionPrinter {
                     needs_conversion ? Expression{"Pointer(" + operands.back().text + ")"} : operands.back());
     }
     if (at.results.empty()) return line(at, made.text + ";");
-    if (at.results.size() == 1) return assign(at, made);
+    if (at.results.size() == 1) return assign(receiver, made);
     declare_before(at);
     std::string parts;
     for (size_t k = 0; k < at.results.size(); ++k)
@@ -327,10 +342,11 @@ class FunctionPrinter {
       if (has_no_effect(at)) {
         compute(at);
       } else if (at.kind == Kind::Store || at.kind == Kind::Call) {
-        const bool never_returns =
-            at.kind == Kind::Call && next + 1 != end && (next + 1)->kind == Kind::Unreachable;
-        store_or_call(at, /*returns=*/!never_returns);
-        if (never_returns) ++next;
+        const Statement* after_call = at.kind == Kind::Call && next + 1 != end ? &next[1] : nullptr;
+        const bool never_returns = after_call != nullptr && after_call->kind == Kind::Unreachable;
+        const bool passes_on = after_call != nullptr && only_passes_on(at, *after_call);
+        store_or_call(at, passes_on ? *after_call : at, /*returns=*/!never_returns);
+        if (never_returns || passes_on) ++next;
       } else if (at.kind == Kind::If) {
         branch(at);
       } else if (at.kind == Kind::Loop) {
@@ -352,6 +368,7 @@ class FunctionPrinter {
   const low::Function& function_;
   FileScope& file_;
   VariableUses uses_;
+  NameHints hints_;
   Names names_;
   std::unordered_map<const Variable*, Expression> variables_;
   std::unordered_map<const Statement*, std::vector<const Variable*>> homes_;
