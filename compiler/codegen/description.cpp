@@ -106,7 +106,7 @@ std::string describe_model(const ModelFacts& facts) {
   json["no_gradient"] = obstacle_json(facts.entries, Entry::Gradient);
   json["no_stochastic_gradient"] = obstacle_json(facts.entries, Entry::StochasticGradient);
   json["target_signs"] = facts.entries.target_signs;
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
+  return json.dump(/*indent=*/-1, ' ', /*ensure_ascii=*/false, Json::error_handler_t::replace);
 }
 
 }  // namespace ppc

@@ -194,19 +194,18 @@ class Marginaliser {
   }
 
   void sum_over_bool(Value symbol, const std::vector<Factor>& inside, Factor& result) {
-    const auto with = [&](Value formula, bool truth) {
-      return a.substitute(formula, symbol, b.boolean(truth));
-    };
+    const auto if_true = [&](Value formula) { return a.substitute(formula, symbol, b.boolean(true)); };
+    const auto if_false = [&](Value formula) { return a.substitute(formula, symbol, b.boolean(false)); };
     for (const Factor& factor : inside) {
       Values comparisons = factor.limits + factor.kinks;
       if (factor.is_condition()) comparisons.push_back(factor.value);
       for (const Value comparison : comparisons) {
-        add_kink(result, with(comparison, true));
-        add_kink(result, with(comparison, false));
+        add_kink(result, if_true(comparison));
+        add_kink(result, if_false(comparison));
       }
     }
     const Value term = product(inside);
-    result.value = b.apply(Op::LogAddExp, {with(term, true), with(term, false)});
+    result.value = b.apply(Op::LogAddExp, {if_true(term), if_false(term)});
     result.sum_cost += kCostOfBoolSum;
   }
 

@@ -62,7 +62,7 @@ std::string diagnostics_json(const Options& options, const CompileResult& result
   }
   // A file's name need not be UTF-8.
   const Json report = {{"ok", is_accepted(options, result)}, {"diagnostics", list}};
-  return report.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+  return report.dump(/*indent=*/-1, ' ', /*ensure_ascii=*/false, Json::error_handler_t::replace) + "\n";
 }
 
 bool is_native(Emit emit) {

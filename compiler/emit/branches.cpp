@@ -136,8 +136,8 @@ Arm emit_arm(Emitter& e, const Thunk& code) {
 
 Typed branch(Emitter& e, ir::Value condition, const Thunk& then, const Thunk& otherwise,
              const std::string& subject) {
-  const Arm first = emit_arm_assuming(e, condition, true, then);
-  const Arm second = emit_arm_assuming(e, condition, false, otherwise);
+  const Arm first = emit_arm_assuming(e, condition, /*truth=*/true, then);
+  const Arm second = emit_arm_assuming(e, condition, /*truth=*/false, otherwise);
   if (first.failed || second.failed) throw UserError{};
   return Merge(e, first, second).run(condition, subject);
 }

@@ -5,15 +5,19 @@
 namespace ppc::emit {
 namespace {
 
-void set_flags(Emitter& e, std::initializer_list<Variable> flags, bool truth) {
-  for (const Variable flag : flags) e.variables().assign(flag, e.boolean(truth));
+void raise_flags(Emitter& e, std::initializer_list<Variable> flags) {
+  for (const Variable flag : flags) e.variables().assign(flag, e.boolean(true));
+}
+
+void clear_flags(Emitter& e, std::initializer_list<Variable> flags) {
+  for (const Variable flag : flags) e.variables().assign(flag, e.boolean(false));
 }
 
 ir::Value skipping(Emitter& e) { return e.variables()[kSkipping].only(); }
 
 // In the arm where it holds, the flag becomes a constant.
 Typed keep_skipping(Emitter& e) {
-  set_flags(e, {kSkipping}, true);
+  raise_flags(e, {kSkipping});
   return {};
 }
 
@@ -26,20 +30,20 @@ Left has_left(Emitter& e) {
 
 Typed unless_left(Emitter& e, const Thunk& rest) {
   const Thunk go_on = [&] {
-    set_flags(e, {kSkipping, kStopping, kReturned}, false);
+    clear_flags(e, {kSkipping, kStopping, kReturned});
     return rest();
   };
   return branch(e, skipping(e), [&] { return keep_skipping(e); }, go_on);
 }
 
-void emit_continue(Emitter& e) { set_flags(e, {kSkipping}, true); }
+void emit_continue(Emitter& e) { raise_flags(e, {kSkipping}); }
 
-void emit_break(Emitter& e) { set_flags(e, {kSkipping, kStopping}, true); }
+void emit_break(Emitter& e) { raise_flags(e, {kSkipping, kStopping}); }
 
 void emit_return(Emitter& e, const Thunk& value) {
   const Thunk leave = [&] {
     e.variables().assign(kResult, value());
-    set_flags(e, {kSkipping, kStopping, kReturned}, true);
+    raise_flags(e, {kSkipping, kStopping, kReturned});
     return Typed{};
   };
   if (has_left(e) == Left::No) {
@@ -50,7 +54,7 @@ void emit_return(Emitter& e, const Thunk& value) {
 }
 
 void assume_returned(Emitter& e) {
-  if (!returned_value(e).is_absent()) set_flags(e, {kSkipping, kStopping, kReturned}, true);
+  if (!returned_value(e).is_absent()) raise_flags(e, {kSkipping, kStopping, kReturned});
 }
 
 Typed returned_value(Emitter& e) { return e.variables()[kResult]; }

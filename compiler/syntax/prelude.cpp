@@ -29,8 +29,8 @@ std::optional<Span> declared_name(const SourceFile& file, uint32_t line_start) {
 
 Prelude::Prelude(ast::Arena& arena) : arena_(arena) {
   for (const PreludeFile& file : prelude_files()) {
-    list_declarations(
-        arena.files.emplace_back("prelude/" + std::string(file.name), std::string(file.text), true));
+    list_declarations(arena.files.emplace_back("prelude/" + std::string(file.name), std::string(file.text),
+                                               /*prelude=*/true));
   }
 }
 

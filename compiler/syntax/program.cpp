@@ -46,7 +46,8 @@ class Loader {
  private:
   const SourceFile* read(const std::string& path, Span asked_at) {
     try {
-      const SourceFile& file = program_.arena.files.emplace_back(path, files_.read(path, asked_at), false);
+      const SourceFile& file =
+          program_.arena.files.emplace_back(path, files_.read(path, asked_at), /*prelude=*/false);
       if (program_.main_file == nullptr) program_.main_file = &file;
       program_.paths.push_back(path);
       return &file;

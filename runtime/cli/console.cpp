@@ -81,7 +81,8 @@ bool Console::is_progress_due(Clock::time_point now, double fraction) const {
   const Clock::duration waited = now - last_shown_;
   if (terminal_) return waited >= kIntervalOnTerminal;
   // A log gets fewer lines as the run goes on.
-  return fraction < 1 && waited >= kIntervalInLog && waited >= (now - phase_start_) / 10;
+  constexpr int kElapsedPerInterval = 10;
+  return fraction < 1 && waited >= kIntervalInLog && waited >= (now - phase_start_) / kElapsedPerInterval;
 }
 
 void Console::progress(std::string_view phase, double fraction) {

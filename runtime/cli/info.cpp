@@ -1,3 +1,4 @@
+// The command `info`: what a model needs and draws, and which methods apply.
 #include <fmt/core.h>
 
 #include <array>

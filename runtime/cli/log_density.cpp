@@ -1,5 +1,7 @@
+// The command `logdensity`: the log density and its gradient at a point.
 #include <fmt/core.h>
 
+#include <array>
 #include <cmath>
 
 #include "cli/commands.h"
@@ -11,6 +13,8 @@ namespace ppc::cli {
 namespace {
 
 constexpr double kLargestRelativeError = 1e-5;
+constexpr double kErrorThatEndsSearch = kLargestRelativeError / 100;
+constexpr std::array kRelativeSteps = {1e-5, 1e-3, 1e-7};
 
 struct Evaluation {
   std::vector<std::string> names;
@@ -33,7 +37,7 @@ void compare_with_differences(Execution& execution, Evaluation& at) {
   for (size_t i = 0; i < at.position.size(); ++i) {
     double best = NAN;
     double least_error = INFINITY;
-    for (const double relative_step : {1e-5, 1e-3, 1e-7}) {
+    for (const double relative_step : kRelativeSteps) {
       const double step = relative_step * std::max(1.0, std::abs(at.position[i]));
       const double slope =
           (8 * (density(i, step) - density(i, -step)) - density(i, 2 * step) + density(i, -2 * step)) /
@@ -43,7 +47,7 @@ void compare_with_differences(Execution& execution, Evaluation& at) {
         best = slope;
         least_error = error;
       }
-      if (least_error < kLargestRelativeError / 100) break;
+      if (least_error < kErrorThatEndsSearch) break;
     }
     at.differences.push_back(best);
     at.largest_error = std::max(at.largest_error, least_error);

@@ -1,3 +1,4 @@
+// Turns the signals that would end a run into a request to stop.
 #include <unistd.h>
 
 #include <csignal>

@@ -34,14 +34,15 @@ PPC_WIDE double dot(const double* left, const double* right, size_t count) {
   Four second = {};
   Four third = {};
   Four fourth = {};
-  for (size_t i = 0; i < count / 16 * 4; i += 4) {
+  constexpr size_t kNumbersPerRound = 16;
+  const size_t done = count - count % kNumbersPerRound;
+  for (size_t i = 0; i < done / 4; i += 4) {
     first += a[i] * b[i];
     second += a[i + 1] * b[i + 1];
     third += a[i + 2] * b[i + 2];
     fourth += a[i + 3] * b[i + 3];
   }
   first += second + third + fourth;
-  const size_t done = count / 16 * 16;
   return std::inner_product(left + done, left + count, right + done,
                             first[0] + first[1] + first[2] + first[3]);
 }
@@ -82,8 +83,9 @@ class Halves {
     double ceiling = INFINITY;
     double even = 1;
     double pair = 1 + correlation(1);
+    constexpr size_t kUnusedLastLags = 5;  // They rest on too few pairs of draws.
     size_t lag = 0;
-    for (; lag + 5 < length_ && pair > 0; lag += 2) {
+    for (; lag + kUnusedLastLags < length_ && pair > 0; lag += 2) {
       ceiling = std::min(ceiling, pair);
       sum += ceiling;
       even = correlation(lag + 2);
@@ -91,8 +93,8 @@ class Halves {
     }
     const auto draws = static_cast<double>(values_.size());
     const double pairs = lag == 0 ? 1 : sum;
-    const double last_even =
-        even > 0 || pair >= 0 ? even : 0;  // It lowers the variance for antithetic chains.
+    // This term lowers the variance for antithetic chains.
+    const double last_even = even > 0 || pair >= 0 ? even : 0;
     const double autocorrelation_time = -1 + 2 * pairs + last_even;
     return draws / std::max(autocorrelation_time, 1 / std::log10(draws));
   }

@@ -1,3 +1,4 @@
+// The estimates and diagnostics of each number of a model's result.
 #pragma once
 
 #include <cstdint>

@@ -27,9 +27,11 @@ class Heap {
     }
     // Any capacity from the one asked for up to the block's leads back to the same class.
     if (stride == 1 && size.words <= kLongestArray) capacity = size.words;
-    *array = {
-        1,       0,      static_cast<int32_t>(capacity), static_cast<int32_t>(stride), layout, nullptr, 0,
-        nullptr, nullptr};
+    *array = {};
+    array->references = 1;
+    array->capacity = static_cast<int32_t>(capacity);
+    array->stride = static_cast<int32_t>(stride);
+    array->layout = layout;
     return array;
   }
 
@@ -68,12 +70,16 @@ class Heap {
     int64_t words;
   };
 
-  // Steps of two words up to 64, then four steps to each doubling.
+  // Steps of two words up to kMostSmallWords, then four steps to each doubling.
   static SizeClass size_class(int64_t words) {
-    if (words <= 64) return {static_cast<size_t>((words + 1) >> 1), (words + 1) & ~int64_t{1}};
-    const int shift = static_cast<int>(std::bit_width(static_cast<uint64_t>(words - 1))) - 3;
+    constexpr int64_t kMostSmallWords = 64;
+    constexpr int kStepsPerDoubling = 4;
+    constexpr int kLeadingBits = 3;
+    constexpr int kOffsetOfLargeClasses = 12;  // Makes the first of them follow the last small one.
+    if (words <= kMostSmallWords) return {static_cast<size_t>((words + 1) >> 1), (words + 1) & ~int64_t{1}};
+    const int shift = static_cast<int>(std::bit_width(static_cast<uint64_t>(words - 1))) - kLeadingBits;
     const int64_t steps = ((words - 1) >> shift) + 1;
-    return {static_cast<size_t>(12 + 4 * shift + steps), steps << shift};
+    return {static_cast<size_t>(kOffsetOfLargeClasses + kStepsPerDoubling * shift + steps), steps << shift};
   }
 
   static size_t block_bytes(SizeClass size) {

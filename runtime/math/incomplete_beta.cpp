@@ -191,11 +191,13 @@ double ppc_log_beta_binomial(double hits, double misses, double a, double b) {
 }
 
 double ppc_log_beta_binomial_d3(double hits, double misses, double a, double b) {
-  return static_cast<double>(log_beta_binomial(hits, misses, seeded<long double>(a, true), b).slope);
+  return static_cast<double>(
+      log_beta_binomial(hits, misses, seeded<long double>(a, /*varies=*/true), b).slope);
 }
 
 double ppc_log_beta_binomial_d4(double hits, double misses, double a, double b) {
-  return static_cast<double>(log_beta_binomial(hits, misses, a, seeded<long double>(b, true)).slope);
+  return static_cast<double>(
+      log_beta_binomial(hits, misses, a, seeded<long double>(b, /*varies=*/true)).slope);
 }
 }
 

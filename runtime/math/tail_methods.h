@@ -92,11 +92,19 @@ Dual<Real> log_integral(Real end, LogIntegrand f) {
   return log(std::abs(half) * sum);
 }
 
-inline bool suits_boost(double shape) { return shape >= 1e-3 && shape <= 1e6; }
+// Whether Boost's incomplete gamma and beta functions are used at this shape.
+inline bool suits_boost(double shape) {
+  constexpr double kLeastShape = 1e-3;
+  constexpr double kLargestShape = 1e6;
+  return shape >= kLeastShape && shape <= kLargestShape;
+}
 
 // Whether doubles have the digits and the range for a tail's slopes, given its least shape and its point.
 inline bool suits_doubles(double least_shape, double x) {
-  return least_shape <= 1e4 && x > 1e-100 && x < 1e100;
+  constexpr double kLargestShape = 1e4;
+  constexpr double kLeastPoint = 1e-100;
+  constexpr double kLargestPoint = 1e100;
+  return least_shape <= kLargestShape && x > kLeastPoint && x < kLargestPoint;
 }
 
 // The log of Boost's `tail(upper)`. Empty if Boost reports an error, or the tail is close to underflow.

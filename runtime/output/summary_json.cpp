@@ -1,3 +1,4 @@
+// The summary as JSON, for `--json` and the C interface.
 #include <cmath>
 
 #include "output/json_writer.h"

@@ -1,3 +1,4 @@
+// The summary as a table for a terminal.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -34,7 +35,9 @@ std::string number(std::optional<double> value, int digits = kUsualDigits) {
     append_real(text, *value);
     return text;
   }
-  const bool is_large = std::abs(*value) >= std::pow(10, digits) - 0.5 && std::abs(*value) < 1e9;
+  constexpr double kLeastWithExponent = 1e9;
+  const bool is_large =
+      std::abs(*value) >= std::pow(10, digits) - 0.5 && std::abs(*value) < kLeastWithExponent;
   return is_large ? fmt::format("{:.0f}", *value) : fmt::format("{:.{}g}", *value, digits);
 }
 

@@ -1,3 +1,4 @@
+// Draws from the standard distributions, on which the prelude builds the rest.
 #pragma once
 
 #include <cstdint>

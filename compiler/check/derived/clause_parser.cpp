@@ -16,7 +16,7 @@ constexpr std::string_view kEmptyDist = "dist Derived() {} ";
 
 const ast::Node& parse_clause(ast::Arena& arena, const density::Source& clause, Span fallback) {
   const density::MappedText mapped = clause.mapped_text(kEmptyDist, kBuiltinPrefix);
-  const SourceFile& file = arena.files.emplace_back("derived", mapped.text, false);
+  const SourceFile& file = arena.files.emplace_back("derived", mapped.text, /*prelude=*/false);
   const size_t first_node = arena.nodes.size();
   Diagnostics faults;
   const SyntaxTree tree = parse(file, arena, faults);

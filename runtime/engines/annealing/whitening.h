@@ -1,3 +1,4 @@
+// Changes of coordinates that make a sample round, for proposals and for Hamiltonian dynamics.
 #pragma once
 
 #include <functional>

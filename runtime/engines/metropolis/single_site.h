@@ -185,11 +185,12 @@ template <class Policy>
 bool run_single_site(Job& job, int64_t default_steps) {
   constexpr int64_t kMostSteps = 1'000'000'000;
   constexpr int64_t kShortestWarmup = 1000;
+  constexpr int64_t kDrawsPerWarmupDraw = 10;
   constexpr double kDispersalShareOfWarmup = 0.25;
   const Settings& settings = job.settings();
   const int64_t steps = job.options().integer(kStepsOption.name, default_steps, 1, kMostSteps);
-  const int64_t warmup =
-      settings.warmup.value_or(std::max(kShortestWarmup, settings.samples / settings.chains / 10));
+  const int64_t warmup = settings.warmup.value_or(
+      std::max(kShortestWarmup, settings.samples / settings.chains / kDrawsPerWarmupDraw));
 
   std::vector<Trace> starts = find_starts(job);
   const double warmup_steps = static_cast<double>(settings.chains * warmup) * static_cast<double>(steps);

@@ -1,3 +1,4 @@
+// One chain of NUTS: its start, its warm-up and its transitions.
 #pragma once
 
 #include <cstdint>

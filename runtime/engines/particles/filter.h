@@ -1,3 +1,4 @@
+// The particle filter of `smc` and `expect`.
 #pragma once
 
 #include <cstdint>

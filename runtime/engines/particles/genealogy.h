@@ -1,3 +1,4 @@
+// What a particle filter's family tree says of its error.
 #pragma once
 
 #include <cstdint>

@@ -17,10 +17,11 @@ inline size_t sweep_particles(const Settings& settings) {
   return fitting_particles(particles);
 }
 
-// By default a twentieth of a chain.
 inline int64_t warmup_sweeps(const Settings& settings) {
   constexpr int64_t kFewestSweeps = 100;
-  return settings.warmup.value_or(std::max(kFewestSweeps, settings.samples / settings.chains / 20));
+  constexpr int64_t kDrawsPerWarmupSweep = 20;
+  return settings.warmup.value_or(
+      std::max(kFewestSweeps, settings.samples / settings.chains / kDrawsPerWarmupSweep));
 }
 
 // A conditional sweep, with another try for predictions that have an invalid argument.

@@ -189,7 +189,9 @@ bool Sweep::advance_all() {
 
 bool Sweep::sweep() {
   // Ancestors change only at a resampling, so it then pays to resample sooner.
-  const double least_effective_share = ancestors_ == Ancestors::kSampled ? 0.75 : 0.5;
+  constexpr double kShareIfSampled = 0.75;
+  constexpr double kShareIfKept = 0.5;
+  const double least_effective_share = ancestors_ == Ancestors::kSampled ? kShareIfSampled : kShareIfKept;
   const double threshold = least_effective_share * static_cast<double>(members_.size());
   start();
   for (;;) {

@@ -1,3 +1,4 @@
+// The conditional and unconditional particle filters inside particle MCMC.
 #pragma once
 
 #include <cstdint>

@@ -31,8 +31,10 @@ class AxisScan {
 
   // Probes on both sides of -x, where a model that sees only x^2 has a second mode.
   void bracket_mirror_image() {
-    visit(-0.6 * origin_);
-    visit(-1.5 * origin_);
+    constexpr double kShortOfImage = 0.6;
+    constexpr double kBeyondImage = 1.5;
+    visit(-kShortOfImage * origin_);
+    visit(-kBeyondImage * origin_);
   }
 
   // At growing distances, of which the first is `step`.

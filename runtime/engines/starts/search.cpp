@@ -136,7 +136,8 @@ class ModeSearch {
     const auto [lowest, highest] = std::ranges::minmax(points, {}, &Point::order);
     const size_t all = points.size();
     std::erase_if(points, [order = lowest.order](const Point& point) { return point.order > order; });
-    const bool is_rare = 10 * points.size() >= 9 * all;  // At most one in ten.
+    constexpr size_t kPointsPerAllowedUnderflow = 10;
+    const bool is_rare = kPointsPerAllowedUnderflow * (all - points.size()) <= all;
     if (!is_rare) refuse_varying_order(lowest.order, highest.order);
     objective_.fix_order(lowest.order);
   }

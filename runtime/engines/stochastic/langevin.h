@@ -1,3 +1,4 @@
+// The dynamics of `sghmc`, and their tuning.
 #pragma once
 
 #include <cstdint>

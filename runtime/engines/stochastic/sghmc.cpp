@@ -184,8 +184,10 @@ ChainReport pool(const std::vector<ChainReport>& chains) {
 }
 
 void warn_of_bias(Job& job, const ChainReport& all) {
-  // A tenth, and the Monte Carlo error of the temperature.
-  const double allowed = 0.1 + 6 / std::sqrt(static_cast<double>(job.settings().samples));
+  constexpr double kAllowedBiasOfTemperature = 0.1;
+  constexpr double kAllowedErrorOfOneDraw = 6;
+  const double allowed = kAllowedBiasOfTemperature +
+                         kAllowedErrorOfOneDraw / std::sqrt(static_cast<double>(job.settings().samples));
   if (all.noise_share > kLargestNoiseShare || !(std::abs(all.temperature - 1) < allowed)) {
     const double temperature = std::isnan(all.temperature) ? INFINITY : all.temperature;
     job.warn(

@@ -1,3 +1,4 @@
+// The proposals of single-site Metropolis-Hastings.
 #pragma once
 
 #include <cmath>
@@ -18,11 +19,12 @@ constexpr uint64_t kWholeTraceEvery = 32;
 // Makes Metropolis-Hastings proposals on traces (Wingate et al. 2011). After a proposal, the execution
 // holds its result, unless the model has predictions: a proposal skips those.
 //
-//   old:  a  b  c  d  e          b gets a new value. While the new execution then meets the old one's sites
-//   in new:  a  b' c  f  e          the same order (c), the model replays the old values by itself. From the
-//   first
-//                                difference on (f), draws are matched by address: e keeps its value, f is
-//                                drawn from its prior, and d is dropped.
+//   old:  a  b   c  d  e
+//   new:  a  b'  c  f  e
+//
+// Here b gets a new value. While the new execution then meets the old one's sites in the same order (c), the
+// model replays the old values by itself. From the first difference on, draws are matched by address: e
+// keeps its value, f is drawn from its prior, and d is dropped.
 //
 // The draws of a serial source cannot be made again from the middle, so a proposal keeps them all or renews
 // them all.
