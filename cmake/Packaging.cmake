@@ -9,7 +9,8 @@ install(FILES docs/ppc.1 DESTINATION share/man/man1)
 install(FILES cmake/package/ppc.bash DESTINATION share/bash-completion/completions RENAME ppc)
 install(DIRECTORY grammar DESTINATION share/ppc)
 install(FILES README.md DESTINATION share/doc/ppc)
-# The runtime holds SUNDIALS's code, whose licence asks for its notice to go along.
+# The runtime holds SUNDIALS's code and the compiler LLVM's, whose licences ask for their notices to go along.
+install(FILES /usr/share/doc/llvm-19-dev/copyright DESTINATION share/doc/ppc RENAME copyright.llvm OPTIONAL)
 install(FILES /usr/share/doc/libsundials-dev/copyright DESTINATION share/doc/ppc RENAME copyright.sundials OPTIONAL)
 install(DIRECTORY docs examples DESTINATION share/doc/ppc)
 
@@ -20,6 +21,6 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
 # The libraries that ppc loads are found from the binary. The others are what it links models with.
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "binutils, libc6-dev, libstdc++-12-dev")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6-dev, libstdc++-12-dev")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "g++, cmake, libopenmpi-dev")
 include(CPack)

@@ -1,6 +1,6 @@
 # Each folder is a layer that may include only the layers that it names; the layering test holds it to that.
 
-find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
+include(${PROJECT_SOURCE_DIR}/cmake/StaticLlvm.cmake)
 
 function(ppc_compiler_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
@@ -33,8 +33,7 @@ add_custom_command(
   VERBATIM)
 target_sources(ppc_syntax PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/prelude_files.cpp)
 
-target_include_directories(ppc_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
-target_link_libraries(ppc_codegen PRIVATE LLVM)
+target_link_libraries(ppc_codegen PRIVATE ppc_llvm)
 
 add_library(ppc_compiler STATIC compile.cpp index.cpp)
 target_link_libraries(ppc_compiler PUBLIC ppc_check ppc_codegen Threads::Threads)

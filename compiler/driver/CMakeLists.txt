@@ -2,7 +2,11 @@ file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(ppc ${sources})
 add_executable(ppc::ppc ALIAS ppc)
 add_dependencies(ppc ppc_runtime_objects)
-target_link_libraries(ppc PRIVATE ppc_compiler Boost::headers)
+target_link_libraries(ppc PRIVATE ppc_compiler ppc_lld Boost::headers)
+# At a fixed address, LLVM's tables need no relocating when ppc starts.
+if(NOT PPC_SANITIZE)
+  target_link_options(ppc PRIVATE -no-pie)
+endif()
 target_include_directories(ppc PRIVATE ..)
 set_target_properties(ppc PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 

@@ -1,5 +1,5 @@
-// Links a model with the runtime. It calls the linker itself, since going through a C compiler's driver would
-// cost more than the link.
+// Links a model with the runtime. It tells the linker all that a C compiler's driver would, so that no such
+// compiler is needed.
 #include "driver/native.h"
 
 #include <chrono>
@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <sstream>
 
+#include "driver/linker.h"
 #include "driver/system.h"
 
 namespace ppc::driver {
@@ -34,15 +35,6 @@ fs::path gcc_folder() {
     if (fs::exists(entry.path() / "libstdc++.so")) return entry.path();
   }
   throw Failure("linking needs the C and C++ development libraries: install libc6-dev and libstdc++-12-dev");
-}
-
-// gold starts in a few milliseconds, where lld first loads all of LLVM.
-std::string linker() {
-  const char* chosen = std::getenv("PPC_LINKER");
-  const auto path =
-      chosen != nullptr ? find_program({chosen}) : find_program({"ld.gold", "ld.lld-19", "ld.lld", "ld"});
-  if (!path) throw Failure("no linker was found; install binutils, or set PPC_LINKER");
-  return *path;
 }
 
 std::string compile_cpp(const Options& options, const CompileResult& result, const TemporaryFolder& folder) {
@@ -139,7 +131,8 @@ Words link_arguments(const Options& options, const Words& objects) {
       explained = true;
     }
   }
-  const bool lacks_library = output.find("cannot find -l") != std::string::npos;
+  const bool lacks_library = output.find("cannot find -l") != std::string::npos ||
+                             output.find("unable to find library") != std::string::npos;
   throw Failure(explained && !lacks_library ? "" : "linking failed:\n" + output);
 }
 
@@ -161,9 +154,9 @@ std::string make_native(const Options& options, CompileResult& result) {
   for (const std::string& bytes : result.objects) {
     objects.push_back(folder.write("part" + std::to_string(objects.size()) + ".o", bytes));
   }
-  Words command = {linker(), "-o", folder / "output"};
-  append(command, link_arguments(options, objects));
-  const ProcessResult run = run_process(command);
+  Words arguments = {"-o", folder / "output"};
+  append(arguments, link_arguments(options, objects));
+  const ProcessResult run = run_linker(std::move(arguments));
   if (!run.succeeded) report_link_failure(result, run.output);
   std::string bytes = read_file(folder / "output");
   note_time("link");

@@ -1,4 +1,4 @@
-// From the compiler's output to native files, by the system's linker and, if asked, its C++ compiler.
+// From the compiler's output to native files, by the linker and, if asked, the system's C++ compiler.
 #pragma once
 
 #include <string>

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <spawn.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -42,6 +43,9 @@ int write_new_file(const fs::path& path, std::string_view bytes, int flags, mode
 
 std::optional<std::string> read_and_close(int descriptor) {
   std::string bytes;
+  struct stat status = {};
+  if (fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode))
+    bytes.reserve(static_cast<size_t>(status.st_size));
   std::array<char, kChunkBytes> chunk;
   ssize_t count = 0;
   while ((count = read(descriptor, chunk.data(), chunk.size())) > 0) bytes.append(chunk.data(), count);

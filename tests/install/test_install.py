@@ -38,7 +38,9 @@ class Packages(_Users):
 
     def test_deb(self) -> None:
         package = self.package("DEB", "*.deb")
-        self.assertRegex(self.call("dpkg-deb", "--field", package, "Depends").stdout, "binutils.*libllvm19")
+        depends = self.call("dpkg-deb", "--field", package, "Depends").stdout
+        self.assertRegex(depends, r"libc6-dev.*libstdc\+\+6")
+        self.assertNotRegex(depends, "binutils|llvm|lld")
         self.call("dpkg-deb", "--extract", package, "root")
         self.check_installation(self.folder / "root/usr")
 

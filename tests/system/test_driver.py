@@ -205,6 +205,37 @@ class Cache(Case):
             self.assertEqual(json.loads(run.communicate()[0])["variables"]["value"]["mean"], 7)
 
 
+class Linking(Case):
+    EXTERN = "extern fn twice(x: real) -> real\nmodel m() { twice(2.0) }"
+
+    def test_no_other_program_runs(self) -> None:
+        for name in ("ld", "ld.gold", "ld.lld", "ld.lld-19", "g++", "gcc", "cc", "as"):
+            self.write(f"tools/{name}", "#!/bin/sh\nexit 1\n").chmod(0o755)
+        self.environment["PATH"] = str(self.folder / "tools")
+        self.write("m.ppl", "model m() { 7 }")
+        for options in (["--emit", "shared"], ["-c", "--main"], ["--static"], []):
+            self.call(PPC, "m.ppl", *options)
+        self.assertEqual(self.summary("./m")["variables"]["value"]["mean"], 7)
+
+    def test_another_linker(self) -> None:
+        self.environment["PPC_LINKER"] = "ld.bfd"
+        self.write("m.ppl", "model m() { 7 }")
+        self.assertEqual(self.summary(PPC, "run", "m.ppl")["variables"]["value"]["mean"], 7)
+        self.environment["PPC_LINKER"] = "no-such-linker"
+        self.call(PPC, "m.ppl", status=1, says="no-such-linker")
+
+    def test_bad_inputs_are_reported(self) -> None:
+        self.write("m.ppl", self.EXTERN)
+        self.write("broken.o", "\x7fELF\x02\x01\x01 is cut short")
+        self.call(PPC, "m.ppl", "broken.o", status=1, says="linking failed:\n.*broken.o")
+        self.call(PPC, "m.ppl", "-labsent", status=1, says="linking failed:\n.*-labsent")
+        self.call(PPC, "m.ppl", status=1, says="no C function named `twice`")
+
+    def test_a_run_keeps_the_signals_that_were_ignored(self) -> None:
+        self.write("m.ppl", "extern fn raise(signal: int) -> int\nmodel m() { sample(Bernoulli(0.5)) || raise(1) > 9 }")
+        self.assertFalse(self.summary("nohup", PPC, "run", "m.ppl")["partial"])
+
+
 class Travel(Case):
     def test_only_system_libraries(self) -> None:
         needed = re.findall(r"NEEDED.*\[(.*?)\.so", self.call("readelf", "-d", self.model(SCHOOLS)).stdout)
