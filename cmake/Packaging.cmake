@@ -9,7 +9,8 @@ install(FILES docs/ppc.1 DESTINATION share/man/man1)
 install(FILES cmake/package/ppc.bash DESTINATION share/bash-completion/completions RENAME ppc)
 install(DIRECTORY grammar DESTINATION share/ppc)
 install(FILES README.md DESTINATION share/doc/ppc)
-# The runtime holds SUNDIALS's code and the compiler LLVM's, whose licences ask for their notices to go along.
+# The runtime holds SUNDIALS's code and the compiler that of LLVM and jemalloc. Their notices must go along.
+install(FILES /usr/share/doc/libjemalloc-dev/copyright DESTINATION share/doc/ppc RENAME copyright.jemalloc OPTIONAL)
 install(FILES /usr/share/doc/llvm-19-dev/copyright DESTINATION share/doc/ppc RENAME copyright.llvm OPTIONAL)
 install(FILES /usr/share/doc/libsundials-dev/copyright DESTINATION share/doc/ppc RENAME copyright.sundials OPTIONAL)
 install(DIRECTORY docs examples DESTINATION share/doc/ppc)

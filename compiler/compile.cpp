@@ -1,12 +1,12 @@
 #include "compile.h"
 
 #include <fmt/format.h>
-#include <malloc.h>
 #include <pthread.h>
 
 #include <algorithm>
 #include <chrono>
 #include <optional>
+#include <utility>
 
 #include "check/check.h"
 #include "codegen/cpp/printer.h"
@@ -45,6 +45,11 @@ std::string symbol_for(const std::string& model) {
   }
   return symbol;
 }
+
+struct LoweredEntry {
+  const low::Function* function;
+  std::string text = {};  // Its IR, if that is wanted.
+};
 
 class Compilation {
  public:
@@ -155,49 +160,60 @@ class Compilation {
     warn_about_unused_data(*made.module, *model->node, *made.data, diagnostics_);
     if (diagnostics_.has_errors() || !wants_code) return;
     result_.model_name = model->name;
-    generate(made, make_forms(*made.module, made.result, structure, runner));
+    generate(made, structure, runner);
   }
 
-  void lower_forms(const ir::Module& module, const std::vector<Entries>& forms, low::Program& low) {
-    std::map<ir::Function*, const low::Function*> lowered = {{nullptr, nullptr}};
-    for (const Entries& entries : forms) {
-      low::Form& form = low.forms.emplace_back();
-      for (size_t k = 0; k < kEntryPoints.size(); ++k) {
-        ir::Function* function = entries.functions.at(k);
-        if (!lowered.contains(function)) {
-          lowered[function] = lower(module, function, kEntryPoints.at(k).kind, low);
-          note_externs(module, function);
-          if (options_.product == Product::Ir)
-            result_.text += ir::print(module, function, ir::SourceLines::Shown);
-        }
-        form.entries.push_back(lowered[function]);
-      }
-    }
-  }
-
-  void generate(CheckedProgram& made, const std::vector<Entries>& forms) {
+  // Each entry goes through the passes, is lowered, and is on its way to machine code before the next is
+  // made.
+  void generate(CheckedProgram& made, const Structure& structure, const PassRunner& runner) {
+    ir::Module& module = *made.module;
     const Machine machine = choose_machine(options_.cpu);
+    result_.cpu = machine.cpu;
     low::Program low;
     low.symbol = result_.model_symbol = symbol_for(result_.model_name);
     low.with_main = options_.with_main;
-    low.places.assign(made.module->places.all().begin(), made.module->places.all().end());
-    timed("lower", [&] { lower_forms(*made.module, forms, low); });
-    for (size_t k = 0; k < forms.size(); ++k) {
-      low.forms[k].description = describe_model(
-          {result_.model_name, made.data, made.result, *made.module, forms[k], machine, low.transfer_words});
+    std::optional<ObjectWriter> writer;
+    if (options_.product == Product::Objects) writer.emplace(low, machine, options_.optimise);
+
+    std::vector<LoweredEntry> entries;
+    bool is_deep = false;
+    const EntrySink sink = [&](ir::Function* entry, EntryKind kind) {
+      if (writer) timed("back end", [&] { writer->catch_up(); });
+      timed("lower", [&] { entries.push_back({lower(module, entry, kind, low)}); });
+      if (writer) writer->add(entries.back().function);
+      if (options_.product == Product::Ir)
+        entries.back().text = ir::print(module, entry, ir::SourceLines::Shown);
+      note_externs(module, entry);
+      is_deep = is_deep || needs_large_stack(entry);
+      return entries.size() - 1;
+    };
+    for (const Entries& form : make_forms(module, made.result, structure, runner, sink)) {
+      low::Form& table = low.forms.emplace_back();
+      for (const std::optional<size_t> number : form.numbers) {
+        table.entries.push_back(number ? entries[*number].function : nullptr);
+        if (number) result_.text += std::exchange(entries[*number].text, "");
+      }
+      table.description = describe_model(
+          {result_.model_name, made.data, made.result, module, form, machine, low.transfer_words, is_deep});
     }
     result_.description = low.forms.front().description;
-    result_.cpu = machine.cpu;
-    // The back end allocates on other threads, which could not reuse what the IR held.
-    made.module.reset();
-    malloc_trim(0);
     timed("back end", [&] {
-      if (options_.product == Product::Cpp) result_.text = print_cpp(low);
-      if (options_.product == Product::LlvmText)
-        result_.text = emit_llvm_text(low, machine, options_.optimise);
-      if (options_.product == Product::Objects)
-        result_.objects = emit_objects(low, machine, options_.optimise);
+      if (writer) result_.objects = writer->finish();
+      if (options_.product == Product::Cpp || options_.product == Product::LlvmText)
+        print(low, module, machine);
     });
+  }
+
+  void print(low::Program& low, const ir::Module& module, const Machine& machine) {
+    // An obstacle to one entry may leave others of no use.
+    low.functions.remove_if([&](const low::Function& function) {
+      return std::ranges::none_of(low.forms, [&](const low::Form& form) {
+        return std::ranges::count(form.entries, function.entry) > 0;
+      });
+    });
+    low.places.assign(module.places.all().begin(), module.places.all().end());
+    result_.text =
+        options_.product == Product::Cpp ? print_cpp(low) : emit_llvm_text(low, machine, options_.optimise);
   }
 
   [[nodiscard]] const Routine& declaration_of_extern(const std::string& symbol) const {

@@ -57,19 +57,16 @@ Json obstacle_json(const Entries& entries, Entry entry) {
   return {{"place", found->second.place}, {"text", found->second.text}};
 }
 
+}  // namespace
+
 // Code too long to optimise keeps all its values on the stack.
-bool needs_large_stack(const Entries& entries) {
+bool needs_large_stack(ir::Function* entry) {
   constexpr size_t kLongestOnSmallStack = 10000;
-  return std::ranges::any_of(entries.functions, [](ir::Function* entry) {
-    return entry != nullptr &&
-           std::ranges::any_of(ir::reachable_functions(entry), [](const ir::Function* function) {
-             return ir::contains(*function->body, ir::Op::Call) ||
-                    ir::instruction_count(*function->body) > kLongestOnSmallStack;
-           });
+  return std::ranges::any_of(ir::reachable_functions(entry), [](const ir::Function* function) {
+    return ir::contains(*function->body, ir::Op::Call) ||
+           ir::instruction_count(*function->body) > kLongestOnSmallStack;
   });
 }
-
-}  // namespace
 
 std::string describe_model(const ModelFacts& facts) {
   const ir::Module& module = facts.module;
@@ -78,7 +75,7 @@ std::string describe_model(const ModelFacts& facts) {
                {"cpu_features", facts.machine.features},
                {"global_words", module.global_words},
                {"transfer_words", facts.transfer_words},
-               {"recursive", needs_large_stack(facts.entries)},
+               {"recursive", facts.needs_large_stack},
                {"data", fields_json(facts.data)},
                {"result", type_json(facts.result)},
                {"strings", module.strings.all()}};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <list>
 #include <string>
 #include <vector>
 
@@ -66,9 +67,10 @@ struct Statement {
     Load,
     Store,  // operands[2]
     StackAddress,
-    Call,  // `callee`, else the C function `symbol`, else the pointer that is the last operand
-    If,    // operands[0]: body, otherwise
-    Loop,  // body, until a Break
+    StackSpace,  // operands[0] words, which last until the function returns
+    Call,        // `callee`, else the C function `symbol`, else the pointer that is the last operand
+    If,          // operands[0]: body, otherwise
+    Loop,        // body, until a Break
     Break,
     Return,
     Label,
@@ -93,6 +95,8 @@ struct Statement {
 
 struct Function {
   std::string name;
+  size_t number = 0;                // No other in the program has it.
+  const Function* entry = nullptr;  // The entry point that it serves, which may be itself.
   std::vector<Variable*> parameters;
   std::vector<Type> results;
   std::vector<Statement> body;
@@ -113,10 +117,18 @@ struct Program {
   std::string symbol;
   std::vector<Form> forms;  // The first has the symbol, and points to the second if there is one.
   bool with_main = false;
-  std::deque<Function> functions;
+  std::list<Function> functions;
   std::deque<std::string> texts;
   int64_t transfer_words = 0;
   std::vector<Span> places;
+
+  // Without an entry, it is one.
+  Function& add_function(const std::string& name, const Function* entry) {
+    const size_t number = functions.empty() ? 0 : functions.back().number + 1;
+    Function& made = functions.emplace_back(Function{.name = name, .number = number});
+    made.entry = entry != nullptr ? entry : &made;
+    return made;
+  }
 };
 
 }  // namespace ppc::low

@@ -3,9 +3,11 @@ add_executable(ppc ${sources})
 add_executable(ppc::ppc ALIAS ppc)
 add_dependencies(ppc ppc_runtime_objects)
 target_link_libraries(ppc PRIVATE ppc_compiler ppc_lld Boost::headers)
-# At a fixed address, LLVM's tables need no relocating when ppc starts.
 if(NOT PPC_SANITIZE)
+  # At a fixed address, LLVM's tables need no relocating when ppc starts.
   target_link_options(ppc PRIVATE -no-pie)
+  find_library(PPC_JEMALLOC libjemalloc.a REQUIRED)
+  target_link_libraries(ppc PRIVATE ${PPC_JEMALLOC})
 endif()
 target_include_directories(ppc PRIVATE ..)
 set_target_properties(ppc PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)

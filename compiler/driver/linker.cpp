@@ -7,8 +7,6 @@
 
 #include <cstdlib>
 
-#include "source/huge_pages.h"
-
 LLD_HAS_DRIVER(elf)
 
 // lld asks for the parts of LLVM that cmake/StaticLlvm.cmake leaves out: the other processors, and Polly.
@@ -26,7 +24,6 @@ ProcessResult run_lld(const std::vector<std::string>& arguments) {
   std::vector<const char*> words = {"ld.lld", "--threads=1", "--no-mmap-output-file", "--error-limit=0",
                                     "-O0"};
   for (const std::string& argument : arguments) words.push_back(argument.c_str());
-  allocate_from_huge_pages();
   std::string output;
   llvm::raw_string_ostream stream(output);
   // With this, an error that is fatal to lld returns here, where it would otherwise end the process.

@@ -40,7 +40,7 @@ class Rewriter {
   Block* copy_counted_body(LoopOp loop);
   Values copy_as_it_stands(const Instruction& at);
 
-  std::unordered_map<Value, Value> map_;
+  PointerMap<Value, Value> map_;
 };
 
 // Replaces a function's body by what a Rewriter of type Pass makes of it.

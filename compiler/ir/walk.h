@@ -4,11 +4,12 @@
 #include <functional>
 #include <unordered_set>
 
+#include "ir/pointer_map.h"
 #include "ir/views.h"
 
 namespace ppc::ir {
 
-using ValueSet = std::unordered_set<Value>;
+using ValueSet = PointerSet<Value>;
 using InstructionVisitor = std::function<void(Instruction&)>;
 using InstructionTest = std::function<bool(const Instruction&)>;
 

@@ -12,20 +12,16 @@ using namespace ir;
 
 namespace {
 
-// The functions that must outlive each pass, besides the module's own.
-using Roots = std::vector<Function*>;
-
 class Pipeline {
  public:
-  Pipeline(const Subject& subject, const PassRunner& runner, const Roots& roots)
-      : subject_(subject), runner_(runner), roots_(roots) {}
+  Pipeline(const Subject& subject, const PassRunner& runner) : subject_(subject), runner_(runner) {}
 
   void run(std::string_view name) {
     const Pass* pass = find_pass(name);
     if (pass == nullptr) throw std::logic_error("there is no pass named " + std::string(name));
     if (pass->is_only_for_loops && !has_loops()) return;
     runner_(*pass, subject_);
-    subject_.module.collect_garbage(roots_);
+    subject_.module.collect_garbage({subject_.entry});
   }
 
   void run(std::initializer_list<std::string_view> names) {
@@ -112,25 +108,30 @@ class Pipeline {
 
   Subject subject_;
   const PassRunner& runner_;
-  const Roots& roots_;
 };
 
 // Makes the entries of one form of the model, `prepare` aside, from the module's sites as they stand.
 class FormMaker {
  public:
   // Without a `result`, the entries have no target for `expect`.
-  FormMaker(Module& module, Function* model, const ppc::Type* result, const PassRunner& runner, Roots& roots)
-      : module_(module), model_(model), result_(result), runner_(runner), roots_(roots) {}
+  FormMaker(Module& module, Function* model, const ppc::Type* result, const PassRunner& runner,
+            const EntrySink& sink)
+      : module_(module), model_(model), result_(result), runner_(runner), sink_(sink) {}
 
   Entries make(const Structure& structure) {
     entries_.structure = structure;
     entries_.sites = module_.sites;
-    for (size_t k = 0; k < kEntryPoints.size(); ++k) {
-      if (applies(kEntryPoints[k])) entries_.functions[k] = make_entry(kEntryPoints[k]);
+    // The back end takes longest over the fast gradients, so it gets them first.
+    for (const bool is_fast_gradient : {true, false}) {
+      for (size_t k = 0; k < kEntryPoints.size(); ++k) {
+        const EntryPoint& point = kEntryPoints[k];
+        if (point.kind.is_fast_gradient() == is_fast_gradient && applies(point))
+          entries_.numbers[k] = make_entry(point);
+      }
     }
     // A gradient is of no use without its report, and a fast one none without its careful one.
     for (size_t k = 0; k < kEntryPoints.size(); ++k) {
-      if (entries_.obstacles.contains(blamed(kEntryPoints[k]))) entries_.functions[k] = nullptr;
+      if (entries_.obstacles.contains(blamed(kEntryPoints[k]))) entries_.numbers[k].reset();
     }
     return std::move(entries_);
   }
@@ -148,9 +149,9 @@ class FormMaker {
     return point.kind.entry != Entry::StochasticGradient || std::ranges::any_of(module_.sites, is_marked);
   }
 
-  Function* make_entry(const EntryPoint& point) {
-    Function* entry = roots_.emplace_back(clone_program(module_, model_, point.name));
-    Pipeline pipeline({module_, entry, point.kind, result_}, runner_, roots_);
+  std::optional<size_t> make_entry(const EntryPoint& point) {
+    Function* entry = clone_program(module_, model_, point.name);
+    Pipeline pipeline({module_, entry, point.kind, result_}, runner_);
     try {
       if (point.skips_predictions) pipeline.run({"drop-result", "remove-predictions"});
       if (point.kind.is_gradient()) {
@@ -162,25 +163,18 @@ class FormMaker {
       }
     } catch (const Obstacle& obstacle) {
       entries_.obstacles.emplace(blamed(point), obstacle);
+      return std::nullopt;
     }
-    return entry;
+    return sink_(entry, point.kind);
   }
 
   Module& module_;
   Function* model_;
   const ppc::Type* result_;
   const PassRunner& runner_;
-  Roots& roots_;
+  const EntrySink& sink_;
   Entries entries_;
 };
-
-std::vector<Function*> entries_of(const std::vector<Entries>& forms) {
-  std::vector<Function*> entries;
-  for (const Entries& form : forms)
-    std::ranges::copy_if(form.functions, std::back_inserter(entries),
-                         [](Function* entry) { return entry != nullptr; });
-  return entries;
-}
 
 }  // namespace
 
@@ -188,10 +182,8 @@ Structure analyse(Module& module, const PassRunner& run, Diagnostics& diagnostic
   // Constants and the model share functions, which from here on each rewrites in its own way.
   module.prepare = clone_program(module, module.prepare, "prepare");
   Structure structure;
-  const Roots none;
   Pipeline model(
-      {.module = module, .entry = module.model, .diagnostics = &diagnostics, .structure = &structure}, run,
-      none);
+      {.module = module, .entry = module.model, .diagnostics = &diagnostics, .structure = &structure}, run);
   model.tidy();
   model.tidy();
   model.run("classify");
@@ -199,24 +191,29 @@ Structure analyse(Module& module, const PassRunner& run, Diagnostics& diagnostic
 }
 
 std::vector<Entries> make_forms(Module& module, const ppc::Type* result, const Structure& structure,
-                                const PassRunner& run) {
-  Roots roots;
-  Pipeline model({module, module.model}, run, roots);
-  Pipeline prepare({module, module.prepare, {Entry::Prepare}}, run, roots);
+                                const PassRunner& run, const EntrySink& sink) {
+  GlobalSlots read;
+  const EntrySink hand_over = [&](Function* entry, EntryKind kind) {
+    note_read_globals(entry, read);
+    return sink(entry, kind);
+  };
+  Pipeline model({module, module.model}, run);
+  Pipeline prepare({module, module.prepare, {Entry::Prepare}}, run);
   prepare.run("find-switches");
   model.run({"expand-joint-draws", "find-switches", "precompute-model", "fuse-arrays"});
   model.tidy();
 
-  std::vector<Entries> forms = {FormMaker(module, module.model, result, run, roots).make(structure)};
+  std::vector<Entries> forms = {FormMaker(module, module.model, result, run, hand_over).make(structure)};
   forms.front().target_signs = target_signs(*module.model, result);
   model.run("set-predictions-apart");
   if (std::ranges::any_of(module.sites, &Site::predicted))
     forms.insert(forms.begin(),
-                 FormMaker(module, module.model, /*result=*/nullptr, run, roots).make(structure));
+                 FormMaker(module, module.model, /*result=*/nullptr, run, hand_over).make(structure));
 
-  drop_unread_globals(module, entries_of(forms));
+  drop_unread_globals(module, std::move(read));
   prepare.prepare();
-  for (Entries& form : forms) form.functions[static_cast<size_t>(Entry::Prepare)] = module.prepare;
+  const size_t number = sink(module.prepare, {Entry::Prepare});
+  for (Entries& form : forms) form.numbers[static_cast<size_t>(Entry::Prepare)] = number;
   return forms;
 }
 

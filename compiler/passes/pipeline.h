@@ -1,14 +1,16 @@
 // The passes, in order.
 //
-//   the model ── classify ── set predictions apart ──┬── run, resume, weigh:   lower distributions, optimise
-//                                                    ├── gradients:  unconstrain, sum out, lower, optimise,
-//                                                    differentiate └── report:     unconstrain, sum out,
-//                                                    lower, optimise
+// The model is classified, and its predictions are set apart. Then a copy of it becomes each entry point:
+//
+//   gradients:           unconstrain, sum out, lower distributions, optimise, differentiate
+//   report:              unconstrain, sum out, lower distributions, optimise
+//   run, resume, weigh:  lower distributions, optimise
 #pragma once
 
 #include <array>
 #include <functional>
 #include <map>
+#include <optional>
 
 #include "passes/catalogue.h"
 
@@ -35,7 +37,8 @@ constexpr std::array kEntryPoints = {
 
 // One form of the model.
 struct Entries {
-  std::array<ir::Function*, kEntryPoints.size()> functions = {};  // Null where one does not apply.
+  // The numbers that the `EntrySink` gave, where an entry applies.
+  std::array<std::optional<size_t>, kEntryPoints.size()> numbers = {};
   std::map<Entry, Obstacle> obstacles;
   Structure structure;
   std::vector<ir::Site> sites;
@@ -45,12 +48,15 @@ struct Entries {
 // Runs a pass. The caller may time it, and verify or print what it leaves.
 using PassRunner = std::function<void(const Pass& pass, const Subject& subject)>;
 
+// Takes each entry as soon as it is made, and gives it a number. Its IR is freed afterwards.
+using EntrySink = std::function<size_t(ir::Function* entry, EntryKind kind)>;
+
 // As far as diagnostics need.
 Structure analyse(ir::Module& module, const PassRunner& run, Diagnostics& diagnostics);
 
 // The model as inference runs it by default. If that is a rewritten form, the model as written follows.
 // The forms share their `prepare`.
 std::vector<Entries> make_forms(ir::Module& module, const Type* result, const Structure& structure,
-                                const PassRunner& run);
+                                const PassRunner& run, const EntrySink& sink);
 
 }  // namespace ppc

@@ -133,12 +133,27 @@ std::string index_text(const Statement& at, const Expression& index) {
   return words == 0 ? index.text : infix(index, "+", Sum, {std::to_string(words)}).text;
 }
 
+// A pointer has lost its own type if it has been through memory.
+std::string with_type(const std::string& type, const Expression& pointer) {
+  return pointer.typed_as != nullptr ? at_most(Atom, pointer)
+                                     : fmt::format("static_cast<{}>(Pointer({}))", type, pointer.text);
+}
+
+// The pointers that are called are the context's hooks. Each takes the context first.
+Expression call_pointer(const Statement& at, const Expressions& x) {
+  std::string type = (at.results.empty() ? "void" : type_name(at.results.front()->type)) + " (*)(PpcContext*";
+  for (size_t k = 1; k + 1 < at.operands.size(); ++k) type += ", " + type_name(at.operands[k].type);
+  return {with_type(type + ")", x.back()) + "(" + listed({x.begin(), x.end() - 1}) + ")"};
+}
+
 // The memory that a Load or a Store means.
 Expression place(const Statement& at, const Expression& base, const Expression& index) {
   const Type type = at.kind == Kind::Store ? at.operands.back().type : at.results.front()->type;
   const low::Access& access = at.access;
   if (access.field != nullptr) {
-    const std::string field = at_most(Atom, base) + "->" + access.field;
+    const std::string owner =
+        access.space == Space::Trace ? with_type("PpcChoice*", base) : at_most(Atom, base);
+    const std::string field = owner + "->" + access.field;
     if (std::string_view(access.field) == "value") return {field + word_member(type)};
     return {.text = field, .typed_as = type == Type::Pointer ? access.field : nullptr};
   }
@@ -154,7 +169,8 @@ Expression place(const Statement& at, const Expression& base, const Expression& 
 Expression address(const Statement& at, const Expression& base, const Expression& index) {
   // The one address that is no element's is that of a trace's next choice.
   if (!at.access.is_element)
-    return {fmt::format("Pointer({} + {})", base.text, at.access.offset / sizeof(PpcChoice))};
+    return {
+        fmt::format("Pointer({} + {})", with_type("PpcChoice*", base), at.access.offset / sizeof(PpcChoice))};
   return {fmt::format("Pointer(&elements({})[{}])", base.text, index_text(at, index))};
 }
 
@@ -254,10 +270,12 @@ Expression FileScope::expression(const Statement& at, const Expressions& x, bool
       return {"int64_t(__atomic_load_n(&" + place(at, x[kBase], x[kIndex]).text + ", __ATOMIC_RELAXED))"};
     case Kind::StackAddress:
       return {"int64_t(__builtin_frame_address(0))"};
+    case Kind::StackSpace:
+      return {"__builtin_alloca(sizeof(PpcWord) * " + x.front().text + ")"};
     case Kind::Call:
       if (at.callee != nullptr) return {name_of(at.callee) + "(" + listed(x) + ")"};
       if (!at.symbol.empty()) return call_c(at, at.symbol, x, returns);
-      return {x.back().text + "(" + listed({x.begin(), x.end() - 1}) + ")"};
+      return call_pointer(at, x);
     default:
       return primitive(at, x);
   }

@@ -242,8 +242,9 @@ class FunctionPrinter {
     const Expression made = file_.expression(at, operands, returns);
     settle([](const Waiting& waiting) { return !waiting.value.is_stable(); });
     if (at.kind == Kind::Store) {
-      const bool needs_conversion =
-          at.operands.back().type == low::Type::Pointer && operands.back().typed_as != nullptr;
+      const bool needs_conversion = at.operands.back().type == low::Type::Pointer &&
+                                    (operands.back().typed_as != nullptr ||
+                                     (operands.back().is_word_pointer && made.typed_as != nullptr));
       return update(at, made.text,
                     needs_conversion ? Expression{"Pointer(" + operands.back().text + ")"} : operands.back());
     }
@@ -341,7 +342,7 @@ class FunctionPrinter {
       const Statement& at = *next;
       if (has_no_effect(at)) {
         compute(at);
-      } else if (at.kind == Kind::Store || at.kind == Kind::Call) {
+      } else if (at.kind == Kind::Store || at.kind == Kind::Call || at.kind == Kind::StackSpace) {
         const Statement* after_call = at.kind == Kind::Call && next + 1 != end ? &next[1] : nullptr;
         const bool never_returns = after_call != nullptr && after_call->kind == Kind::Unreachable;
         const bool passes_on = after_call != nullptr && only_passes_on(at, *after_call);

@@ -9,7 +9,6 @@
 #include <llvm/MC/TargetRegistry.h>
 #include <llvm/Passes/PassBuilder.h>
 #include <llvm/Support/TargetSelect.h>
-#include <llvm/Support/thread.h>
 #include <llvm/Target/TargetMachine.h>
 #include <llvm/TargetParser/Host.h>
 
@@ -18,6 +17,7 @@
 #include <future>
 
 #include "codegen/llvm/printer.h"
+#include "codegen/llvm/work_queue.h"
 #include "source/diagnostics.h"
 
 namespace ppc {
@@ -25,9 +25,10 @@ namespace {
 
 using Heat = low::Function::Heat;
 
-constexpr std::array kHeats = {Heat::Once, Heat::Scalar, Heat::Vector};
+constexpr std::array kHeats = {Heat::Vector, Heat::Scalar, Heat::Once};
 constexpr unsigned kLargestPromoted = 20000;  // Even moving variables to registers takes quadratic time.
 constexpr size_t kVariablesInBatch = 20000;
+constexpr size_t kMostWaitingBatches = 8;
 constexpr unsigned kThreadStack = 256U << 20;
 
 // The core passes have inlined, fused and hoisted already, so these are far shorter than -O2.
@@ -84,20 +85,28 @@ void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machin
   library.addVectorizableFunctions(usable);
 }
 
-// A long program is compiled a batch at a time, so that LLVM never holds all of it.
-std::vector<Batch> batches_of(const low::Program& program, Heat heat) {
-  std::vector<Batch> batches = {{.heat = heat, .has_table = heat == Heat::Once}};
-  size_t variables = 0;
-  for (const low::Function& function : program.functions) {
-    if (function.heat != heat) continue;
-    if (variables > 0 && variables + function.variables.size() > kVariablesInBatch) {
-      batches.push_back({.heat = heat});
-      variables = 0;
+// A long entry is compiled a batch at a time, so that LLVM never holds all of it.
+std::vector<Batch> batches_of(low::Program& program, const low::Function* entry) {
+  std::vector<Batch> batches;
+  for (const Heat heat : kHeats) {
+    size_t variables = 0;
+    for (low::Function& function : program.functions) {
+      if (function.entry != entry || function.heat != heat) continue;
+      if (variables == 0 || variables + function.variables.size() > kVariablesInBatch) {
+        batches.push_back({.heat = heat});
+        variables = 0;
+      }
+      batches.back().functions.push_back(&function);
+      variables += function.variables.size();
     }
-    batches.back().functions.push_back(&function);
-    variables += function.variables.size();
   }
   return batches;
+}
+
+// Leaves what callers need. Other threads may be reading that.
+void keep_only_signature(low::Function& function) {
+  function.body = std::vector<low::Statement>();
+  function.variables.resize(function.parameters.back()->number + 1);
 }
 
 class Part {
@@ -196,36 +205,56 @@ Machine choose_machine(const std::string& requested) {
   return machine;
 }
 
-std::vector<std::string> emit_objects(const low::Program& program, const Machine& machine, bool optimise) {
-  using Objects = std::vector<std::string>;
-  std::vector<std::future<Objects>> results;
-  std::vector<llvm::thread> threads;
-  for (const Heat heat : kHeats) {
-    auto task = std::make_shared<std::packaged_task<Objects()>>([&, heat] {
-      Objects made;
-      for (const Batch& batch : batches_of(program, heat)) {
-        llvm::LLVMContext context;
-        context.setDiscardValueNames(true);
-        made.push_back(Part(program, machine, batch, optimise, context).object());
-      }
-      return made;
+struct ObjectWriter::Work {
+  low::Program& program;
+  Machine machine;
+  bool optimise;
+  std::vector<std::shared_future<std::string>> objects = {};
+  WorkQueue queue = WorkQueue(kThreadStack);
+
+  void start(Batch batch) {
+    auto task = std::make_shared<std::packaged_task<std::string()>>([this, batch = std::move(batch)] {
+      llvm::LLVMContext context;
+      context.setDiscardValueNames(true);
+      Part part(program, machine, batch, optimise, context);
+      for (low::Function* function : batch.functions) keep_only_signature(*function);
+      return part.object();
     });
-    results.push_back(task->get_future());
-    threads.emplace_back(std::optional(kThreadStack), [task] { (*task)(); });
+    objects.emplace_back(task->get_future());
+    queue.add([task] { (*task)(); });
   }
-  for (llvm::thread& thread : threads) thread.join();
-  Objects objects;
-  for (auto& result : results) std::ranges::move(result.get(), std::back_inserter(objects));
+};
+
+ObjectWriter::ObjectWriter(low::Program& program, const Machine& machine, bool optimise)
+    : work_(new Work{program, machine, optimise}) {}
+
+ObjectWriter::~ObjectWriter() = default;
+
+void ObjectWriter::add(const low::Function* entry) {
+  for (Batch& batch : batches_of(work_->program, entry)) work_->start(std::move(batch));
+}
+
+void ObjectWriter::catch_up() {
+  if (work_->objects.size() > kMostWaitingBatches) work_->objects.rbegin()[kMostWaitingBatches].wait();
+}
+
+std::vector<std::string> ObjectWriter::finish() {
+  work_->start({.has_table = true});
+  std::vector<std::string> objects;
+  for (const auto& object : work_->objects) objects.push_back(object.get());
   return objects;
 }
 
-std::string emit_llvm_text(const low::Program& program, const Machine& machine, bool optimise) {
+std::string emit_llvm_text(low::Program& program, const Machine& machine, bool optimise) {
   llvm::LLVMContext context;
   llvm::Module whole(program.symbol, context);
-  for (const Heat heat : kHeats) {
-    for (const Batch& batch : batches_of(program, heat))
-      llvm::Linker::linkModules(whole, std::move(Part(program, machine, batch, optimise, context).module));
+  const auto add = [&](const Batch& batch) {
+    llvm::Linker::linkModules(whole, std::move(Part(program, machine, batch, optimise, context).module));
+  };
+  for (const low::Function& function : program.functions) {
+    if (function.entry == &function) std::ranges::for_each(batches_of(program, &function), add);
   }
+  add({.has_table = true});
   for (llvm::Function& function : whole) {
     if (!function.isDeclaration()) function.addFnAttr("target-cpu", machine.cpu);
   }

@@ -32,7 +32,6 @@ class Printer {
       spaces_.push_back(
           metadata.createTBAAStructTagNode(type, type, 0, space == static_cast<int>(low::Space::Constant)));
     }
-    for (const low::Function& function : program.functions) numbers_.emplace(&function, numbers_.size());
   }
 
   void define(const low::Function& source) {
@@ -93,7 +92,7 @@ class Printer {
   llvm::BasicBlock* new_block() { return llvm::BasicBlock::Create(context_, "", function_); }
 
   llvm::Function* declare(const low::Function& source) {
-    const std::string name = program_.symbol + "." + source.name + "." + std::to_string(numbers_.at(&source));
+    const std::string name = program_.symbol + "." + source.name + "." + std::to_string(source.number);
     if (llvm::Function* known = module_.getFunction(name)) return known;
     std::vector<llvm::Type*> parameters;
     std::vector<llvm::Type*> results;
@@ -328,6 +327,8 @@ class Printer {
         return give(at.results[0], b.CreatePtrToInt(b.CreateIntrinsic(llvm::Intrinsic::addressofreturnaddress,
                                                                       {b.getPtrTy()}, {}),
                                                     b.getInt64Ty()));
+      case Kind::StackSpace:
+        return give(at.results[0], b.CreateAlloca(b.getInt64Ty(), x[0]));
       case Kind::Call:
         return call(at, x);
       default:
@@ -349,7 +350,6 @@ class Printer {
   llvm::LLVMContext& context_;
   llvm::IRBuilder<> b;
   std::vector<llvm::MDNode*> spaces_;
-  std::map<const low::Function*, size_t> numbers_;
   const low::Function* source_ = nullptr;
   llvm::Function* function_ = nullptr;
   Values variables_;

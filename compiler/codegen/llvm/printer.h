@@ -12,7 +12,7 @@ namespace ppc {
 // Functions of one heat, which are compiled together.
 struct Batch {
   low::Function::Heat heat = low::Function::Heat::Once;
-  std::vector<const low::Function*> functions = {};
+  std::vector<low::Function*> functions = {};
   bool has_table = false;  // It also defines the model's table, and `main`.
 };
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "codegen/lower/lowering.h"
+#include "codegen/lower/split.h"
 
 namespace ppc {
 namespace {
@@ -49,15 +50,17 @@ const low::Function* lower(const ir::Module& module, ir::Function* function, Ent
   EntryPlan plan{module, kind, program};
   const std::vector<ir::Function*> functions = ir::reachable_functions(function);
   for (const ir::Function* source : functions) {
-    low::Function& made = program.functions.emplace_back();
+    low::Function& made = program.add_function(source->name, plan.lowered[function]);
     plan.lowered[source] = &made;
-    made.name = source->name;
     made.may_fuse = kind.is_fast_gradient();
     made.heat = heat_of(*source, /*is_entry=*/source == function, kind);
     for (ir::Value result : source->body->yields) made.results.push_back(low::lowered_type(result->type));
   }
   if (kind.entry == Entry::Resume) plan_suspension(plan, function);
-  for (ir::Function* source : functions) Lowering(plan, *source).run();
+  for (ir::Function* source : functions) {
+    Lowering(plan, *source).run();
+    if (plan.lowered[source]->heat == Heat::Once) split_if_long(program, *plan.lowered[source]);
+  }
   plan.lowered[function]->is_addressed = true;
   return plan.lowered[function];
 }

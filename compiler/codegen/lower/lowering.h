@@ -34,7 +34,7 @@ class Lowering {
 
   // A block that is being lowered, for finding what is live across a suspension.
   struct Level {
-    std::unordered_map<ir::Value, size_t> last_use = {};
+    ir::PointerMap<ir::Value, size_t> last_use = {};
     size_t position = 0;
     ir::Values defined;
     ir::Values outside;  // What it takes from the code around it.
@@ -120,7 +120,7 @@ class Lowering {
   Operand globals_;
   Operand frame_;
   Operand cursor_;
-  std::unordered_map<ir::Value, Operand> values_;
+  ir::PointerMap<ir::Value, Operand> values_;
   std::vector<Level> levels_;
   std::map<const ir::Function*, int> tail_labels_;
   std::vector<Resumption> resumptions_;

@@ -187,7 +187,7 @@ void Writer::call_without_return(const std::string& symbol, Operands arguments) 
 }
 
 void Writer::append(std::vector<Statement> statements) {
-  std::ranges::move(statements, std::back_inserter(*open_));
+  open_->insert(open_->end(), std::move_iterator(statements.begin()), std::move_iterator(statements.end()));
 }
 
 std::vector<Statement> Writer::capture(const Code& code) {
@@ -195,6 +195,7 @@ std::vector<Statement> Writer::capture(const Code& code) {
   std::vector<Statement>* outer = std::exchange(open_, &statements);
   if (code) code();
   open_ = outer;
+  statements.shrink_to_fit();
   return statements;
 }
 

@@ -50,8 +50,8 @@ class Dependence {
   const ir::Module& module_;
   Kind kind_;
   ir::InstructionTest is_seed_;
-  std::unordered_map<ir::Value, Level> levels_;
-  std::unordered_set<const void*> controlled_;
+  ir::PointerMap<ir::Value, Level> levels_;
+  ir::PointerSet<const void*> controlled_;
   Level memory_ = Level::None;
   bool changed_ = true;
 };

@@ -129,8 +129,8 @@ class Sweeper {
   Necessity& necessity_;
   Checks checks_;
   std::vector<Instruction*> overflow_checks_;
-  std::unordered_map<const void*, Instruction*> parents_;  // Of instructions and of parameters.
-  std::unordered_set<Instruction*> kept_;
+  PointerMap<const void*, Instruction*> parents_;  // Of instructions and of parameters.
+  PointerSet<Instruction*> kept_;
   ValueSet live_;
   Values pending_;
 };
