@@ -1,6 +1,7 @@
 #include "execution/execution.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <mutex>
 #include <utility>
@@ -120,14 +121,18 @@ bool Execution::differentiate(PpcEntry entry, std::span<const double> at, std::s
   return enter(entry);
 }
 
-// Whether a gradient ran to its end, and left a number that is not finite. Zero times such a number is
-// NaN, which a vectorised sum finds without a branch.
+// Whether a gradient ran to its end, and left a number that is not finite. Only such a number has all the
+// bits of its exponent set, so that adding 1 there carries into the sign. That needs no branch.
 bool Execution::left_non_finite(std::span<const double> derivative) const {
-  double zero = 0 * log_density();
+  constexpr auto kExponentBits = std::bit_cast<uint64_t>(kInfinity);
+  constexpr auto kLowestExponentBit = std::bit_cast<uint64_t>(std::numeric_limits<double>::min());
+  uint64_t carries = 0;
   const double* slopes = derivative.data();
-#pragma omp simd reduction(+ : zero)
-  for (size_t i = 0; i < derivative.size(); ++i) zero += 0 * slopes[i];
-  return returned_ && zero != 0;
+#pragma omp simd reduction(| : carries)
+  for (size_t i = 0; i < derivative.size(); ++i) {
+    carries |= (std::bit_cast<uint64_t>(slopes[i]) & kExponentBits) + kLowestExponentBit;
+  }
+  return returned_ && (static_cast<int64_t>(carries) < 0 || !std::isfinite(log_density()));
 }
 
 bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {

@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "engines/nuts/geometry/metric_estimator.h"
+
 namespace ppc::annealing {
 namespace {
 

@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "engines/nuts/metric.h"
+#include "engines/nuts/geometry/metric.h"
 
 namespace ppc::annealing {
 

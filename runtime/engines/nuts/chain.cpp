@@ -27,7 +27,8 @@ void Chain::start_near(const std::vector<double>& position, const std::vector<do
   current_ = dynamics_.state_at(position);
   const bool is_users_start = job_.settings().initial_values || job_.options().has("init-radius");
   if (!is_users_start) move_to_typical_point(scales);
-  dynamics_.set_metric({scales}, *current_);
+  dynamics_.set_metric({scales}, /*warps=*/{}, *current_);
+  set_step(1);
   bracket_step_size();
   mean_log_density_ = current_->log_density;
   mean_position_ = position;
@@ -44,8 +45,14 @@ void Chain::move_to_typical_point(const std::vector<double>& scales) {
 
 void Chain::start_at(const StartingPoint& point) {
   current_ = dynamics_.state_at(point.position);
-  dynamics_.set_metric(point.metric, *current_);
-  step_ = point.step;
+  dynamics_.set_metric(point.geometry.metric, point.geometry.warps, *current_);
+  integrator_ = point.geometry.integrator;
+  set_step(point.step);
+}
+
+void Chain::set_step(double step) {
+  step_ = std::min(step, longest_step(integrator_));
+  leapfrog_ = Leapfrog::of(integrator_, step_);
 }
 
 // The log of a region's mass is its mean log density plus its entropy, here that of the metric's normal.
@@ -54,7 +61,7 @@ StartingPoint Chain::here() const {
   return {.evaluations = dynamics_.evaluations(),
           .step = step_,
           .position = {position().begin(), position().end()},
-          .metric = metric,
+          .geometry = {metric, dynamics_.warps(), integrator_},
           .log_mass = mean_log_density_ + metric.log_determinant(),
           .mean = mean_position_};
 }
@@ -65,30 +72,31 @@ void Chain::bracket_step_size() {
   if (dynamics_.dimension() == 0) return;
   const auto is_accepted = [&] {
     dynamics_.draw_momentum(*current_);
-    const double log_acceptance = current_->energy - dynamics_.leapfrog(*current_, step_)->energy;
+    const double log_acceptance = current_->energy - dynamics_.leapfrog(*current_, leapfrog_)->energy;
     return log_acceptance > std::log(tuning_.target_acceptance);
   };
   const bool growing = is_accepted();
   do {
-    step_ *= growing ? 2 : 0.5;
+    if (growing && step_ == longest_step(integrator_)) return;
+    set_step(growing ? 2 * step_ : step_ / 2);
     if (step_ > kStepSizeOfImproperPosterior) {
       throw Error(
           "the posterior is improper: its density does not fall off. Give every Flat or HalfFlat draw data "
           "that depends on it, or a proper prior");
     }
   } while (step_ > kLeastStepSize && is_accepted() == growing);
-  if (growing) step_ /= 2;
+  if (growing) set_step(step_ / 2);
 }
 
 void Chain::take_warmup_step() {
   const Window& window = windows_.at(windows_done_);
   if (tuner_.is_done()) begin_window(window);
 
-  const Transition transition = tree_.transition(current_, step_, window.max_depth);
+  const Transition transition = tree_.transition(current_, leapfrog_, window.max_depth);
   // Without coordinates every step is accepted, and its size would grow without end.
   const double acceptance = dynamics_.dimension() > 0 ? transition.acceptance : tuning_.target_acceptance;
   tuner_.add(acceptance, current_->log_density);
-  step_ = tuner_.step_size();
+  set_step(tuner_.step_size());
   if (window.new_metric != Window::NewMetric::kNone) {
     estimator_.add(position(), numbers(current_->gradient, dynamics_.dimension()));
   }
@@ -97,25 +105,22 @@ void Chain::take_warmup_step() {
 }
 
 void Chain::begin_window(const Window& window) {
-  tuner_ = StepSizeTuner(step_, tuning_.target_acceptance, window.length);
-  if (window.pooled_draws > 0) {
-    estimator_ = MetricEstimator(dynamics_.dimension(), window.pooled_draws, tuning_.shape);
-  }
+  tuner_ = StepSizeTuner(step_, longest_step(integrator_), tuning_.target_acceptance, window.length);
+  estimator_ = MetricEstimator(dynamics_.dimension(), window.pooled_draws, tuning_.shape);
 }
 
 void Chain::end_window(const Window& window) {
   ++windows_done_;
-  if (window.new_metric == Window::NewMetric::kNone) return;
+  if (window.new_metric == Window::NewMetric::kNone || window.new_metric == Window::NewMetric::kShared)
+    return;
   mean_log_density_ = tuner_.mean_log_density();
   mean_position_ = estimator_.mean_position();
   const bool settled = window.new_metric == Window::NewMetric::kSettled;
-  dynamics_.set_metric(estimator_.estimate(dynamics_.metric().factors(), settled), *current_);
+  dynamics_.set_metric(estimator_.estimate(dynamics_.metric().factors(), settled), /*warps=*/{}, *current_);
   bracket_step_size();
 }
 
 void Chain::end_warmup() {
-  estimator_ =
-      MetricEstimator(dynamics_.dimension(), /*expected_draws=*/0, tuning_.shape);  // Frees its draws.
   // Early trajectories fly far out, where arguments overflow. That says nothing about the model.
   execution_.take_incidents();
 }

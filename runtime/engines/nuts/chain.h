@@ -16,7 +16,7 @@ struct StartingPoint {
     field("evaluations", evaluations);
     field("step", step);
     field("position", position);
-    field("metric", metric);
+    field("geometry", geometry);
     field("log_mass", log_mass);
     field("mean", mean);
   }
@@ -24,7 +24,7 @@ struct StartingPoint {
   int64_t evaluations = 0;
   double step = 1;
   std::vector<double> position;
-  MetricFactors metric;
+  Geometry geometry;
   double log_mass = 0;       // Up to a constant that all chains share.
   std::vector<double> mean;  // Of the latest draws.
 };
@@ -52,8 +52,10 @@ class Chain : public ChainSampler {
   // Starts at a point of high density, whose width along each coordinate is known.
   void start_near(const std::vector<double>& position, const std::vector<double>& scales);
   void start_at(const StartingPoint& point);
+  // For a start whose metric has changed since its step size was tuned.
+  void bracket_step_size();
   void take_warmup_step();
-  Transition take_step() { return tree_.transition(current_, step_, tuning_.max_depth); }
+  Transition take_step() { return tree_.transition(current_, leapfrog_, tuning_.max_depth); }
 
   [[nodiscard]] StartingPoint here() const;
   [[nodiscard]] const State& state() const { return *current_; }
@@ -61,6 +63,7 @@ class Chain : public ChainSampler {
     return numbers(current_->position, dynamics_.dimension());
   }
   [[nodiscard]] double step_size() const { return step_; }
+  [[nodiscard]] const MetricEstimator& estimator() const { return estimator_; }
   [[nodiscard]] const Dynamics& dynamics() const { return dynamics_; }
 
   Job& job_;
@@ -70,7 +73,7 @@ class Chain : public ChainSampler {
 
  private:
   void move_to_typical_point(const std::vector<double>& scales);
-  void bracket_step_size();
+  void set_step(double step);
   void begin_window(const Window& window);
   void end_window(const Window& window);
 
@@ -78,7 +81,9 @@ class Chain : public ChainSampler {
   Dynamics dynamics_;
   TreeBuilder tree_;
   StateRef current_;
+  Integrator integrator_ = Integrator::kTextbook;
   double step_ = 1;
+  Leapfrog leapfrog_;  // Follows from those two.
 
   size_t windows_done_ = 0;
   StepSizeTuner tuner_;

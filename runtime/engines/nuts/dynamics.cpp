@@ -23,10 +23,10 @@ PPC_WIDE void drift(size_t lanes, const State& from, double step, const Lane* sc
 }
 
 // Gives the kinetic energy.
-PPC_WIDE double kick(size_t lanes, double half_step, const Lane* force, Lane* momentum) {
+PPC_WIDE double kick(size_t lanes, double size, const Lane* force, Lane* momentum) {
   Lane squares{};
   for (size_t i = 0; i < lanes; ++i) {
-    momentum[i].v += half_step * force[i].v;
+    momentum[i].v += size * force[i].v;
     squares.v += momentum[i].v * momentum[i].v;
   }
   return squares.sum() / 2;
@@ -48,7 +48,7 @@ Dynamics::Dynamics(Execution& execution, UnconstrainedSpace& space, int64_t orde
       order_(order) {}
 
 inline StateRef Dynamics::fresh_state() {
-  if (pool_.empty()) [[unlikely]] {
+  if (pool_ == nullptr) [[unlikely]] {
     State& state = states_.emplace_back();
     constexpr size_t kVectorsOfState = 4;
     state.storage.resize(kVectorsOfState * lanes_);
@@ -57,12 +57,9 @@ inline StateRef Dynamics::fresh_state() {
     state.force = state.momentum + lanes_;
     state.gradient = state.force + lanes_;
     state.pool = &pool_;
-    pool_.reserve(2 * states_.size());
     return StateRef(&state);
   }
-  State* state = pool_.back();
-  pool_.pop_back();
-  return StateRef(state);
+  return StateRef(std::exchange(pool_, pool_->next_free));
 }
 
 inline bool Dynamics::evaluate(State& state) {
@@ -81,9 +78,22 @@ inline bool Dynamics::evaluate(State& state) {
   return true;
 }
 
-inline void Dynamics::whiten_gradient(State& state) {
-  multiply(lanes_, metric_.scales(), state.gradient, metric_.is_diagonal() ? state.force : scratch_.data());
-  if (!metric_.is_diagonal()) metric_.stretch(scratch_.data(), state.force);
+// From the gradient and the log density, gives the force and the potential.
+inline void Dynamics::find_force(State& state) {
+  Lane* scaled = metric_.is_diagonal() ? state.force : scratch_.data();
+  multiply(lanes_, metric_.scales(), state.gradient, scaled);
+  state.potential = -state.log_density;
+  if (!warps_.empty()) {
+    double slopes = 1;
+    for (const Warp& warp : warps_) {
+      const size_t i = warp.coordinate;
+      const Warp::Image image = warp.at(number(state.position, i), number(state.gradient, i));
+      number(scaled, i) = number(metric_.scales(), i) * image.gradient;
+      slopes *= image.slope;
+    }
+    state.potential += std::log(slopes);
+  }
+  if (!metric_.is_diagonal()) metric_.stretch(scaled, state.force);
 }
 
 StateRef Dynamics::state_at(std::span<const double> position) {
@@ -91,13 +101,14 @@ StateRef Dynamics::state_at(std::span<const double> position) {
   std::ranges::fill(state->storage, Lane{});
   std::ranges::copy(position, numbers(state->position, dimension_).begin());
   if (!evaluate(*state) || !all_finite(numbers(state->gradient, dimension_))) state->log_density = -INFINITY;
-  whiten_gradient(*state);
+  find_force(*state);
   return state;
 }
 
-void Dynamics::set_metric(MetricFactors factors, State& current) {
+void Dynamics::set_metric(MetricFactors factors, std::vector<Warp> warps, State& current) {
+  warps_ = std::move(warps);
   metric_ = Metric(std::move(factors));
-  whiten_gradient(current);
+  find_force(current);
 }
 
 void Dynamics::draw_momentum(State& state) {
@@ -106,18 +117,24 @@ void Dynamics::draw_momentum(State& state) {
     component = rng().normal();
     squares += component * component;
   }
-  state.energy = squares / 2 - state.log_density;
+  state.energy = squares / 2 + state.potential;
 }
 
 // Half a step of the momentum, a whole one of the position, and the other half (Neal 2011).
-StateRef Dynamics::leapfrog(const State& from, double step) {
+StateRef Dynamics::leapfrog(const State& from, Leapfrog step) {
   StateRef to = fresh_state();
-  add_multiple(lanes_, from.momentum, step / 2, from.force, to->momentum);
+  add_multiple(lanes_, from.momentum, step.kick, from.force, to->momentum);
   if (!metric_.is_diagonal()) metric_.stretch(to->momentum, scratch_.data());
-  drift(lanes_, from, step, metric_.scales(), metric_.is_diagonal() ? to->momentum : scratch_.data(), *to);
+  const Lane* velocity = metric_.is_diagonal() ? to->momentum : scratch_.data();
+  drift(lanes_, from, step.drift, metric_.scales(), velocity, *to);
+  for (const Warp& warp : warps_) {
+    const size_t i = warp.coordinate;
+    const double distance = step.drift * number(metric_.scales(), i) * number(velocity, i);
+    number(to->position, i) = warp.moved(number(from.position, i), distance);
+  }
   if (evaluate(*to)) [[likely]] {
-    whiten_gradient(*to);
-    to->energy = kick(lanes_, step / 2, to->force, to->momentum) - to->log_density;
+    find_force(*to);
+    to->energy = kick(lanes_, step.kick, to->force, to->momentum) + to->potential;
     if (std::isfinite(to->energy)) [[likely]] {
       return to;
     }

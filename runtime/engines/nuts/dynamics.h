@@ -1,4 +1,4 @@
-// Hamiltonian dynamics with a unit mass in the metric's whitened space.
+// Hamiltonian dynamics with a unit mass in the geometry's whitened space.
 #pragma once
 
 #include <cstdint>
@@ -8,20 +8,22 @@
 #include <vector>
 
 #include "engines/common/unconstrained_space.h"
-#include "engines/nuts/metric.h"
+#include "engines/nuts/geometry/geometry.h"
 
 namespace ppc::nuts {
 
 struct State {
   Lanes storage;
-  Lane* position;
+  Lane* position;  // In the model's own coordinates, like the gradient and the log density.
   Lane* momentum;  // Whitened.
   Lane* force;     // The whitened gradient.
   Lane* gradient;
   double log_density = 0;
+  double potential = 0;  // Minus the log density in the warped coordinates.
   double energy = 0;
   int references = 0;
-  std::vector<State*>* pool;
+  State** pool;  // The head of the list of free states.
+  State* next_free = nullptr;
 };
 
 // A counted reference. States are never copied, and return to their pool when the last one goes.
@@ -36,7 +38,8 @@ class StateRef {
     return *this;
   }
   ~StateRef() {
-    if (state_ != nullptr && --state_->references == 0) state_->pool->push_back(state_);
+    if (state_ != nullptr && --state_->references == 0)
+      state_->next_free = std::exchange(*state_->pool, state_);
   }
 
   State* operator->() const { return state_; }
@@ -54,6 +57,7 @@ class Dynamics {
   [[nodiscard]] size_t dimension() const { return dimension_; }
   [[nodiscard]] size_t lanes() const { return lanes_; }
   [[nodiscard]] const Metric& metric() const { return metric_; }
+  [[nodiscard]] const std::vector<Warp>& warps() const { return warps_; }
   [[nodiscard]] int64_t evaluations() const { return evaluations_; }
   void set_evaluations(int64_t evaluations) { evaluations_ = evaluations; }
   [[nodiscard]] Rng& rng() const { return execution_->rng; }
@@ -61,24 +65,25 @@ class Dynamics {
   // Its log density is -inf unless that and the gradient are finite.
   StateRef state_at(std::span<const double> position);
   // Only `current` stays valid.
-  void set_metric(MetricFactors factors, State& current);
+  void set_metric(MetricFactors factors, std::vector<Warp> warps, State& current);
   void draw_momentum(State& state);
   // A point that fails has infinite energy. Throws Error if the order of the weight changes.
-  StateRef leapfrog(const State& from, double step);
+  StateRef leapfrog(const State& from, Leapfrog step);
 
  private:
   StateRef fresh_state();
   bool evaluate(State& state);
-  void whiten_gradient(State& state);
+  void find_force(State& state);
 
   Execution* execution_;
   UnconstrainedSpace* space_;
   size_t dimension_;
   size_t lanes_;
   Metric metric_;
+  std::vector<Warp> warps_;
   Lanes scratch_;
   std::deque<State> states_;
-  std::vector<State*> pool_;
+  State* pool_ = nullptr;
   int64_t evaluations_ = 0;
   int64_t order_;
 };

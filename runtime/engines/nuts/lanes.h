@@ -27,6 +27,10 @@ struct alignas(kLaneWidth * sizeof(double)) Lane {
 using Lanes = std::vector<Lane>;
 
 inline size_t lanes_for(size_t dimension) { return (dimension + kLaneWidth - 1) / kLaneWidth; }
+inline double& number(Lane* lanes, size_t index) { return reinterpret_cast<double*>(lanes)[index]; }
+inline double number(const Lane* lanes, size_t index) {
+  return reinterpret_cast<const double*>(lanes)[index];
+}
 inline std::span<double> numbers(Lane* lanes, size_t count) {
   return {reinterpret_cast<double*>(lanes), count};
 }

@@ -70,7 +70,7 @@ std::vector<StartingPoint> warm_up(Job& job, const Tuning& tuning, const Windows
 }
 
 std::vector<double> spreads_of(const StartingPoint& point) {
-  std::vector<double> spreads = point.metric.variances();
+  std::vector<double> spreads = point.geometry.metric.variances();
   for (double& spread : spreads) spread = std::sqrt(spread);
   return spreads;
 }
@@ -113,7 +113,8 @@ void add_modes_that_chains_left(const starts::SearchResult& search, std::vector<
   const double main_share = modes.front().share;
   for (size_t k = 1; k < search.starts.size() && search.starts[k].basin == static_cast<int64_t>(k); ++k) {
     const starts::Start& start = search.starts[k];
-    const StartingPoint point{.position = start.position, .metric = {start.scales}, .mean = start.position};
+    const StartingPoint point{
+        .position = start.position, .geometry = {.metric = {start.scales}}, .mean = start.position};
     if (!start.is_local_mode ||
         std::ranges::any_of(modes, [&](const Mode& mode) { return lies_within(mode, point); })) {
       continue;
@@ -173,10 +174,11 @@ std::vector<StartingPoint> allot_chains(const std::vector<Mode>& modes, size_t c
   return placed;
 }
 
-bool stands_in_one_of(const std::vector<Mode>& modes, const StartingPoint& point) {
-  return std::ranges::any_of(modes, [&](const Mode& mode) {
-    return std::ranges::count(mode.points, point.position, &StartingPoint::position) > 0;
-  });
+std::optional<size_t> mode_that_holds(const std::vector<Mode>& modes, const StartingPoint& point) {
+  for (size_t k = 0; k < modes.size(); ++k) {
+    if (std::ranges::count(modes[k].points, point.position, &StartingPoint::position) > 0) return k;
+  }
+  return std::nullopt;
 }
 
 bool chains_cross_often(const std::vector<Mode>& modes, const std::vector<double>& entries, int64_t samples) {
@@ -232,9 +234,10 @@ std::optional<Placement> place_chains(Job& job, const Tuning& tuning) {
 
   placement.chains = allot_chains(placement.modes, chains);
   for (size_t k = 0; k < chains; ++k) {
-    const bool stays = stands_in_one_of(placement.modes, points[k]);
+    const bool stays = mode_that_holds(placement.modes, points[k]).has_value();
     placement.chains_moved += stays ? 0 : 1;
     if (stays && (!search->is_searched || placement.modes.size() == 1)) placement.chains[k] = points[k];
+    placement.modes_of_chains.push_back(mode_that_holds(placement.modes, placement.chains[k]).value());
   }
   return placement;
 }

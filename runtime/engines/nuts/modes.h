@@ -16,6 +16,7 @@ namespace ppc::nuts {
 constexpr uint64_t kSettlingStream = 0;
 constexpr uint64_t kDrawingStream = 1;
 constexpr uint64_t kWeighingStream = 2;
+constexpr uint64_t kFirstLearningStream = 3;
 
 struct Mode {
   std::vector<StartingPoint> points;  // The one of most mass comes first.
@@ -27,6 +28,7 @@ struct Mode {
 
 struct Placement {
   std::vector<StartingPoint> chains = {};
+  std::vector<size_t> modes_of_chains = {};
   std::vector<Mode> modes = {};  // Those that matter, by falling share.
   int64_t chains_moved = 0;
   int64_t evaluations = 0;

@@ -1,7 +1,8 @@
 // The No-U-Turn sampler (Hoffman and Gelman 2014): its options, its chains and its warnings.
 //
 //   search for starts (starts/search.h)  ->  settle a chain at each, and weigh the modes (modes.h)
-//     ->  finish warm-up (warmup.h)  ->  draw, one transition (tree.h) for each sample
+//     ->  learn the geometry (learning.h)  ->  tune the step size (warmup.h)
+//     ->  draw, one transition (tree.h) for each sample
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -10,9 +11,8 @@
 
 #include "engines/common/advice.h"
 #include "engines/common/obstacles.h"
-
 #include "engines/methods.h"
-#include "engines/nuts/modes.h"
+#include "engines/nuts/learning.h"
 
 namespace ppc {
 namespace {
@@ -109,13 +109,16 @@ class EnergyFraction {
   double previous_ = 0;
 };
 
-// Finishes warm-up from where the modes were weighed, and then yields draws.
+// Finishes warm-up with the geometry that has been learnt, and then yields draws.
 class DrawingChain final : public nuts::Chain {
  public:
   DrawingChain(const Setup& setup, const nuts::Placement& placement, Work& work)
       : Chain(setup), start_(placement.chains[work.index]), draws_(work.draws), crossings_(placement.modes) {}
 
-  void start() override { start_at(start_); }
+  void start() override {
+    start_at(start_);
+    if (tuning_.warmup > 0) bracket_step_size();
+  }
 
   void step(Phase phase) override {
     if (phase == Phase::kWarmup) return take_warmup_step();
@@ -244,7 +247,7 @@ void refuse_log_likelihoods_of_summed_draws(const Description& description) {
 
 // The sum of all the chains' reports.
 ChainReport draw(Job& job, const nuts::Tuning& tuning, const nuts::Placement& placement) {
-  const nuts::Windows windows = nuts::finishing_windows(tuning);
+  const nuts::Windows windows = nuts::closing_windows(tuning);
   const auto make_chain = [&](Work& work) {
     const Rng rng(job.settings().seed, work.index, nuts::kDrawingStream);
     return DrawingChain({job, tuning, windows, rng, placement.order}, placement, work);
@@ -261,8 +264,8 @@ void run(Job& job) {
   if (settings.log_likelihoods) refuse_log_likelihoods_of_summed_draws(job.description());
   job.begin_phase("sampling", settings.chains * tuning.warmup + settings.samples);
   job.findings.gradient_evaluations = 0;
-  const std::optional<nuts::Placement> placement = nuts::place_chains(job, tuning);
-  if (!placement) return;
+  std::optional<nuts::Placement> placement = nuts::place_chains(job, tuning);
+  if (!placement || !nuts::learn_geometries(job, tuning, *placement)) return;
   job.findings.order = placement->order;
 
   const ChainReport all = draw(job, tuning, *placement);

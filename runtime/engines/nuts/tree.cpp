@@ -104,7 +104,7 @@ bool TreeBuilder::grow(const State& from, int depth, Lane* sum_storage, Tree& tr
   return joins_without_turning(tree, extension, depth - 1, sum_storage);
 }
 
-Transition TreeBuilder::transition(StateRef& current, double step, int max_depth) {
+Transition TreeBuilder::transition(StateRef& current, Leapfrog step, int max_depth) {
   Rng& rng = dynamics_->rng();
   dynamics_->draw_momentum(*current);
   initial_energy_ = current->energy;
@@ -118,7 +118,7 @@ Transition TreeBuilder::transition(StateRef& current, double step, int max_depth
   uint64_t directions = rng();
   for (; outcome_.depth < max_depth && !outcome_.turned; directions >>= 1) {
     if ((directions & 1) != 0) {
-      step_ = -step_;
+      step_ = step_.reversed();
       std::swap(tree.inner, tree.outer);
     }
     Tree extension;

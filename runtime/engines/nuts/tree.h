@@ -28,7 +28,7 @@ class TreeBuilder {
   TreeBuilder(Dynamics& dynamics, int max_depth, const std::atomic<bool>& stop);
 
   // Moves `current`. Throws Interrupted on a stop.
-  Transition transition(StateRef& current, double step, int max_depth);
+  Transition transition(StateRef& current, Leapfrog step, int max_depth);
 
  private:
   // A stretch of the trajectory. `inner` is its end nearer the start.
@@ -48,7 +48,7 @@ class TreeBuilder {
   Dynamics* dynamics_;
   const std::atomic<bool>* stop_;
   Lanes sums_;
-  double step_ = 0;
+  Leapfrog step_;
   double initial_energy_ = 0;
   Transition outcome_;
 };

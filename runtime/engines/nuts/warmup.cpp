@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace ppc::nuts {
 namespace {
@@ -65,25 +66,28 @@ Windows weighing_windows(const Tuning& tuning) {
            .pooled_draws = kWeighingTransitions}};
 }
 
-Windows finishing_windows(const Tuning& tuning) {
-  const Schedule schedule = plan(tuning.warmup);
+Windows learning_windows(const Tuning& tuning, int64_t chains) {
+  const std::vector<int64_t> lengths = plan(tuning.warmup).learning;
+  const int64_t draws = chains * std::reduce(lengths.begin(), lengths.end());
   Windows windows;
-  for (const int64_t length : schedule.learning) {
-    windows.push_back({length, tuning.max_depth, Window::NewMetric::kRough, /*pooled_draws=*/0});
-  }
-  if (!windows.empty()) {
-    // These windows share their draws, since the chain has found the posterior by now.
-    windows.front().pooled_draws = total_length(windows);
-    windows.back().new_metric = Window::NewMetric::kSettled;
-  }
-  if (schedule.closing > 0) {
-    windows.push_back({schedule.closing, tuning.max_depth, Window::NewMetric::kNone, /*pooled_draws=*/0});
+  for (const int64_t length : lengths) {
+    windows.push_back({length, tuning.max_depth, Window::NewMetric::kShared, draws});
   }
   return windows;
 }
 
-StepSizeTuner::StepSizeTuner(double step_size, double target_acceptance, int64_t transitions)
-    : target_acceptance_(target_acceptance), transitions_(transitions), log_step_(std::log(step_size)) {}
+Windows closing_windows(const Tuning& tuning) {
+  const int64_t length = plan(tuning.warmup).closing;
+  if (length == 0) return {};
+  return {{length, tuning.max_depth, Window::NewMetric::kNone, /*pooled_draws=*/0}};
+}
+
+StepSizeTuner::StepSizeTuner(double step_size, double longest_step, double target_acceptance,
+                             int64_t transitions)
+    : target_acceptance_(target_acceptance),
+      log_longest_step_(std::log(longest_step)),
+      transitions_(transitions),
+      log_step_(std::log(step_size)) {}
 
 void StepSizeTuner::add(double acceptance, double log_density) {
   // A target near 1 leaves little room above it, which would make the step slow to grow.
@@ -91,6 +95,7 @@ void StepSizeTuner::add(double acceptance, double log_density) {
   const double gain = kGainPerStandardDeviation / std::sqrt(target_acceptance_ * (1 - target_acceptance_));
   ++done_;
   log_step_ += gain * (acceptance - target_acceptance_) / std::sqrt(static_cast<double>(done_));
+  log_step_ = std::min(log_step_, log_longest_step_);
   if (done_ <= first_averaged()) return;
   log_step_sum_ += log_step_;
   log_density_sum_ += log_density;

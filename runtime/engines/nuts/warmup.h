@@ -1,15 +1,16 @@
 // The plan of NUTS's warm-up, and the tuning of its step size.
 //
-//   | settling: growing windows, short trajectories | learning: two windows | closing |
-//                                                   ^ the chains compare notes here (modes.h)
+//   | settling: growing windows, short trajectories | learning | learning | closing |
+//                                                   ^ the chains find out which share a mode (modes.h)
 //
-// Each window but the closing one ends in a new metric, and the step size is tuned afresh in each.
+// A settling window ends in a new metric from the chain's own draws, and a learning window in one from those
+// of all the chains in its mode (learning.h). The step size is tuned afresh in each window.
 #pragma once
 
 #include <cstdint>
 #include <vector>
 
-#include "engines/nuts/metric.h"
+#include "engines/nuts/geometry/metric_estimator.h"
 
 namespace ppc::nuts {
 
@@ -23,6 +24,7 @@ struct Tuning {
 struct Window {
   enum class NewMetric : uint8_t {
     kNone,
+    kShared,   // The chain only collects draws, for a metric that it is given later.
     kRough,    // The chain may still be on its way to the posterior.
     kSettled,  // The draws are from the posterior.
   };
@@ -30,8 +32,7 @@ struct Window {
   int64_t length;
   int max_depth;
   NewMetric new_metric;
-  // The metric is estimated from this many draws, which start here. 0 adds to those of the window before.
-  int64_t pooled_draws;
+  int64_t pooled_draws;  // How many draws, here and elsewhere, the metric is estimated from.
 };
 
 using Windows = std::vector<Window>;
@@ -42,15 +43,17 @@ int64_t total_length(const Windows& windows);
 Windows settling_windows(const Tuning& tuning);
 // An addition to that, which tells the mean and the mass of a mode better.
 Windows weighing_windows(const Tuning& tuning);
-// The rest of warm-up.
-Windows finishing_windows(const Tuning& tuning);
+// The part in which the chains learn the metric together, if all of them share one mode.
+Windows learning_windows(const Tuning& tuning, int64_t chains);
+// The rest of warm-up, which tunes only the step size.
+Windows closing_windows(const Tuning& tuning);
 
 // Robbins-Monro stochastic approximation on the log of the step size, over one window. It ends at the average
 // over the window's second half (Polyak and Juditsky 1992).
 class StepSizeTuner {
  public:
   StepSizeTuner() = default;
-  StepSizeTuner(double step_size, double target_acceptance, int64_t transitions);
+  StepSizeTuner(double step_size, double longest_step, double target_acceptance, int64_t transitions);
 
   void add(double acceptance, double log_density);
 
@@ -62,6 +65,7 @@ class StepSizeTuner {
 
   void fields(auto& field) {
     field("target_acceptance", target_acceptance_);
+    field("log_longest_step", log_longest_step_);
     field("transitions", transitions_);
     field("done", done_);
     field("log_step", log_step_);
@@ -74,6 +78,7 @@ class StepSizeTuner {
   [[nodiscard]] double averaged() const { return static_cast<double>(transitions_ - first_averaged()); }
 
   double target_acceptance_ = 0;
+  double log_longest_step_ = 0;
   int64_t transitions_ = 0;
   int64_t done_ = 0;
   double log_step_ = 0;

@@ -147,8 +147,8 @@ size_t check_resumptions(const PpcModel& code, const std::string& method, const 
   return Experiment(code, method, options).check_resumptions();
 }
 
-TEST_CASE("nuts goes on from a snapshot while it settles, weighs modes, finishes warm-up or draws") {
-  CHECK(check_resumptions(ppc_model_smooth, "nuts", {{"warmup", "150"}, {"log-lik", "true"}}) == 3);
+TEST_CASE("nuts goes on from a snapshot while it settles, weighs modes, learns in two windows, or draws") {
+  CHECK(check_resumptions(ppc_model_smooth, "nuts", {{"warmup", "150"}, {"log-lik", "true"}}) == 5);
 }
 
 TEST_CASE("chains on traces go on from a snapshot") {

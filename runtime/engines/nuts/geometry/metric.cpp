@@ -1,4 +1,4 @@
-#include "engines/nuts/metric.h"
+#include "engines/nuts/geometry/metric.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,47 +1,14 @@
-// The inverse mass matrix, as a linear map from a whitened space in which the posterior is nearly round.
+// Collects the draws of warm-up with their gradients, and estimates a metric from them.
 #pragma once
 
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "engines/nuts/lanes.h"
+#include "engines/nuts/geometry/metric.h"
+#include "engines/nuts/geometry/warp.h"
 
 namespace ppc::nuts {
-
-// position = scales * (I + sum over k of (stretches[k] - 1) * directions[k] * directions[k]') * whitened
-struct MetricFactors {
-  void fields(auto& field) {
-    field("scales", scales);
-    field("stretches", stretches);
-    field("directions", directions);
-  }
-
-  std::vector<double> scales;
-  std::vector<double> stretches = {};
-  std::vector<double> directions = {};  // Orthonormal, one after another.
-
-  [[nodiscard]] double log_determinant() const;
-  // The diagonal of the inverse mass matrix.
-  [[nodiscard]] std::vector<double> variances() const;
-};
-
-class Metric {
- public:
-  explicit Metric(MetricFactors factors);
-
-  [[nodiscard]] const MetricFactors& factors() const { return factors_; }
-  [[nodiscard]] const Lane* scales() const { return scales_.data(); }
-  [[nodiscard]] bool is_diagonal() const { return factors_.stretches.empty(); }
-  // Applies the symmetric factor in brackets.
-  void stretch(const Lane* in, Lane* out) const;
-
- private:
-  MetricFactors factors_;
-  Lanes scales_;
-  Lanes rows_;  // The directions or, where that is cheaper, the whole symmetric factor.
-  bool dense_ = false;
-};
 
 enum class MetricShape : uint8_t { kAuto, kDiagonal, kDense };
 
@@ -49,16 +16,30 @@ enum class MetricShape : uint8_t { kAuto, kDiagonal, kDense };
 // covariance and the gradients' inverse covariance is exact long before either has settled.
 class MetricEstimator {
  public:
+  MetricEstimator() = default;
   MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape);
 
   void add(std::span<const double> position, std::span<const double> gradient);
+  // Takes in the draws of another, which was made with the same arguments.
+  void merge(const MetricEstimator& other);
   [[nodiscard]] std::vector<double> mean_position() const {
     return {means_.begin(), means_.begin() + static_cast<ptrdiff_t>(dimension_)};
   }
   // Keeps the old scale where the draws say nothing. `settled` says that they are from the posterior.
   [[nodiscard]] MetricFactors estimate(const MetricFactors& old, bool settled) const;
+  // How far the whitened posterior is from a standard normal: the mean of |draw + gradient|^2, both centred.
+  [[nodiscard]] double fisher_divergence(const MetricFactors& factors) const;
+
+  [[nodiscard]] size_t dimension() const { return dimension_; }
+  [[nodiscard]] double variance(size_t coordinate) const;
+  // It keeps some of the draws whole, and none for a diagonal metric.
+  [[nodiscard]] size_t kept_draws() const { return kept_.empty() ? 0 : kept_.size() / (2 * dimension_); }
+  [[nodiscard]] Marginal marginal(size_t coordinate) const;
+  // An estimator of the kept draws, as they are in warped coordinates.
+  [[nodiscard]] MetricEstimator warped(std::span<const Warp> warps) const;
 
   void fields(auto& field) {
+    field("dimension", dimension_);
     field("shape", shape_);
     field("count", count_);
     field("keep_every", keep_every_);
@@ -68,13 +49,17 @@ class MetricEstimator {
   }
 
  private:
+  struct Columns;
+
+  // The kept draws and gradients, centred, in units of `scales`, and over the root of their number.
+  [[nodiscard]] Columns standardised(const std::vector<double>& scales) const;
   // Gives a factor for each scale that would suit the directions better, or none if they suit already.
   std::vector<double> find_directions(MetricFactors& factors) const;
 
-  size_t dimension_;
-  MetricShape shape_;
+  size_t dimension_ = 0;
+  MetricShape shape_ = MetricShape::kAuto;
   size_t count_ = 0;
-  size_t keep_every_;
+  size_t keep_every_ = 1;
   std::vector<double> means_;    // Of the positions, then of the gradients.
   std::vector<double> squares_;  // Their summed squared deviations.
   std::vector<double> kept_;     // Some of the draws, laid out likewise.
