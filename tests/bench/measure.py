@@ -14,6 +14,9 @@ BUILD = Path(os.environ.get("PPC_BUILD_DIR", HERE.parents[1] / "build"))
 WORK = BUILD / "bench"
 PPC = BUILD / "bin/ppc"
 
+# How many times better than a peer ppc is, by measure and then by model.
+Ratios = dict[str, dict[str, float]]
+
 
 @dataclass
 class Usage:

@@ -1,15 +1,13 @@
-"""Simulated data, in the shapes and under the file names of posteriordb's sets."""
+"""Simulated data for the models in nuts/. Those from posteriordb have its shapes and file names."""
 import json
 import math
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Callable
 
-Data = dict[str, Any]
-
-
-def coin(rng: Random, logit: float) -> int:
-    return int(rng.random() * (1 + math.exp(-logit)) < 1)
+import regressions
+import structures
+from generators import Data, coin
 
 
 def schools(rng: Random) -> Data:
@@ -57,14 +55,33 @@ def answers(rng: Random) -> Data:
     return {"I": 20, "J": 100, "y": [[coin(rng, a * (theta - b)) for theta in abilities] for a, b in items]}
 
 
-def write_data_sets(folder: Path) -> Path:
-    rng = Random(1)
-    sets = {"eight_schools": schools(rng), "kidiq": children(rng), "radon_mn": houses(rng, 919, 85),
-            "radon_all": houses(rng, 12573, 386), "wells_data": wells(rng), "low_dim_gauss_mix": mixture(rng),
-            "garch": returns(rng), "irt_2pl": answers(rng)}
+def pelts(rng: Random) -> Data:
+    def measured(*counts: float) -> list[float]:
+        return [rng.lognormvariate(math.log(count), 0.25) for count in counts]
+
+    hares, lynxes, steps_in_year = 34.0, 5.9, 1000
+    first, y = measured(hares, lynxes), []
+    for _ in range(20):
+        for _ in range(steps_in_year):
+            hares *= 1 + (0.55 - 0.028 * lynxes) / steps_in_year
+            lynxes *= 1 + (0.024 * hares - 0.8) / steps_in_year
+        y.append(measured(hares, lynxes))
+    return {"N": len(y), "ts": list(range(1, len(y) + 1)), "y_init": first, "y": y}
+
+
+SETS: dict[str, Callable[[Random], Data]] = {
+    "eight_schools": schools, "kidiq": children, "radon_mn": lambda rng: houses(rng, 919, 85), "wells_data": wells,
+    "low_dim_gauss_mix": mixture, "garch": returns, "irt_2pl": answers, "hudson_lynx_hare": pelts,
+    **regressions.SETS, **structures.SETS}
+
+
+def write_data_sets(folder: Path, real: Path | None) -> Path:
+    """Each set is taken from the folder `real` if it is there, and is otherwise simulated, always alike."""
     folder.mkdir(exist_ok=True)
-    for name, data in sets.items():
-        (folder / f"{name}.json").write_text(json.dumps(data))
+    for name, simulate in SETS.items():
+        given = real / f"{name}.json" if real else None
+        text = given.read_text() if given and given.exists() else json.dumps(simulate(Random(name)))
+        (folder / f"{name}.json").write_text(text)
     return folder
 
 

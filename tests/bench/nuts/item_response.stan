@@ -1,4 +1,4 @@
-data { int I; int J; int y[I, J]; }
+data { int I; int J; array[I, J] int y; }
 parameters {
   real<lower=0> sigma_theta; real<lower=0> sigma_a; real mu_b; real<lower=0> sigma_b;
   vector[J] theta; vector<lower=0>[I] a; vector[I] b;

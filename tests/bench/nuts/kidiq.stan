@@ -1,7 +1,7 @@
 data { int N; vector[N] kid_score; vector[N] mom_hs; vector[N] mom_iq; }
 transformed data { matrix[N, 3] x = append_col(append_col(mom_hs, mom_iq), mom_hs .* mom_iq); }
-parameters { real intercept; vector[3] beta; real<lower=0> sigma; }
+parameters { vector[4] beta; real<lower=0> sigma; }
 model {
   sigma ~ cauchy(0, 2.5);
-  kid_score ~ normal_id_glm(x, intercept, beta, sigma);
+  kid_score ~ normal_id_glm(x, beta[1], beta[2:4], sigma);
 }

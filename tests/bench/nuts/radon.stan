@@ -1,4 +1,4 @@
-data { int N; int J; int county_idx[N]; vector[N] floor_measure; vector[N] log_radon; }
+data { int N; int J; array[N] int county_idx; vector[N] floor_measure; vector[N] log_radon; }
 parameters {
   real mu_alpha; real mu_beta;
   real<lower=0> sigma_alpha; real<lower=0> sigma_beta; real<lower=0> sigma_y;
