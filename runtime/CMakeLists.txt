@@ -28,6 +28,9 @@ foreach(layer IN LISTS layers)
 endforeach()
 
 target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
+# Models rely on the width of these two. Optimising leaves no library code in them for the linker to share.
+set_source_files_properties(math/lanes/sse2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-march=x86-64")
+set_source_files_properties(math/lanes/avx2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-march=x86-64-v3;-ffp-contract=fast")
 
 file(READ output/report_page.html report_page)
 file(CONFIGURE OUTPUT report_page.inc CONTENT "R\"html(@report_page@)html\"\n" @ONLY)

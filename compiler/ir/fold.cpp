@@ -108,29 +108,54 @@ Value fold_power(Builder& b, Value x, double exponent) {
   return nullptr;
 }
 
-// The log odds of p, if it is logistic(log_odds); else null.
-Value log_odds_of(Value p) { return is(p, Op::Logistic) ? argument(p) : nullptr; }
+// Whether it is logistic(z) or the standard normal cdf at z. For both, 1 - F(z) is F(-z).
+bool is_symmetric_cdf(const Builder& b, Value p) {
+  const Extern* function = p->definition != nullptr ? extern_of(b.module(), *p->definition) : nullptr;
+  return is(p, Op::Logistic) ||
+         (function != nullptr && !function->is_users && function->symbol == "ppc_normal_cdf");
+}
 
 // p, if the value is 1 - p; else null.
 Value complement_of(Value rest) {
   return is(rest, Op::Sub) && is_real(left(rest), 1) ? right(rest) : nullptr;
 }
 
-// log(1 - logistic(log_odds))
-Value log_of_complement(Builder& b, Value log_odds) { return b.neg(b.apply(Op::Softplus, {log_odds})); }
+// log F(-z), for the F of such a p.
+Value log_upper_tail(Builder& b, Value p, Value z) {
+  if (is(p, Op::Logistic)) return b.neg(b.apply(Op::Softplus, {z}));
+  const Extern function = {.symbol = "ppc_log_normal_cdf", .partials = {{0, "ppc_log_normal_cdf_d1"}}};
+  return b.call_extern(function, {b.neg(z)}, {Type::Real}).front();
+}
 
-// Logs of logistic functions become softplus, which keeps its digits in both tails.
+// The log of a cdf becomes one function, which keeps its digits in both tails.
 Value fold_log(Builder& b, Value x) {
   if (is(x, Op::Exp)) return argument(x);
   if (is(x, Op::Sqrt)) return b.mul(b.real(0.5), b.apply(Op::Log, {argument(x)}));
-  if (const Value log_odds = log_odds_of(x)) return log_of_complement(b, b.neg(log_odds));
-  if (const Value p = complement_of(x); p != nullptr && log_odds_of(p) != nullptr)
-    return log_of_complement(b, log_odds_of(p));
+  if (is_symmetric_cdf(b, x)) return log_upper_tail(b, x, b.neg(argument(x)));
+  if (const Value p = complement_of(x); p != nullptr && is_symmetric_cdf(b, p))
+    return log_upper_tail(b, p, argument(p));
   const auto coin = as<SelectOp>(x);
-  if (!coin || complement_of(coin->if_false()) != coin->if_true()) return nullptr;
-  const Value log_odds = log_odds_of(coin->if_true());
-  if (log_odds == nullptr) return nullptr;
-  return log_of_complement(b, b.select(coin->condition(), b.neg(log_odds), log_odds));
+  if (!coin) return nullptr;
+  const Value p = coin->if_true();
+  if (complement_of(coin->if_false()) != p || !is_symmetric_cdf(b, p)) return nullptr;
+  return log_upper_tail(b, p, b.select(coin->condition(), b.neg(argument(p)), argument(p)));
+}
+
+// A test of whether a function has reached an end of its range needs only the argument.
+Value fold_range_test(Builder& b, Op op, Value x, Value y) {
+  // Between these, exp neither rounds to 0 nor overflows.
+  constexpr double kLeastExponent = -745.1332191019411;
+  constexpr double kMostExponent = 709.782712893384;
+  const auto is_number = [&](Value result) { return b.equal(argument(result), argument(result)); };
+  if (op == Op::LessEqual) {
+    if (is_real(x, 0) && (is(y, Op::Exp) || is_symmetric_cdf(b, y))) return is_number(y);
+    return is_real(y, 1) && is_symmetric_cdf(b, x) ? is_number(x) : nullptr;
+  }
+  if (op != Op::Less) return nullptr;
+  if (is_real(x, 0) && is(y, Op::Exp)) return b.apply(Op::LessEqual, {b.real(kLeastExponent), argument(y)});
+  if (is(x, Op::Exp) && is_real(y, kInfinity))
+    return b.apply(Op::LessEqual, {argument(x), b.real(kMostExponent)});
+  return nullptr;
 }
 
 Value fold_real(Builder& b, Op op, Value x, Value y) {
@@ -154,8 +179,8 @@ Value fold_real(Builder& b, Op op, Value x, Value y) {
     case Op::Log:
       return fold_log(b, x);
     case Op::Log1p: {
-      const Value log_odds = is(x, Op::Neg) ? log_odds_of(argument(x)) : nullptr;
-      return log_odds != nullptr ? log_of_complement(b, log_odds) : nullptr;
+      const Value p = is(x, Op::Neg) ? argument(x) : nullptr;
+      return p != nullptr && is_symmetric_cdf(b, p) ? log_upper_tail(b, p, argument(p)) : nullptr;
     }
     case Op::Min:
       if (is(y, Op::Logistic) && is_real(x, 1)) return y;
@@ -191,7 +216,7 @@ Value fold(Builder& b, Op op, const Values& operands) {
   if (is_logic(op)) return fold_logic(b, op, x, y);
   if (is_comparison(op)) {
     const std::optional<bool> truth = compare(op, x, y);
-    return truth ? b.boolean(*truth) : nullptr;
+    return truth ? b.boolean(*truth) : fold_range_test(b, op, x, y);
   }
   if (is_integer_arithmetic(op) || is_overflow_test(op)) return fold_integer(b, op, x, y);
   if (x->type == Type::Int) {

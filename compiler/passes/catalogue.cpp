@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <span>
 
+#include "passes/data/check_data.h"
 #include "passes/data/pool_constants.h"
 #include "passes/data/precompute.h"
 #include "passes/data/tabulate.h"
+#include "passes/data/tabulate_counts.h"
 #include "passes/distributions/lower_distributions.h"
 #include "passes/distributions/predictions.h"
 #include "passes/distributions/unconstrain.h"
@@ -32,6 +34,9 @@
 #include "passes/optimise/sink.h"
 #include "passes/optimise/tail_calls.h"
 #include "passes/summation/sum_out.h"
+#include "passes/vectorise/flatten_branches.h"
+#include "passes/vectorise/split_logs.h"
+#include "passes/vectorise/split_scalar_work.h"
 
 namespace ppc {
 
@@ -83,6 +88,8 @@ constexpr auto kPasses = std::to_array<Pass>({
 
     {"precompute-model", with<precompute_data, Work::OfModel>},
     {"precompute-entry", with<precompute_data, Work::OfEntry>},
+    {"check-data-early", plain<check_data_early>, kOnlyForLoops},
+    {"tabulate-counts", plain<tabulate_counts>, kOnlyForLoops},
     {"tabulate-data", plain<tabulate_data>, kOnlyForLoops},
     {"pool-constants", plain<pool_constants>},
 
@@ -94,6 +101,10 @@ constexpr auto kPasses = std::to_array<Pass>({
     {"differentiate", [](const Subject& s) { differentiate(s.module, s.entry, s.kind.care); }},
     {"factor-sums", plain<factor_sums>, kOnlyForLoops},
     {"chunk-loops", plain<chunk_loops>},
+
+    {"split-logs", plain<split_logs>, kOnlyForLoops},
+    {"split-scalar-work", plain<split_scalar_work>, kOnlyForLoops},
+    {"flatten-branches", plain<flatten_branches>, kOnlyForLoops},
 
     {"make-arrays-dense", plain<make_arrays_dense>, kOnlyForLoops},
     {"lower-matrix-rows", plain<lower_matrix_rows>},

@@ -54,11 +54,11 @@ class Pipeline {
     tidy_without_checks();
     optimise();
     run("number-coordinates");
-    if (is_fast) run({"drop-implied-checks", "tabulate-data", "assume-plain", "split-loops"});
+    if (is_fast) shape_for_vectors();
     run("remove-dead-code");
     lay_out_arrays();
     run({"pool-constants", "count-references", "differentiate"});
-    if (is_fast) run("factor-sums");
+    if (is_fast) run({"flatten-branches", "factor-sums"});
     run("remove-dead-code");
     if (is_fast) run("chunk-loops");
     run("mark-tail-calls");
@@ -93,6 +93,13 @@ class Pipeline {
     run({"hoist-invariants", "precompute-entry"});
     if (has_loops()) run("simplify");
     run("remove-dead-code");
+  }
+
+  void shape_for_vectors() {
+    if (!has_loops()) return;
+    run({"drop-implied-checks", "assume-plain", "split-logs", "remove-dead-code"});
+    run({"check-data-early", "tabulate-counts", "tabulate-data", "remove-dead-code"});
+    run({"split-scalar-work", "split-loops"});
   }
 
   void lay_out_arrays() {

@@ -29,6 +29,12 @@ double stirling_remainder(double x) {
          x;
 }
 
+double stirling_remainder_slope(double x) {
+  const double inverse_square = 1 / (x * x);
+  return -inverse_square *
+         (1.0 / 12 - inverse_square * (1.0 / 120 - inverse_square * (1.0 / 252 - inverse_square / 240)));
+}
+
 // Numbers the doubles in their order, so that a bisection on these takes at most 64 steps.
 int64_t to_ordered_bits(double x) {
   const auto bits = std::bit_cast<int64_t>(x);
@@ -63,6 +69,17 @@ double ppc_rare(double x) { return x; }
 
 double ppc_rare_d1(double) { return 1; }
 
+// Maechler (2012), "Accurately computing log(1 - exp(-|a|))".
+double ppc_log1mexp(double x) {
+  return x > -std::numbers::ln2 ? std::log(-std::expm1(x)) : std::log1p(-std::exp(x));
+}
+
+double ppc_log1mexp_d1(double x) { return -1 / std::expm1(0 - x); }
+
+double ppc_normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
+
+double ppc_normal_cdf_d1(double z) { return std::exp(-0.5 * z * z - kHalfLogTwoPi); }
+
 double ppc_log_normal_cdf(double z) {
   constexpr double kUnderflowOfErfc = -35;
   if (z > 0) return std::log1p(-0.5 * std::erfc(z / std::numbers::sqrt2));
@@ -74,9 +91,13 @@ double ppc_log_normal_cdf(double z) {
 }
 
 double ppc_log_normal_cdf_d1(double z) {
-  constexpr double kAsymptoticBelow = -1000;  // There the two terms of the exponent would cancel.
-  if (z < kAsymptoticBelow) return -z - 1 / z + 2 / (z * z * z);
-  return std::exp(-0.5 * z * z - kHalfLogTwoPi - ppc_log_normal_cdf(z));
+  // Below this the density and the cdf each lose digits, and Laplace's fraction (DLMF 7.9.1) needs few terms.
+  constexpr double kFractionBelow = -10;
+  constexpr int kTerms = 16;
+  if (!(z < kFractionBelow)) return ppc_normal_cdf_d1(z) / ppc_normal_cdf(z);
+  double ratio = -z;
+  for (int n = kTerms; n > 0; --n) ratio = n / ratio - z;
+  return ratio;
 }
 
 double ppc_log_rising(double a, double n) {
@@ -86,9 +107,9 @@ double ppc_log_rising(double a, double n) {
 }
 
 double ppc_log_rising_d1(double a, double n) {
-  constexpr double kAsymptoticFrom = 1e5;  // There the two digammas would cancel.
-  if (a < kAsymptoticFrom) return ppc_digamma(a + n) - ppc_digamma(a);
-  return std::log1p(n / a) + 0.5 * n / (a * (a + n));
+  if (a < kStirlingFrom) return ppc_digamma(a + n) - ppc_digamma(a);
+  return std::log1p(n / a) + 0.5 * (n / (a + n)) / a + stirling_remainder_slope(a + n) -
+         stirling_remainder_slope(a);
 }
 
 double ppc_log_rising_d2(double a, double n) { return ppc_digamma(a + n); }

@@ -10,6 +10,12 @@ double ppc_trigamma(double x);
 double ppc_rare(double x);
 double ppc_rare_d1(double x);
 
+double ppc_log1mexp(double x);
+double ppc_log1mexp_d1(double x);
+
+double ppc_normal_cdf(double z);
+double ppc_normal_cdf_d1(double z);
+
 double ppc_log_normal_cdf(double z);
 double ppc_log_normal_cdf_d1(double z);
 

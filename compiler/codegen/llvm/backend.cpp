@@ -17,6 +17,7 @@
 #include <future>
 
 #include "codegen/llvm/printer.h"
+#include "codegen/llvm/vector_math.h"
 #include "codegen/llvm/work_queue.h"
 #include "source/diagnostics.h"
 
@@ -39,9 +40,8 @@ constexpr const char* kScalarPasses =
 constexpr const char* kVectorPasses =
     "function(sroa,early-cse,simplifycfg,instcombine<no-verify-fixpoint>,early-cse<memssa>,"
     "loop-mssa(licm,loop-rotate,licm,simple-loop-unswitch),simplifycfg,gvn,instcombine<no-verify-fixpoint>,"
-    "loop(indvars,loop-deletion),inject-tli-mappings,loop-vectorize,instcombine<no-verify-fixpoint>,"
-    "simplifycfg,"
-    "loop-mssa(licm),adce)";
+    "loop(indvars,loop-deletion),inject-tli-mappings,interleave-math,loop-vectorize,"
+    "instcombine<no-verify-fixpoint>,simplifycfg,loop-mssa(licm),adce,expand-math)";
 
 const llvm::Target& native_target() {
   static const llvm::Target* const target = [] {
@@ -56,33 +56,6 @@ const llvm::Target& native_target() {
 
 bool has_feature(const Machine& machine, const std::string& feature) {
   return std::ranges::count(machine.features, feature) > 0;
-}
-
-// glibc's libmvec. The table refers to its names, so they live as long as the process.
-void add_vector_math(llvm::TargetLibraryInfoImpl& library, const Machine& machine) {
-  struct Row {
-    std::string scalar, vector, prefix;
-    unsigned lanes;
-  };
-  static const std::vector<Row> rows = [] {
-    std::vector<Row> made;
-    for (const auto& [letter, lanes] : {std::pair{'b', 2U}, std::pair{'d', 4U}, std::pair{'e', 8U}}) {
-      for (const std::string name : {"exp", "log", "sin", "cos", "pow", "expm1", "log1p", "tan", "tanh",
-                                     "sinh", "cosh", "erf", "erfc", "atan", "asin", "acos"}) {
-        const bool is_intrinsic = name.size() == 3 && name != "tan" && name != "erf";
-        const std::string shape = "N" + std::to_string(lanes) + (name == "pow" ? "vv" : "v");
-        made.push_back({is_intrinsic ? "llvm." + name + ".f64" : name,
-                        std::string("_ZGV") + letter + shape + "_" + name, "_ZGV_LLVM_" + shape, lanes});
-      }
-    }
-    return made;
-  }();
-  std::vector<llvm::VecDesc> usable;
-  for (const Row& row : rows) {
-    if (row.lanes > 2 && !has_feature(machine, row.lanes == 4 ? "avx2" : "avx512dq")) continue;
-    usable.emplace_back(row.scalar, row.vector, llvm::ElementCount::getFixed(row.lanes), false, row.prefix);
-  }
-  library.addVectorizableFunctions(usable);
 }
 
 // A long entry is compiled a batch at a time, so that LLVM never holds all of it.
@@ -159,6 +132,7 @@ class Part {
     llvm::CGSCCAnalysisManager groups;
     llvm::ModuleAnalysisManager modules;
     llvm::PassBuilder builder(target_.get());
+    add_vector_math_passes(builder, machine);
     functions.registerPass([&] { return llvm::TargetLibraryAnalysis(library); });
     builder.registerModuleAnalyses(modules);
     builder.registerCGSCCAnalyses(groups);

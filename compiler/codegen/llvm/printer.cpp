@@ -8,6 +8,7 @@
 #include <bit>
 #include <map>
 
+#include "ir/lane_kernels.h"
 #include "ir/primitives.h"
 
 namespace ppc {
@@ -154,6 +155,7 @@ class Printer {
       callee->setDoesNotAccessMemory();
       callee->setWillReturn();
       callee->setDoesNotThrow();
+      if (ir::find_lane_result(symbol)) callee->setSpeculatable();
     }
     if (symbol.starts_with("ppc_allocate") || symbol == "ppc_scratch")
       callee->addRetAttr(llvm::Attribute::NoAlias);

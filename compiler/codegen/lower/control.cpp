@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "codegen/lower/lowering.h"
+#include "ir/lane_kernels.h"
 
 namespace ppc {
 namespace {
@@ -28,7 +29,8 @@ std::set<const ir::Function*> tail_reachable(const ir::Function* from) {
   return found;
 }
 
-bool is_inner_work(const ir::Instruction& at) {
+bool is_inner_work(const ir::Module& module, const ir::Instruction& at) {
+  if (ir::has_lane_kernel(module, at)) return false;
   return ir::is_loop(at) || at.op == Op::Call || at.op == Op::Extern || ir::has_kernel(at.op);
 }
 
@@ -111,12 +113,12 @@ void Lowering::counted_loop(ir::LoopOp loop) {
   const Operands carried = declare(loop.carried());
   assign_all(carried, initial);
   if (loop.builds()) bind(loop.result(), allocate(operand(loop.count()), loop.element()));
-  const bool is_innermost = !ir::any_instruction(loop.body(), is_inner_work);
+  const bool is_innermost = !ir::any_instruction(
+      loop.body(), [&](const Instruction& at) { return is_inner_work(plan_.module, at); });
   // Checks that leave a loop would keep it from being vectorised, so they are gathered and made after it.
   if (plan_.kind.is_fast_gradient() && is_innermost) deferred_ = w.local(Writer::boolean(true), "valid");
   const Operand index = w.local(Writer::integer(0), loop.index()->name.empty() ? "i" : loop.index()->name);
   bind(loop.index(), index);
-  w.inlines_exp = deferred_.has_value();
   rounds(loop, index, [&] {
     if (!is_innermost && !plan_.kind.is_gradient()) poll();
     const ir::Values outside = needed_from_outside(loop.body()) + ir::Values{loop.count(), loop.index()};
@@ -124,7 +126,6 @@ void Lowering::counted_loop(ir::LoopOp loop) {
     if (loop.builds()) return write_element(operand(loop.result()), index, yields);
     assign_all(carried, yields);
   });
-  w.inlines_exp = false;
   if (deferred_) fail_unless(*std::exchange(deferred_, {}), std::nullopt);
   for (size_t k = 0; k < carried.size(); ++k) bind(loop.results()[k], carried[k]);
 }

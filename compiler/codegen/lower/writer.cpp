@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <limits>
-#include <numbers>
 #include <utility>
 
 #include "ir/primitives.h"
@@ -67,45 +65,12 @@ Operand Writer::log1p_of_small(Operand small) {
   return apply(Op::Add, {apply(Op::Log, {sum}), apply(Op::Mul, {lost, apply(Op::Div, {real(1), sum})})});
 }
 
-// 2^k * exp(r) with |r| <= log(2) / 2, where Taylor's twelfth order is exact to an ulp. Subnormals become 0.
-Operand Writer::polynomial_exp(Operand x) {
-  constexpr double kLog2High = 0x1.62e42fee00000p-1;  // Short enough for k times it to be exact.
-  constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
-  constexpr double kRounder =
-      0x1.8p52 + 1022;  // Adding it leaves the biased exponent of 2^(k-1) in the low bits.
-  constexpr int kOrder = 12;
-  const auto multiply_add = [&](Operand a, Operand b, Operand c) {
-    return apply(Op::Add, {apply(Op::Mul, {a, b}), c});
-  };
-  const Operand shifted = multiply_add(x, real(std::numbers::log2e), real(kRounder));
-  const Operand k = apply(Op::Sub, {shifted, real(kRounder)});
-  const Operand r = multiply_add(k, real(-kLog2Low), multiply_add(k, real(-kLog2High), x));
-  Operands terms;
-  for (double factorial = 1; terms.size() <= kOrder; factorial *= static_cast<double>(terms.size()))
-    terms.push_back(real(2 / factorial));
-  // Estrin's scheme pairs the terms, for a shorter chain than Horner's.
-  for (Operand power = r; terms.size() > 1; power = apply(Op::Mul, {power, power})) {
-    Operands paired;
-    for (size_t i = 0; i < terms.size(); i += 2)
-      paired.push_back(i + 1 < terms.size() ? multiply_add(terms[i + 1], power, terms[i]) : terms[i]);
-    terms = paired;
-  }
-  const Operand scale =
-      apply(Op::FromBits, {wrapping(Op::IntMul, {apply(Op::Bits, {shifted}), integer(int64_t{1} << 52)})});
-  const Operand small =
-      apply(Op::Select, {apply(Op::Less, {x, real(-707)}), real(0), apply(Op::Mul, {terms[0], scale})});
-  return apply(Op::Select,
-               {apply(Op::Less, {real(710), x}), real(std::numeric_limits<double>::infinity()), small});
-}
-
 // The three logistic functions share exp(-|x|), so a value and its derivative cost one exp together.
 Operand Writer::apply(Op op, const Operands& x) {
   const auto decay = [&](Operand gap) { return apply(Op::Exp, {apply(Op::Neg, {apply(Op::Abs, {gap})})}); };
   switch (op) {
     case Op::Detach:
       return x[0];
-    case Op::Exp:
-      return inlines_exp ? polynomial_exp(x[0]) : primitive(op, x);
     case Op::Min:
       return apply(Op::Select, {apply(Op::Less, {x[1], x[0]}), x[1], x[0]});
     case Op::Max:

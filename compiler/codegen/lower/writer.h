@@ -70,12 +70,10 @@ class Writer {
 
   Function& function;
   Operand context;
-  int place = 0;             // Of the statements that are being written.
-  bool inlines_exp = false;  // In a vector loop, a call would spill every register.
+  int place = 0;  // Of the statements that are being written.
 
  private:
   Operand primitive(ir::Op op, const Operands& x);
-  Operand polynomial_exp(Operand x);
   Operand log1p_of_small(Operand small);
 
   Program& program_;

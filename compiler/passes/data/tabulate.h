@@ -1,6 +1,10 @@
-// Has `prepare` tabulate the costly functions of data that the entry's outermost loops take.
+// Has `prepare` tabulate the functions of data that a gradient's loops would spend time on: costly ones,
+// those that vectors lack, and gathers.
 //
 //   for n (i) { … lgamma(y[i] + 1) … }      becomes      for n (i) { … table[i] … }
+//
+// A table has an element for each round of one loop. It spans two loops only for a function of a matrix of
+// data, so that it is never much larger than the data.
 #pragma once
 
 #include "ir/ir.h"

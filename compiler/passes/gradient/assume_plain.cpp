@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "ir/lane_kernels.h"
 #include "ir/rewriter.h"
 
 namespace ppc {
@@ -28,7 +29,8 @@ bool makes_scalar_call(const Module& module, const Block& block) {
   return std::ranges::any_of(block.body, [&](const Instruction* at) {
     const auto branch = as<IfOp>(*at);
     if (!branch)
-      return at->op == Op::Extern || at->op == Op::Call || at->op == Op::Lgamma || has_kernel(at->op);
+      return (at->op == Op::Extern && !has_lane_kernel(module, *at)) || at->op == Op::Call ||
+             has_kernel(at->op);
     return !is_rare(module, *branch) &&
            (makes_scalar_call(module, branch->then()) || makes_scalar_call(module, branch->otherwise()));
   });

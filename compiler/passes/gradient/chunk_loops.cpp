@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "ir/edit.h"
+#include "ir/lane_kernels.h"
 #include "ir/rewriter.h"
 
 namespace ppc {
@@ -20,22 +21,22 @@ bool tests_only_reals(Value condition) {
          left(condition)->type == Type::Real;
 }
 
-bool can_run_on_any_thread(const Instruction& at, const Block& body) {
+bool can_run_on_any_thread(const Module& module, const Instruction& at, const Block& body) {
   if (const auto check = as<CheckOp>(at))
     return tests_only_reals(check->condition()) && std::ranges::count(body.body, &at) > 0;
   if (at.op == Op::Load) return !at.result()->type.is_array();
-  return is_primitive(at.op) || at.op == Op::If || at.op == Op::SumLog || at.op == Op::Input ||
+  return is_arithmetic(module, at) || at.op == Op::If || at.op == Op::SumLog || at.op == Op::Input ||
          at.op == Op::Coordinate;
 }
 
-bool is_plain_sum(ForOp loop) {
+bool is_plain_sum(const Module& module, ForOp loop) {
   if (loop.results().empty() || loop.count()->is_constant) return false;
   for (size_t k = 0; k < loop.carried_count(); ++k) {
     const bool adds = is(loop.next(k), Op::SumLog) || accumulated(loop, k) != nullptr;
     if (!adds || !is_real(loop.initial(k), 0)) return false;
   }
-  return !any_instruction(loop.body(),
-                          [&](const Instruction& at) { return !can_run_on_any_thread(at, loop.body()); });
+  return !any_instruction(
+      loop.body(), [&](const Instruction& at) { return !can_run_on_any_thread(module, at, loop.body()); });
 }
 
 void write_words(Builder& b, Value address, const Values& words) {
@@ -107,7 +108,7 @@ void chunk_loops(Module& module, Function* entry) {
   Builder b(module, entry->body);
   for (Instruction* at : std::exchange(entry->body->body, {})) {
     b.place = at->place;
-    if (const auto loop = as<ForOp>(*at); loop && is_plain_sum(*loop)) {
+    if (const auto loop = as<ForOp>(*at); loop && is_plain_sum(module, *loop)) {
       call_in_chunks(b, *loop);
     } else {
       entry->body->body.push_back(at);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <ranges>
 
+#include "ir/lane_kernels.h"
 #include "ir/rewriter.h"
 
 namespace ppc {
@@ -13,29 +14,32 @@ namespace {
 
 using Code = std::vector<const Instruction*>;
 
-bool is_vectorisable(const Instruction* at) {
-  return is_primitive(at->op) || at->op == Op::Load || at->op == Op::Length || at->op == Op::Coordinate ||
-         at->op == Op::CheckIndex || at->op == Op::Score || at->op == Op::Term || at->op == Op::Check;
+bool is_vectorisable(const Module& module, const Instruction& at) {
+  return is_arithmetic(module, at) || at.op == Op::Load || at.op == Op::Length || at.op == Op::Coordinate ||
+         at.op == Op::CheckIndex || at.op == Op::Score || at.op == Op::Term || at.op == Op::Check ||
+         at.op == Op::If;
 }
 
 // The instructions that the next round needs. Empty if the loop should stay whole.
-Code recurrence(ForOp loop) {
+Code recurrence(const Module& module, ForOp loop) {
   const Block& body = loop.body();
   const auto is_scalar = [](Value value) { return value->type.is_scalar(); };
   if (loop.results().empty() || !std::ranges::all_of(loop.results(), is_scalar)) return {};
-  if (!std::ranges::all_of(body.body, is_vectorisable)) return {};
+  if (any_instruction(body, [&](const Instruction& at) { return !is_vectorisable(module, at); })) return {};
   ValueSet needed(body.yields.begin(), body.yields.end());
   Code code;
   bool leaves_costly_work = false;
   for (const Instruction* at : body.body | std::views::reverse) {
-    if (at->results.empty() || !needed.contains(at->result())) {
-      leaves_costly_work |= is_costly(at->op);
+    const bool is_slow =
+        any_within(*at, [&](const Instruction& inner) { return is_costly_arithmetic(module, inner); });
+    if (std::ranges::none_of(at->results, [&](Value result) { return needed.contains(result); })) {
+      leaves_costly_work |= is_slow;
       continue;
     }
-    // It would be computed twice.
-    if (is_costly(at->op)) return {};
+    // It would be done twice.
+    if (is_slow || !Effects(module).only_checks(*at)) return {};
     code.insert(code.begin(), at);
-    needed.insert(at->operands.begin(), at->operands.end());
+    for_each_use(*at, [&](Value used) { needed.insert(used); });
   }
   const bool observes = contains(body, Op::Score) || contains(body, Op::Term);
   return observes && leaves_costly_work ? code : Code{};
@@ -49,33 +53,8 @@ class LoopSplitter : public Rewriter {
   Values rewrite(const Instruction& at) override {
     const auto loop = as<ForOp>(at);
     if (!loop) return copy(at);
-    if (at.results.empty() && split_after_inner_loop(*loop)) return {};
-    const Code code = recurrence(*loop);
+    const Code code = recurrence(b.module(), *loop);
     return code.empty() ? copy(at) : split_off_recurrence(*loop, code);
-  }
-
-  // As in a regression on the rows of a matrix.
-  bool split_after_inner_loop(ForOp loop) {
-    const Block& body = loop.body();
-    const auto cut = std::find_if_not(body.body.rbegin(), body.body.rend(), is_vectorisable).base();
-    const Block head{body.parameters, {body.body.begin(), cut}, {}};
-    const Block tail{body.parameters, {cut, body.body.end()}, {}};
-    const bool is_worth_it = !head.body.empty() && is_loop(*head.body.back()) &&
-                             std::ranges::any_of(tail.body, is_costly, &Instruction::op);
-    if (!is_worth_it || !Effects(b.module()).only_checks(head)) return false;
-    Values passed = free_values(tail);
-    std::erase_if(passed, [&](Value value) { return std::ranges::count(head.body, value->definition) == 0; });
-    if (passed.empty() || has_array(passed)) return false;
-    const Value count = mapped(loop.count());
-    const Value rows = b.build(count, [&](Value i) {
-      inline_block(head, {i});
-      return mapped(passed);
-    });
-    b.repeat(count, [&](Value i) {
-      bind(passed, b.load_element(rows, i, types_of(passed)));
-      inline_block(tail, {i});
-    });
-    return true;
   }
 
   Values split_off_recurrence(ForOp loop, const Code& code) {

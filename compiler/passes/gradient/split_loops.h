@@ -1,6 +1,6 @@
-// Splits a gradient's loop in two where a cheap recurrence, or an inner loop, keeps costly observations from
-// being vectorised: loop distribution (Kennedy and McKinley 1990). The first part records its values, and the
-// second is a plain loop over them.
+// Splits a gradient's loop in two where a cheap recurrence keeps costly observations from being vectorised:
+// loop distribution (Kennedy and McKinley 1990). The first part records its values, and the second is a plain
+// loop over them.
 //
 //   for n (i, v) { score(log(v)); yield a * v + x[i] }
 // becomes

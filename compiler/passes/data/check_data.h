@@ -1,0 +1,15 @@
+// Has `prepare` make the checks in a gradient's loops that depend only on the data. A gradient names no cause
+// when it fails, so it is enough to know whether they all hold.
+//
+//   for n (i) { check n[i] >= 0; … a[check_index g[i], J] … }
+// becomes
+//   check global 7; for n (i) { … a[g[i]] … }
+#pragma once
+
+#include "ir/ir.h"
+
+namespace ppc {
+
+void check_data_early(ir::Module& module, ir::Function* entry);
+
+}  // namespace ppc

@@ -1,0 +1,3 @@
+// The kernels for x86-64-v3 and later. The build gives this file that level's instructions.
+#define PPC_LANES avx2
+#include "math/lanes/kernels.h"

@@ -1,0 +1,3 @@
+// The kernels for any x86-64.
+#define PPC_LANES sse2
+#include "math/lanes/kernels.h"
