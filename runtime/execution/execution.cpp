@@ -166,7 +166,13 @@ double Execution::log_density() const {
 void Execution::start_particles(bool crossing_threads) {
   mode_ = Mode::kParticles;
   crossing_threads_ = crossing_threads;
+  spare_frame_ = nullptr;
   heap_->reset();
+}
+
+[[gnu::always_inline]] inline void Execution::recycle_spare_frame(const PpcArray* unless_it_is) {
+  PpcArray* spare = std::exchange(spare_frame_, nullptr);
+  if (spare && spare != unless_it_is) heap_->recycle(spare);
 }
 
 // The trampoline. A model without observations has nowhere to suspend, and runs in one piece.
@@ -182,10 +188,14 @@ void Execution::resume_frames(PpcContext* context) {
       const PpcResumable code =
           frame ? reinterpret_cast<PpcResumable>(stored_words(frame)[PPC_FRAME_CODE].integer) : model.resume;
       frame_words = frame ? frame->stride : 0;
-      self.pending_caller_ = nullptr;
-      self.innermost_frame = nullptr;
+      const bool is_own = frame && __atomic_load_n(&frame->references, __ATOMIC_ACQUIRE) == 1;
+      self.pending_caller_ = frame ? stored_words(frame)[PPC_FRAME_CALLER].array : nullptr;
+      self.spare_frame_ = is_own ? frame : nullptr;
+      self.innermost_frame = self.spare_frame_;
       self.outermost_frame = nullptr;
-      if (code(context, frame)) {
+      const bool is_suspended = code(context, frame);
+      self.recycle_spare_frame(/*unless_it_is=*/is_suspended ? self.innermost_frame : nullptr);
+      if (is_suspended) {
         if (self.outermost_frame) {
           stored_words(self.outermost_frame)[PPC_FRAME_CALLER].array = self.pending_caller_;
         }
@@ -219,14 +229,13 @@ void Execution::advance(Particle& particle) {
   particle.order += static_cast<int32_t>(order);
   particle.finished = !alive || !suspended_;
   if (alive) return;
+  recycle_spare_frame(/*unless_it_is=*/nullptr);
   if (suspended_) count_rejection(checkpoint);
   discard(particle);
 }
 
 void Execution::open_frame(PpcArray* frame) {
   PpcWord* words = stored_words(frame);
-  pending_caller_ = words[PPC_FRAME_CALLER].array;
-  if (__atomic_load_n(&frame->references, __ATOMIC_ACQUIRE) == 1) return heap_->recycle(frame);
   retain(pending_caller_);
   if (frame->layout) {
     for (int32_t i = PPC_FRAME_CALLER + 1; i < frame->stride; ++i) {

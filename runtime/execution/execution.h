@@ -194,6 +194,7 @@ class alignas(64) Execution : public PpcContext {
   void release_sources();
   bool enter(PpcEntry entry);
   static void resume_frames(PpcContext* context);
+  void recycle_spare_frame(const PpcArray* unless_it_is);
   void keep_result_in_frame(int64_t last_frame_words);
   PpcArray* allocate_with_adjoints(int64_t length, int64_t capacity, int64_t stride, const char* layout,
                                    int64_t place);
@@ -221,6 +222,7 @@ class alignas(64) Execution : public PpcContext {
 
   PpcArray* memory_ = nullptr;
   PpcArray* pending_caller_ = nullptr;
+  PpcArray* spare_frame_ = nullptr;  // The frame being resumed, if no other particle shares it.
   bool suspended_ = false;
 
   std::vector<int64_t> claimed_sources_;

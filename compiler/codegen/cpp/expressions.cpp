@@ -85,7 +85,8 @@ Expression infix(const Expression& left, const char* sign, Precedence precedence
 
 // Two pointers can be compared or chosen from only as one type.
 Expression as_pointer(const Expression& x) {
-  const bool has_own_type = x.typed_as != nullptr || x.is_word_pointer || x.text == "nullptr";
+  const bool is_literal = x.text == "nullptr" || x.text.starts_with('"');
+  const bool has_own_type = x.typed_as != nullptr || x.is_word_pointer || is_literal;
   return has_own_type ? Expression{"Pointer(" + x.text + ")"} : x;
 }
 

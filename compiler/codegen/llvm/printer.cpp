@@ -87,9 +87,13 @@ class Printer {
     return types.at(static_cast<size_t>(source));
   }
 
+  // Equal texts have one address, by which a frame's layout is recognised.
   llvm::Constant* text(const std::string& contents) {
-    return b.CreateGlobalString(contents, "", 0, &module_);
+    llvm::Constant*& made = texts_[contents];
+    if (made == nullptr) made = b.CreateGlobalString(contents, "", 0, &module_);
+    return made;
   }
+
   llvm::BasicBlock* new_block() { return llvm::BasicBlock::Create(context_, "", function_); }
 
   llvm::Function* declare(const low::Function& source) {
@@ -355,6 +359,7 @@ class Printer {
   const low::Function* source_ = nullptr;
   llvm::Function* function_ = nullptr;
   Values variables_;
+  std::map<std::string, llvm::Constant*> texts_;
   std::map<int, llvm::BasicBlock*> labels_;
   llvm::BasicBlock* loop_end_ = nullptr;
 };

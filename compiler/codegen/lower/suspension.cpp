@@ -15,6 +15,18 @@ constexpr int64_t kLabelWord = 2;
 constexpr const char* kFrameStart = ".a.";
 constexpr low::Access kWords = low::element_word();
 
+// The frame that is being resumed, if no other particle shares it. See "Suspension" in docs/model-abi.md.
+low::Operand spare_frame(Writer& w) { return w.get(low::Type::Pointer, PPC_CONTEXT(innermost_frame)); }
+
+// Assigns that to `frame` if it has this very layout, as it does in a loop of observations.
+void take_spare_frame(Writer& w, low::Operand layout, low::Operand frame) {
+  const low::Operand spare = spare_frame(w);
+  w.branch(w.is_set(spare), [&] {
+    const low::Operand its_layout = w.load(low::Type::Pointer, spare, PPC_FIELD(Header, PpcArray, layout));
+    w.branch(w.apply(Op::Equal, {its_layout, layout}), [&] { w.assign(frame, spare); });
+  });
+}
+
 }  // namespace
 
 // Of the values that a block takes from outside, a loop needs all again; an arm only those that it has yet to
@@ -52,7 +64,12 @@ void Lowering::suspend(const Instruction& at, const std::function<void(Operand)>
   std::string fields = kFrameStart;
   for (ir::Value value : saved) fields += std::ranges::count(at.owned, value) > 0 ? 'a' : '.';
   w.branch(condition, [&] {
-    const Operand frame = allocate(Writer::integer(1), Writer::integer(std::ssize(fields)), layout(fields));
+    const Operand frame = w.local(Writer::null(), "new_frame");
+    const Operand layout_text = layout(fields);
+    if (at.op == Op::Checkpoint) take_spare_frame(w, layout_text, frame);
+    w.branch(w.is_null(frame), [&] {
+      w.assign(frame, allocate(Writer::integer(1), Writer::integer(std::ssize(fields)), layout_text));
+    });
     Operands words = {
         {.type = low::Type::Pointer, .function = &w.function}, Writer::null(), Writer::integer(label)};
     std::ranges::copy(operands(saved), std::back_inserter(words));
@@ -67,7 +84,7 @@ void Lowering::suspend(const Instruction& at, const std::function<void(Operand)>
       target.variable->is_mutable = true;
       w.assign(target, w.load(target.type, frame_, kWords, Writer::integer(++word)));
     }
-    w.call("ppc_open_frame", {w.context, frame_});
+    w.branch(w.is_null(spare_frame(w)), [&] { w.call("ppc_open_frame", {w.context, frame_}); });
     w.emit({.kind = Kind::Goto, .label = label});
   });
   resumptions_.push_back({label, std::move(restore)});

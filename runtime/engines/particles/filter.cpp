@@ -1,14 +1,51 @@
 #include "engines/particles/filter.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
 #include <utility>
+
+#include "engines/nuts/lanes.h"
+
+// The C library has this in vectors too, but says so only under -ffast-math.
+#pragma omp declare simd notinbranch
+extern "C" double exp(double) noexcept;
 
 namespace ppc {
 namespace {
 
 constexpr size_t kBlockSize = 256;
+
+// Living peers that stand side by side in a block. Most blocks are a single run.
+struct Run {
+  size_t begin;
+  size_t end;
+  double log_largest;
+};
+
+std::span<const Run> find_runs(std::span<const Particle> block, std::array<Run, kBlockSize>& storage) {
+  size_t count = 0;
+  for (size_t i = 0; i < block.size();) {
+    if (!block[i].alive()) {
+      ++i;
+      continue;
+    }
+    const size_t begin = i;
+    const PeerKey key = PeerKey::of(block[i]);
+    double log_largest = kLogZero;
+    for (; i < block.size() && block[i].alive() && PeerKey::of(block[i]) == key; ++i) {
+      log_largest = std::max(log_largest, block[i].log_weight);
+    }
+    storage[count++] = {begin, i, log_largest};
+  }
+  return std::span(storage).first(count);
+}
+
+PPC_WIDE void exponentiate(double* numbers, size_t count) {
+#pragma omp simd
+  for (size_t i = 0; i < count; ++i) numbers[i] = exp(numbers[i]);
+}
 
 }  // namespace
 
@@ -77,25 +114,34 @@ void Filter::weigh_block(size_t index) {
   const size_t begin = index * kBlockSize;
   const std::span block =
       std::span(particles_).subspan(begin, std::min(kBlockSize, particles_.size() - begin));
-  for (const Particle& particle : block) {
-    if (!particle.alive()) continue;
-    double& largest = group_of(groups, PeerKey::of(particle)).log_largest;
-    largest = std::max(largest, particle.log_weight);
-  }
-  for (Group& group : groups) {
-    Group sums = group;
-    if (std::isinf(sums.log_largest)) {
+  double* const weights = &weights_[begin];
+  std::array<Run, kBlockSize> storage;
+  const std::span<const Run> runs = find_runs(block, storage);
+
+  for (const Run& run : runs) {
+    if (std::isinf(run.log_largest)) {
       throw Error("an execution has infinite weight: is an observed value at a pole of its density?");
     }
-    for (size_t i = 0; i < block.size(); ++i) {
-      if (PeerKey::of(block[i]) != sums.key || !block[i].alive()) continue;
-      const double weight = std::exp(block[i].log_weight - sums.log_largest);
-      weights_[begin + i] = weight;
-      sums.sum += weight;
-      sums.squares += weight * weight;
-      ++sums.count;
+    double& largest = group_of(groups, PeerKey::of(block[run.begin])).log_largest;
+    largest = std::max(largest, run.log_largest);
+  }
+  std::fill_n(weights, block.size(), 0.0);  // For the dead, whose weights are never read.
+  for (const Run& run : runs) {
+    const double log_largest = group_of(groups, PeerKey::of(block[run.begin])).log_largest;
+    for (size_t i = run.begin; i < run.end; ++i) weights[i] = block[i].log_weight - log_largest;
+  }
+  exponentiate(weights, block.size());
+  for (const Run& run : runs) {
+    double sum = 0;
+    double squares = 0;
+    for (size_t i = run.begin; i < run.end; ++i) {
+      sum += weights[i];
+      squares += weights[i] * weights[i];
     }
-    group = sums;
+    Group& group = group_of(groups, PeerKey::of(block[run.begin]));
+    group.sum += sum;
+    group.squares += squares;
+    group.count += run.end - run.begin;
   }
 }
 

@@ -16,13 +16,17 @@ namespace ppc {
 // The effective share of the particles below which they are resampled.
 constexpr double kDefaultResamplingThreshold = 0.5;
 
-// Frames lie scattered over the heap, so a loop over many particles asks for them some turns ahead.
-inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t index) {
-  constexpr size_t kTurns = 12;
-  constexpr size_t kWordsIntoNextLine = 2;  // Of the cache.
+// Frames lie scattered over the heap, so a loop over many particles asks for them some turns ahead. Unless
+// this is inlined, GCC finds that it has no effect, and drops the call.
+[[gnu::always_inline]] inline void prefetch_frame_ahead(std::span<const Particle> particles, size_t index) {
+  constexpr size_t kTurns = 8;
+  constexpr size_t kBytesOfCacheLine = 64;
+  constexpr size_t kLinesOfSmallFrame = 3;
   if (index + kTurns >= particles.size() || !particles[index + kTurns].frame) return;
-  __builtin_prefetch(particles[index + kTurns].frame);
-  __builtin_prefetch(stored_words(particles[index + kTurns].frame) + kWordsIntoNextLine);
+  const auto* frame = reinterpret_cast<const char*>(particles[index + kTurns].frame);
+#pragma GCC unroll 3
+  for (size_t line = 0; line < kLinesOfSmallFrame; ++line)
+    __builtin_prefetch(frame + line * kBytesOfCacheLine);
 }
 
 // Sequential Monte Carlo with systematic resampling (Kitagawa 1996):
