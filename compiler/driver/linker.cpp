@@ -28,10 +28,14 @@ ProcessResult run_lld(const std::vector<std::string>& arguments) {
   llvm::raw_string_ostream stream(output);
   // With this, an error that is fatal to lld returns here, where it would otherwise end the process.
   llvm::CrashRecoveryContext::Enable();
-  const lld::Result result = lld::lldMain(words, stream, stream, {{lld::Gnu, &lld::elf::link}});
+  // Unlike lldMain, this spends no time on freeing lld's memory.
+  bool succeeded = false;
+  llvm::CrashRecoveryContext().RunSafely([&] {
+    succeeded = lld::elf::link(words, stream, stream, /*exitEarly=*/false, /*disableOutput=*/false);
+  });
   llvm::sys::unregisterHandlers();
   llvm::CrashRecoveryContext::Disable();
-  return {result.retCode == 0, std::move(output)};
+  return {succeeded, std::move(output)};
 }
 
 }  // namespace

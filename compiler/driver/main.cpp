@@ -2,6 +2,7 @@
 
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 
 #include "driver/build.h"
 #include "driver/run.h"
@@ -49,7 +50,9 @@ int main(int argc, char** argv) {
   handle_signals();
   try {
     perform(parse_options({argv + 1, argv + argc}));
-    return 0;
+    // Destroying LLVM's and lld's tables would only take time.
+    std::fflush(nullptr);
+    std::quick_exit(0);
   } catch (const Failure& failure) {
     return report(failure, failure.status);
   } catch (const std::exception& error) {

@@ -1,7 +1,6 @@
 #include "codegen/llvm/backend.h"
 
 #include <llvm/Analysis/TargetLibraryInfo.h>
-#include <llvm/IR/LegacyPassManager.h>
 #include <llvm/IR/Module.h>
 #include <llvm/IR/Verifier.h>
 #include <llvm/Linker/Linker.h>
@@ -16,6 +15,7 @@
 #include <array>
 #include <future>
 
+#include "codegen/llvm/machine_code.h"
 #include "codegen/llvm/printer.h"
 #include "codegen/llvm/vector_math.h"
 #include "codegen/llvm/work_queue.h"
@@ -86,7 +86,7 @@ class Part {
  public:
   Part(const low::Program& program, const Machine& machine, const Batch& batch, bool optimise,
        llvm::LLVMContext& context)
-      : module(std::make_unique<llvm::Module>(program.symbol, context)) {
+      : module(std::make_unique<llvm::Module>(program.symbol, context)), heat_(batch.heat) {
     const std::string triple = llvm::sys::getProcessTriple();
     const bool is_quick = !optimise || batch.heat == Heat::Once;
     target_.reset(native_target().createTargetMachine(
@@ -111,14 +111,7 @@ class Part {
   }
 
   std::string object() {
-    llvm::SmallString<0> bytes;
-    llvm::raw_svector_ostream stream(bytes);
-    llvm::legacy::PassManager passes;
-    if (target_->addPassesToEmitFile(passes, stream, nullptr, llvm::CodeGenFileType::ObjectFile)) {
-      throw std::logic_error("LLVM cannot write objects for this machine");
-    }
-    passes.run(*module);
-    return std::string(bytes);
+    return write_object(*module, static_cast<llvm::LLVMTargetMachine&>(*target_), heat_);
   }
 
   std::unique_ptr<llvm::Module> module;
@@ -145,6 +138,7 @@ class Part {
     passes.run(*module, modules);
   }
 
+  Heat heat_;
   std::unique_ptr<llvm::TargetMachine> target_;
 };
 
