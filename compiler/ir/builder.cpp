@@ -343,8 +343,14 @@ Values Builder::finish_loop(Op op, Values operands, Block* body) {
   return made->results;
 }
 
+// A number that the loop only hands on ends as it began.
 Values Builder::finish_for(Value count, const Values& initial, Block* body) {
-  return finish_loop(Op::For, Values{count} + initial, body);
+  Values results = finish_loop(Op::For, Values{count} + initial, body);
+  const LoopOp loop(*block().body.back());
+  for (size_t k = 0; k < results.size(); ++k) {
+    if (loop.next(k) == loop.carried(k) && results[k]->type.is_scalar()) results[k] = initial[k];
+  }
+  return results;
 }
 
 Values Builder::finish_while(const Values& initial, Block* body) {

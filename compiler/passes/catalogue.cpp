@@ -34,8 +34,9 @@
 #include "passes/optimise/sink.h"
 #include "passes/optimise/tail_calls.h"
 #include "passes/summation/sum_out.h"
+#include "passes/vectorise/cancel_terms.h"
 #include "passes/vectorise/flatten_branches.h"
-#include "passes/vectorise/split_logs.h"
+#include "passes/vectorise/score_in_loops.h"
 #include "passes/vectorise/split_scalar_work.h"
 
 namespace ppc {
@@ -102,7 +103,8 @@ constexpr auto kPasses = std::to_array<Pass>({
     {"factor-sums", plain<factor_sums>, kOnlyForLoops},
     {"chunk-loops", plain<chunk_loops>},
 
-    {"split-logs", plain<split_logs>, kOnlyForLoops},
+    {"cancel-terms", plain<cancel_terms>, kOnlyForLoops},
+    {"score-in-loops", plain<score_in_loops>, kOnlyForLoops},
     {"split-scalar-work", plain<split_scalar_work>, kOnlyForLoops},
     {"flatten-branches", plain<flatten_branches>, kOnlyForLoops},
 

@@ -5,6 +5,7 @@ import os
 import random
 from typing import Any
 
+import row_programs
 from support import PPC, Case
 from twin_programs import DATA, SIZE, twins
 
@@ -66,3 +67,24 @@ class Twins(Case):
                                                          for p, heads in zip(x, y)), delta=1e-6)
         chain = [binary, *data, "--chains", 1, "--warmup", 30, "--samples", 30, "--threads"]
         self.assertEqual(self.summary(*chain, 1), self.summary(*chain, 3))
+
+
+class RowLoops(Case):
+    def check(self, seed: int) -> None:
+        source, density = row_programs.row_twins(seed)
+        rng = random.Random(seed)
+        x = [rng.uniform(-1, 1) for _ in range(row_programs.GROUPS + 1)]
+        options = [("--backend", "cpp"), ("--cpu", "x86-64")][seed % 2] if seed % 10 < 2 else ()
+        self.call(PPC, self.write("rows.ppl", source), "--verify", *options, "-o", "rows")
+        found = self.summary("./rows", "logdensity", "--data", self.write("data.json", json.dumps(row_programs.DATA)),
+                             "--at", self.write("at.json", json.dumps({"a": x[0], "z": x[1:]})))
+        self.assertAlmostEqual(found["log_density"], density(x), delta=1e-11 * (1 + abs(density(x))), msg=source)
+        for k, slope in enumerate(found["gradient"]):
+            above, below = (density(x[:k] + [x[k] + side * STEP] + x[k + 1:]) for side in (1, -1))
+            self.assertAlmostEqual(slope, (above - below) / (2 * STEP), delta=1e-7 * (1 + abs(slope) + abs(above)),
+                                   msg=source)
+
+    def test_random_loops(self) -> None:
+        for seed in range(FIRST, FIRST + PROGRAMS):
+            with self.subTest(seed):
+                self.check(seed)

@@ -49,16 +49,16 @@ def log_between(family: Family, lo: float, hi: float) -> float:
 
 def log_inflated(family: Family, row: Row) -> float:
     """A point mass outweighs any density."""
-    own = log(0.75) + family.log_density(row.y)
-    if row.y != family.points[0]:
-        return own
-    return log_sum([log(0.25), own if family.discrete else -inf])
+    if row.y != 0:
+        return log(0.75) + family.log_density(row.y)
+    return log_sum([log(0.25), log(0.75) + family.log_density(0) if family.discrete else -inf])
 
 
 @dataclass
 class Form:
     observation: str
     log_weight: Callable[[Family, Row], float]
+    has_zeros: bool = False
 
 
 FORMS = {
@@ -68,7 +68,7 @@ FORMS = {
     "interval-censored": Form("observe(d, Between(lo[i], hi[i]))", lambda f, row: log_between(f, row.lo, row.hi)),
     "truncated": Form("y[i] ~ Truncated(d, lo[i], inf)",
                       lambda f, row: f.log_density(row.y) - log_between(f, row.lo, inf)),
-    "inflated": Form("y[i] ~ Mixture([0.25, 0.75], [Dirac({first}), d])", log_inflated),
+    "inflated": Form("y[i] ~ Mixture([0.25, 0.75], [Dirac({zero}), d])", log_inflated, has_zeros=True),
 }
 
 
@@ -82,12 +82,12 @@ def regression_families() -> list[Family]:
     return [family for name, family in first.items() if name not in ("Truncated", "Mixture", "Categorical", "Choice")]
 
 
-def rows_for(family: Family) -> list[Row]:
+def rows_for(family: Family, has_zeros: bool) -> list[Row]:
     """Three values in the bulk. Some intervals are open at one end."""
     step = 1 if family.discrete else 0.1
     rows = []
     for i in range(ROWS):
-        y = family.points[0] + step * (i % 3)
+        y = 0 if has_zeros and i % 4 == 0 else family.points[0] + step * (i % 3)
         rows.append(Row(y, -inf if i % 5 == 0 else y - step, inf if i % 7 == 0 else y + step, i % 4 != 0))
     return rows
 
@@ -123,11 +123,11 @@ class _Loops(Case):
                          for k, value in enumerate(family.arguments, 1)]
             source = MODEL.format(outcome="int" if family.discrete else "real",
                                   distribution=family.source.format(*arguments),
-                                  observation=form.observation.replace("{first}", str(family.points[0])))
+                                  observation=form.observation.replace("{zero}", "0" if family.discrete else "0.0"))
             if not self.is_vectorised(source):
                 scalar.add((name_of(family), form_name))
             with self.subTest(family=name_of(family)):
-                self.check_density(source, rows_for(family), lambda row: form.log_weight(family, row))
+                self.check_density(source, rows_for(family, form.has_zeros), lambda row: form.log_weight(family, row))
         self.assertEqual(scalar, {pair for pair in SCALAR if pair[1] == form_name})
 
 

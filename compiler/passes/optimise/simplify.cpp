@@ -42,6 +42,9 @@ class Simplifier : public Rewriter {
     if (const auto require = as<RequireOp>(at); require && is_true(mapped(require->condition()))) return {};
     if (const auto load = as<LoadOp>(at)) {
       const auto build = as<BuildOp>(mapped(load->array()));
+      // Such as the open end of each of an array of intervals.
+      if (build && build->element()[load->field().position]->is_constant && load->result()->type.is_scalar())
+        return {build->element()[load->field().position]};
       if (build && is_trivial(*build))
         return {Rewriter(b).inline_block(build->body(), {mapped(load->index())})[load->field().position]};
     }
