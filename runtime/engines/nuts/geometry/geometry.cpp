@@ -24,7 +24,7 @@ constexpr size_t kMostWarps = 16;
 bool is_nearly_normal(double divergence, size_t dimension) {
   constexpr size_t kFewDimensions = 32;
   constexpr double kDivergenceOfEachInFew = 0.08;
-  constexpr double kDivergenceOfEachInMany = 0.2;
+  constexpr double kDivergenceOfEachInMany = 0.14;
   const double allowed = dimension <= kFewDimensions ? kDivergenceOfEachInFew : kDivergenceOfEachInMany;
   return divergence < allowed * static_cast<double>(dimension);
 }
