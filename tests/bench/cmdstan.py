@@ -38,7 +38,8 @@ class Fit:
 
 
 def make(target: Path | str) -> float:
-    return run("micromamba", "run", "-p", ENVIRONMENT, "make", "-C", FOLDER / "home", target).seconds
+    """Gives processor time, since the figure is kept, and a busy machine would flatter ppc in every later run."""
+    return run("micromamba", "run", "-p", ENVIRONMENT, "make", "-C", FOLDER / "home", target).processor_seconds
 
 
 def prepare_home() -> None:

@@ -23,6 +23,7 @@ class Usage:
     output: str
     seconds: float
     megabytes: float
+    processor_seconds: float
 
     def summary(self) -> dict[str, Any]:
         parsed: dict[str, Any] = json.loads(self.output)
@@ -37,12 +38,13 @@ def run(*command: object) -> Usage:
     # A child's peak memory starts from its parent's, so a small program in between does the measuring.
     with tempfile.NamedTemporaryFile("r") as peak:
         start = time.perf_counter()
-        done = subprocess.run(["time", "-f", "%M", "-o", peak.name, *map(str, command)], text=True,
+        done = subprocess.run(["time", "-f", "%M %U %S", "-o", peak.name, *map(str, command)], text=True,
                               capture_output=True)
         seconds = time.perf_counter() - start
         if done.returncode:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-1000:]}")
-        return Usage(done.stdout, seconds, int(peak.read()) * 1024 / 1e6)
+        kibibytes, user, system = map(float, peak.read().split())
+        return Usage(done.stdout, seconds, kibibytes * 1024 / 1e6, user + system)
 
 
 def build(source: Path, *options: str) -> Path:
