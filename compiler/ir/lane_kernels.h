@@ -23,6 +23,7 @@ inline constexpr auto kLaneKernels = std::to_array<LaneKernel>({
     {{"ppc_normal_cdf", "ppc_normal_cdf_d1"}},
     {{"ppc_log_normal_cdf", "ppc_log_normal_cdf_d1"}},
     {{"ppc_log_rising", "ppc_log_rising_d1", "ppc_log_rising_d2"}, 2},
+    {{"ppc_log_multisets", "ppc_log_multisets_d1"}, 2},
     {{"ppc_log_gamma_tail", "ppc_log_gamma_tail_d1", "ppc_log_gamma_tail_d3"}, 4},
     {{"ppc_log_beta_tail", "ppc_log_beta_tail_d1", "ppc_log_beta_tail_d2", "ppc_log_beta_tail_d5"}, 6},
 });

@@ -114,6 +114,13 @@ double ppc_log_rising_d1(double a, double n) {
 
 double ppc_log_rising_d2(double a, double n) { return ppc_digamma(a + n); }
 
+double ppc_log_multisets(double a, double k) {
+  if (k < a || k < kStirlingFrom) return ppc_log_rising(a, k) - ppc_lgamma(k + 1);
+  return ppc_log_rising(k, a) - ppc_lgamma(a) - std::log(k);
+}
+
+double ppc_log_multisets_d1(double a, double k) { return ppc_log_rising_d1(a, k); }
+
 double ppc_midpoint(double lo, double hi) {
   const int64_t middle = std::midpoint(to_ordered_bits(lo), to_ordered_bits(hi));
   return std::bit_cast<double>(middle < 0 ? INT64_MIN - middle : middle);

@@ -23,6 +23,9 @@ double ppc_log_rising(double a, double n);
 double ppc_log_rising_d1(double a, double n);
 double ppc_log_rising_d2(double a, double n);
 
+double ppc_log_multisets(double a, double k);
+double ppc_log_multisets_d1(double a, double k);
+
 double ppc_midpoint(double lo, double hi);
 
 // incomplete_gamma.cpp

@@ -133,6 +133,10 @@ std::vector<Function> special_functions() {
   }
   const Points for_beta_tail =
       all_tuples({shapes, shapes, {1e-120, 1e-5, 0.02, 0.12, 0.47, 0.52, 0.87, 1 - 1e-9}});
+  const Points for_few = all_tuples({by_decades(-30, 30, 12), by_decades(-120, 60, 20)});
+  const auto counts = [family = family_named("NegativeBinomial")](double k) {
+    return [=](X x) { return family.log_density({x, 0, k}); };
+  };
   const auto normal = [family = family_named("Normal")](X x) { return family.log_tails({{0, 1}, 0, x[0]}); };
   const auto gamma = [family = family_named("Gamma")](X x) { return family.log_tails({{x[0], 1}, 0, x[1]}); };
   const auto beta = [family = family_named("Beta")](X x) {
@@ -148,6 +152,10 @@ std::vector<Function> special_functions() {
       {"log normal cdf", "logcdf(Normal(0, 1), x)", for_normal, [=](X x) { return normal(x).lower; }},
       {"log rising", "logpdf(BetaBinomial(12, x, y), 5)",
        all_tuples({by_decades(-120, 60, 12), by_decades(-2, 9, 20)}), rising},
+      {"log multisets", "logpdf(NegativeBinomial(x, y), 0)", for_few, counts(0)},
+      {"log multisets", "logpdf(NegativeBinomial(x, y), 7)", for_few, counts(7)},
+      {"log multisets", "logpdf(NegativeBinomial(x, y), 4000000000)",
+       all_tuples({by_decades(8, 12, 12), by_decades(-120, 2, 20)}), counts(4e9)},
       {"gamma tail", "logcdf(Gamma(x, 1), y)", for_gamma_tail, [=](X x) { return gamma(x).lower; }},
       {"gamma tail", "logccdf(Gamma(x, 1), y)", for_gamma_tail, [=](X x) { return gamma(x).upper; }},
       {"beta tail", "logcdf(Beta(x, y), z)", for_beta_tail, [=](X x) { return beta(x).lower; }},

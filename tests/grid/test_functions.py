@@ -43,12 +43,15 @@ class Tolerance:
 VALUES = {"exp": Tolerance(2), "expm1": Tolerance(2), "log": Tolerance(2), "log1p": Tolerance(2),
           "lgamma": Tolerance(absolute=16, conditioned=1), "digamma": Tolerance(absolute=8, conditioned=1),
           "normal cdf": Tolerance(conditioned=2), "log normal cdf": Tolerance(conditioned=2),
-          "log rising": Tolerance(absolute=4096), "gamma tail": Tolerance(1e6), "beta tail": Tolerance(1e6)}
+          "log rising": Tolerance(absolute=4096), "gamma tail": Tolerance(1e6), "beta tail": Tolerance(1e6),
+          "log multisets": Tolerance(256, absolute=4096)}
 # A slope goes through a few more roundings, and those of functions like erf through exp(-x^2).
 SLOPES = {"erf": Tolerance(1000), "erfc": Tolerance(1000), "normal cdf": Tolerance(1000),
           "log normal cdf": Tolerance(1000), "asin": Tolerance(1000), "acos": Tolerance(1000),
           "pow": Tolerance(1000), "lgamma": Tolerance(8, absolute=64), "log rising": Tolerance(absolute=4096),
-          "gamma tail": Tolerance(1e6), "beta tail": Tolerance(1e6)}
+          "gamma tail": Tolerance(1e6), "beta tail": Tolerance(1e6),
+          # The slope in the dispersion is the difference of two terms of the size of that in the mean.
+          "log multisets": Tolerance(absolute=4096, conditioned=256)}
 PLAIN_SLOPE = Tolerance(8)
 
 ENDS = """
@@ -67,6 +70,10 @@ model ends(x: [real]) {{
 def is_close(got: float, wanted: float, tolerance: Tolerance, change: float = 0) -> bool:
     allowed = tolerance.relative * abs(wanted) + tolerance.absolute + tolerance.conditioned * change
     return abs(got - wanted) <= ULP * allowed + LEAST
+
+
+def steepness(point: dict[str, Any]) -> float:
+    return sum(abs(float(slope)) for slope in point["slopes"])
 
 
 def is_moderate(point: dict[str, Any]) -> bool:
@@ -123,13 +130,13 @@ class Functions(Case):
             name, points = function["name"], function["points"]
             wrong = []
             for point in points:
-                got, change = next(found), sum(abs(float(slope)) for slope in point["slopes"])
-                if not is_close(got, float(point["value"]), VALUES.get(name, Tolerance()), change):
+                got = next(found)
+                if not is_close(got, float(point["value"]), VALUES.get(name, Tolerance()), steepness(point)):
                     wrong.append(f"at {point['at']}: {got}, not {point['value']}")
             for k in range(len(names_of(function))):
                 for point in points:
                     got = next(found) / UNIT
-                    if not is_close(got, float(point["slopes"][k]), SLOPES.get(name, PLAIN_SLOPE)):
+                    if not is_close(got, float(point["slopes"][k]), SLOPES.get(name, PLAIN_SLOPE), steepness(point)):
                         wrong.append(f"slope {k} at {point['at']}: {got}, not {point['slopes'][k]}")
             with self.subTest(function=function["source"]):
                 self.assertFalse(len(wrong), "\n".join(["", *wrong[::len(wrong) // 5 + 1]]))

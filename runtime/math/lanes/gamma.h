@@ -75,4 +75,14 @@ PPC_INLINE std::array<Reals, 3> log_rising(Reals a, Reals n) {
           log_z - to.shortfall()};
 }
 
+// lgamma(a + k) - lgamma(a) - lgamma(k + 1), and its slope in a. It rises from the larger of a and k.
+PPC_INLINE WithSlope log_multisets(Reals a, Reals k) {
+  const Mask is_from_a = k < a;
+  const Reals smaller = select(is_from_a, k, a);
+  const auto [rising, in_larger, in_smaller] = log_rising(select(is_from_a, a, k), smaller);
+  const WithSlope log_gamma = lgamma(smaller);
+  return {zero_unless(k > 0, rising - log_gamma.value - log(k)),
+          select(is_from_a, in_larger, in_smaller - log_gamma.slope)};
+}
+
 }  // namespace ppc::PPC_LANES

@@ -63,6 +63,13 @@ PPC_KERNEL(log_rising) {
             ppc_log_rising, ppc_log_rising_d1, ppc_log_rising_d2);
 }
 
+PPC_KERNEL(log_multisets) {
+  const Reals a = rows[0];
+  const Reals k = rows[1];
+  finish<2>(rows, wanted, suits_gamma(a) & is_between(k, 0, kMostGammaArgument), both(log_multisets(a, k)),
+            ppc_log_multisets, ppc_log_multisets_d1);
+}
+
 PPC_KERNEL(log1mexp) {
   finish<1>(rows, wanted, rows[0] < -1e-300, both(log1mexp(rows[0])), ppc_log1mexp, ppc_log1mexp_d1);
 }
