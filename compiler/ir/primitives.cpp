@@ -46,6 +46,11 @@ Value log_partial(Builder& b, Value seed, Value x) {
                              : only_if(b, b.negate(b.equal(seed, b.real(0))), b.div(seed, x));
 }
 
+Value log1p_partial(Builder& b, Value seed, Value x) {
+  const bool avoids_pole = is(x, Op::Exp);
+  return avoids_pole ? b.div(seed, one_plus(b, x)) : log_partial(b, seed, one_plus(b, x));
+}
+
 Value quotient_partial(Builder& b, const Values& x, Value y, size_t k, Value seed) {
   const Value share = is_real(x[0], 1) ? b.mul(seed, y) : b.div(seed, x[1]);
   return k == 0 ? share : b.neg(b.mul(share, y));
@@ -106,8 +111,8 @@ std::vector<Primitive> make_table() {
        rising, INVERSE(b.apply(Log1p, {y}))},
       {Log, "log", 1, real, true, "log", VALUE(std::log(x)), PARTIAL(log_partial(b, s, x[0])), rising,
        INVERSE(b.apply(Exp, {y})), 0},
-      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)),
-       PARTIAL(log_partial(b, s, one_plus(b, x[0]))), rising, INVERSE(b.apply(Expm1, {y})), -1},
+      {Log1p, "log1p", 1, real, true, "log1p", VALUE(std::log1p(x)), PARTIAL(log1p_partial(b, s, x[0])),
+       rising, INVERSE(b.apply(Expm1, {y})), -1},
       {Sin, "sin", 1, real, true, "sin", VALUE(std::sin(x)), PARTIAL(b.mul(s, b.apply(Cos, x)))},
       {Cos, "cos", 1, real, true, "cos", VALUE(std::cos(x)), PARTIAL(b.neg(b.mul(s, b.apply(Sin, x))))},
       {Tan, "tan", 1, real, true, "tan", VALUE(std::tan(x)), PARTIAL(b.mul(s, one_plus(b, square(b, y))))},

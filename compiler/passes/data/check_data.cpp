@@ -11,18 +11,51 @@ using namespace ir;
 
 namespace {
 
+constexpr double kLogZero = -std::numeric_limits<double>::infinity();
+constexpr int kDeepestAddend = 12;
+
 class CheckMover : public Rewriter {
  public:
-  CheckMover(Builder& builder, const Block& body) : Rewriter(builder), data_(builder.module(), body) {}
+  CheckMover(Builder& builder, const Block& body) : Rewriter(builder), data_(builder.module(), body) {
+    find_penalties(body);
+  }
 
  private:
+  enum class Sought : uint8_t { Checks, Penalties };
+
   Values rewrite(const Instruction& at) override {
-    if (moved_.contains(&at))
+    if (moved_.contains(&at)) {
+      if (const auto penalty = as<SelectOp>(at)) return {mapped(penalty->when(is_finite_if_true(*penalty)))};
       return at.op == Op::CheckIndex ? Values{mapped(CheckIndexOp(at).index())} : Values{};
+    }
     const auto loop = as<CountedLoopOp>(at);
-    if (loop && data_.can_repeat(*loop) && reaches_check(at) && needs_no_outer_index(at))
-      b.check(data_.hand_over(all_hold(at), b), fault(at));
+    if (!loop || !data_.can_repeat(*loop) || !needs_no_outer_index(at)) return copy(at);
+    sought_ = Sought::Checks;
+    if (reaches_check(at)) b.check(data_.hand_over(all_hold(at), b), fault(at));
+    sought_ = Sought::Penalties;
+    if (reaches_check(at))
+      b.term(Term::Prior, b.select(data_.hand_over(all_hold(at), b), b.real(0), b.real(kLogZero)));
     return copy(at);
+  }
+
+  static bool is_finite_if_true(SelectOp penalty) { return is_real(penalty.if_false(), kLogZero); }
+
+  void find_penalties(const Block& block) {
+    for (const Instruction* at : block.body) {
+      for (const Block* region : at->regions) find_penalties(*region);
+      if (const Value term = log_density_term(*at)) find_penalties(term, block, /*depth=*/0);
+    }
+  }
+
+  // Among the addends of a term, as far as they are computed in its block.
+  void find_penalties(Value term, const Block& block, int depth) {
+    if (term->definition == nullptr || depth > kDeepestAddend) return;
+    if (is(term, Op::Add) || is(term, Op::Sub)) find_penalties(left(term), block, depth + 1);
+    if (is(term, Op::Add)) find_penalties(right(term), block, depth + 1);
+    const auto select = as<SelectOp>(term);
+    if (select && (is_real(select->if_true(), kLogZero) || is_finite_if_true(*select)) &&
+        std::ranges::count(block.body, term->definition) > 0)
+      penalties_.insert(term->definition);
   }
 
   FaultId fault(const Instruction& loop) {
@@ -35,7 +68,9 @@ class CheckMover : public Rewriter {
   }
 
   // The values that decide a check. Empty for any other instruction.
-  static Values tested(const Instruction& at) {
+  [[nodiscard]] Values tested(const Instruction& at) const {
+    if (sought_ == Sought::Penalties)
+      return penalties_.contains(&at) ? Values{SelectOp(at).condition()} : Values{};
     if (const auto check = as<CheckOp>(at)) return {check->condition()};
     return at.op == Op::Require || at.op == Op::CheckIndex ? at.operands : Values{};
   }
@@ -68,15 +103,19 @@ class CheckMover : public Rewriter {
     if (const auto loop = as<CountedLoopOp>(at))
       return data_.all_rounds(loop->index(), [&] { return all_hold(loop->body()); });
     moved_.insert(&at);
+    Builder& early = data_.preparing;
+    if (const auto penalty = as<SelectOp>(at); penalty && !is_finite_if_true(*penalty))
+      return early.negate(data_.compute(penalty->condition()));
     const auto check = as<CheckIndexOp>(at);
     if (!check) return data_.compute(tested(at).front());
-    Builder& early = data_.preparing;
     const Value index = data_.compute(check->index());
     const Value is_below_end = early.less(index, data_.compute(check->length()));
     return early.both(early.less(early.integer(-1), index), is_below_end);
   }
 
   RowData data_;
+  Sought sought_ = Sought::Checks;
+  std::unordered_set<const Instruction*> penalties_;  // The choices between an addend and -inf.
   std::unordered_set<const Instruction*> moved_;
 };
 

@@ -4,6 +4,9 @@
 //   for n (i) { check n[i] >= 0; … a[check_index g[i], J] … }
 // becomes
 //   check global 7; for n (i) { … a[g[i]] … }
+//
+// Likewise where the data alone make a term of the density -inf, as for a value outside the support. If any
+// round does, a single term spoils the density, and the careful gradient runs.
 #pragma once
 
 #include "ir/ir.h"
