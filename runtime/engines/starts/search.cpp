@@ -9,6 +9,7 @@
 
 #include "engines/starts/axis_scan.h"
 #include "engines/starts/candidate_queue.h"
+#include "engines/starts/funnels.h"
 #include "engines/starts/quasi_newton.h"
 
 namespace ppc::starts {
@@ -79,6 +80,7 @@ class ModeSearch {
       }
     } while (scan_from_best() && objective_.evaluations() < 2 * most_evaluations());
     if (dimension() <= kFewDimensions && may_stand_on_plateau()) search_plateau();
+    if (aim_ == Aim::kMass) leave_funnels();
     return conclude();
   }
 
@@ -234,6 +236,31 @@ class ModeSearch {
       Point start = objective_.at(point.position);
       if (start.has_density()) add_path(climb(std::move(start), scale_estimator_.first_guess()));
     }
+  }
+
+  // Replaces the paths that have fallen down a funnel. One that has reached a mode stays, to be weighed.
+  void leave_funnels() {
+    constexpr size_t kClimbs = 4;
+    Funnels funnels(objective_, scale_estimator_);
+    if (!funnels.are_possible()) return;
+    std::vector<Point> points = screen(kFewestScreened);
+    std::ranges::stable_sort(points, std::greater(), &Point::log_density);
+    points.resize(std::min(points.size(), kClimbs));
+    std::vector<Region> mouths = funnels.find_mouths(points, basins_.front().front().height);
+    if (mouths.empty()) return;
+
+    bool has_fallen = false;
+    for (Basin& basin : basins_) {
+      std::erase_if(basin, [&](const Path& path) {
+        const bool is_in_neck = funnels.is_down_the_neck(path.scales, mouths.front());
+        has_fallen |= is_in_neck;
+        return is_in_neck && !path.has_converged;
+      });
+    }
+    if (!has_fallen) return;
+    std::erase_if(basins_, [](const Basin& basin) { return basin.empty(); });
+    for (const Region& mouth : mouths)
+      add_path({mouth.point, mouth.scales, mouth.point.position, mouth.log_mass});
   }
 
   // The first coordinate of each statement, then others.
