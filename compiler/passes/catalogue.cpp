@@ -35,6 +35,7 @@
 #include "passes/optimise/tail_calls.h"
 #include "passes/summation/sum_out.h"
 #include "passes/vectorise/cancel_terms.h"
+#include "passes/vectorise/dissolve_literals.h"
 #include "passes/vectorise/flatten_branches.h"
 #include "passes/vectorise/score_in_loops.h"
 #include "passes/vectorise/split_scalar_work.h"
@@ -104,6 +105,7 @@ constexpr auto kPasses = std::to_array<Pass>({
     {"chunk-loops", plain<chunk_loops>},
 
     {"cancel-terms", plain<cancel_terms>, kOnlyForLoops},
+    {"dissolve-literals", plain<dissolve_literals>, kOnlyForLoops},
     {"score-in-loops", plain<score_in_loops>, kOnlyForLoops},
     {"split-scalar-work", plain<split_scalar_work>, kOnlyForLoops},
     {"flatten-branches", plain<flatten_branches>, kOnlyForLoops},

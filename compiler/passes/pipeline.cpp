@@ -97,7 +97,8 @@ class Pipeline {
 
   void shape_for_vectors() {
     if (!has_loops()) return;
-    run({"score-in-loops", "drop-implied-checks", "assume-plain", "cancel-terms", "remove-dead-code"});
+    run({"score-in-loops", "dissolve-literals"});
+    run({"drop-implied-checks", "assume-plain", "cancel-terms", "remove-dead-code"});
     run({"check-data-early", "tabulate-counts", "tabulate-data", "remove-dead-code"});
     run({"split-scalar-work", "split-loops"});
   }

@@ -150,6 +150,12 @@ class Plain(_Loops):
                 self.assertTrue(self.is_vectorised(source))
                 self.check_density(source, rows, lambda row: log(p if row.y else 1 - p))
 
+    def test_categories(self) -> None:
+        weights = "[1, 2, 3, 4 * exp(sin(slopes[1] * x[i])), 5, 6]"
+        source = MODEL.format(outcome="int", distribution=f"Categorical({weights})", observation="y[i] ~ d")
+        self.assertTrue(self.is_vectorised(source))
+        self.check_density(source, [Row(1 + i % 6, 0, 0, True) for i in range(ROWS)], lambda row: log(row.y / 21))
+
 
 class Censored(_Loops):
     def test_from_the_right(self) -> None:
