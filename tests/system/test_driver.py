@@ -213,8 +213,8 @@ class Linking(Case):
             self.write(f"tools/{name}", "#!/bin/sh\nexit 1\n").chmod(0o755)
         self.environment["PATH"] = str(self.folder / "tools")
         self.write("m.ppl", "model m() { 7 }")
-        for options in (["--emit", "shared"], ["-c", "--main"], ["--static"], []):
-            self.call(PPC, "m.ppl", *options)
+        for options in ("--emit shared", "-c --main", "--static", ""):
+            self.call(PPC, "m.ppl", *options.split())
         self.assertEqual(self.summary("./m")["variables"]["value"]["mean"], 7)
 
     def test_another_linker(self) -> None:

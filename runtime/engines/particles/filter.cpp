@@ -9,8 +9,10 @@
 #include "engines/nuts/lanes.h"
 
 // The C library has this in vectors too, but says so only under -ffast-math.
+extern "C" {
 #pragma omp declare simd notinbranch
-extern "C" double exp(double) noexcept;
+double exp(double) noexcept;
+}
 
 namespace ppc {
 namespace {
