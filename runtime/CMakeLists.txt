@@ -28,7 +28,7 @@ foreach(layer IN LISTS layers)
 endforeach()
 
 target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
-# Models rely on the width of these two. Optimising leaves no library code in them for the linker to share.
+# Optimising leaves no library code in these two for the linker to share between instruction sets.
 set_source_files_properties(math/lanes/sse2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-march=x86-64")
 set_source_files_properties(math/lanes/avx2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-march=x86-64-v3;-ffp-contract=fast")
 

@@ -15,11 +15,7 @@
 
 namespace ppc::PPC_LANES {
 
-#ifdef __AVX2__
-constexpr size_t kVectorLanes = 4;
-#else
-constexpr size_t kVectorLanes = 2;
-#endif
+constexpr size_t kVectorLanes = PPC_VECTOR_LANES;
 
 using Vector = double __attribute__((vector_size(kVectorLanes * sizeof(double))));
 using VectorBits = uint64_t __attribute__((vector_size(sizeof(Vector))));
@@ -69,7 +65,7 @@ struct Reals {
 PPC_INLINE Bits bits_of(Reals x) { return {VectorBits(x.first), VectorBits(x.second)}; }
 PPC_INLINE Reals from_bits(Bits x) { return {Vector(x.first), Vector(x.second)}; }
 
-#ifdef __AVX2__
+#if PPC_VECTOR_LANES == 4
 PPC_INLINE bool any(Mask holds) { return _mm256_movemask_pd(Vector(holds.first | holds.second)) != 0; }
 PPC_INLINE Reals select(Mask holds, Reals x, Reals y) {
   return {_mm256_blendv_pd(y.first, x.first, Vector(holds.first)),
