@@ -106,7 +106,8 @@ void Chain::take_warmup_step() {
 
 void Chain::begin_window(const Window& window) {
   tuner_ = StepSizeTuner(step_, longest_step(integrator_), tuning_.target_acceptance, window.length);
-  estimator_ = MetricEstimator(dynamics_.dimension(), window.pooled_draws, tuning_.shape);
+  estimator_ =
+      MetricEstimator(dynamics_.dimension(), window.pooled_draws, tuning_.shape, window.draws_before);
 }
 
 void Chain::end_window(const Window& window) {

@@ -36,9 +36,13 @@ class LearningChain final : public Chain {
 std::vector<LearningChain::Report> run_window(Job& job, const Tuning& tuning, size_t index,
                                               const Placement& placement) {
   std::vector<Windows> windows_of_chains;
+  std::vector<int64_t> draws_of_modes(placement.modes.size());
   for (const size_t mode : placement.modes_of_chains) {
     const int64_t companions = std::ranges::count(placement.modes_of_chains, mode);
-    windows_of_chains.push_back({learning_windows(tuning, companions).at(index)});
+    Window window = learning_windows(tuning, companions).at(index);
+    window.draws_before = draws_of_modes[mode];
+    draws_of_modes[mode] += window.length;
+    windows_of_chains.push_back({window});
   }
   const RunLength length{.warmup = total_length(windows_of_chains.front())};
   return job.run_chains(std::ssize(placement.chains), length, [&](Work& work) {

@@ -32,7 +32,8 @@ struct Window {
   int64_t length;
   int max_depth;
   NewMetric new_metric;
-  int64_t pooled_draws;  // How many draws, here and elsewhere, the metric is estimated from.
+  int64_t pooled_draws;      // How many draws, here and elsewhere, the metric is estimated from.
+  int64_t draws_before = 0;  // Those of the chains that come earlier in the pool.
 };
 
 using Windows = std::vector<Window>;

@@ -95,8 +95,13 @@ std::vector<double> scale_corrections(const MatrixXd& draws, const MatrixXd& gra
 
 }  // namespace
 
-MetricEstimator::MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape)
-    : dimension_(dimension), shape_(shape), means_(2 * dimension), squares_(2 * dimension) {
+MetricEstimator::MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape,
+                                 size_t draws_before)
+    : dimension_(dimension),
+      shape_(shape),
+      draws_before_(draws_before),
+      means_(2 * dimension),
+      squares_(2 * dimension) {
   const size_t wanted = shape == MetricShape::kDense
                             ? std::max(kMostKeptDraws, kKeptDrawsPerDenseDimension * dimension)
                             : kMostKeptDraws;
@@ -115,7 +120,7 @@ void MetricEstimator::add(std::span<const double> position, std::span<const doub
       squares_[i] += deviation * (number - means_[i]);
       ++i;
     }
-    if (shape_ != MetricShape::kDiagonal && count_ % keep_every_ == 0) {
+    if (shape_ != MetricShape::kDiagonal && (draws_before_ + count_) % keep_every_ == 0) {
       kept_.insert(kept_.end(), half.begin(), half.end());
     }
   }

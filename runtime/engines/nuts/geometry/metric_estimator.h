@@ -17,10 +17,12 @@ enum class MetricShape : uint8_t { kAuto, kDiagonal, kDense };
 class MetricEstimator {
  public:
   MetricEstimator() = default;
-  MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape);
+  // Where several are to be merged, `expected_draws` counts the draws of all, and `draws_before` those of the
+  // earlier ones. They then keep evenly spaced draws between them, however few each has.
+  MetricEstimator(size_t dimension, size_t expected_draws, MetricShape shape, size_t draws_before = 0);
 
   void add(std::span<const double> position, std::span<const double> gradient);
-  // Takes in the draws of another, which was made with the same arguments.
+  // Takes in the draws of another, which has the same dimension and shape.
   void merge(const MetricEstimator& other);
   [[nodiscard]] std::vector<double> mean_position() const {
     return {means_.begin(), means_.begin() + static_cast<ptrdiff_t>(dimension_)};
@@ -43,6 +45,7 @@ class MetricEstimator {
     field("shape", shape_);
     field("count", count_);
     field("keep_every", keep_every_);
+    field("draws_before", draws_before_);
     field("means", means_);
     field("squares", squares_);
     field("kept", kept_);
@@ -60,6 +63,7 @@ class MetricEstimator {
   MetricShape shape_ = MetricShape::kAuto;
   size_t count_ = 0;
   size_t keep_every_ = 1;
+  size_t draws_before_ = 0;
   std::vector<double> means_;    // Of the positions, then of the gradients.
   std::vector<double> squares_;  // Their summed squared deviations.
   std::vector<double> kept_;     // Some of the draws, laid out likewise.
