@@ -24,6 +24,7 @@ constexpr size_t kLeastDrawsForDirections = 12;
 // Up to this dimension all directions are examined; beyond it, only the widest and the narrowest.
 constexpr Index kMostDenseDimension = 64;
 constexpr Index kDirectionsFromEachEnd = 8;
+constexpr Index kDrawsPerDirection = 3;
 constexpr int kPowerIterations = 3;
 constexpr int kMostRescalings = 5;
 constexpr size_t kLeastDrawsForScales = 3;
@@ -41,7 +42,7 @@ constexpr double kRoundEnoughInLowRank = 2;
 
 // By subspace iteration.
 MatrixXd principal_directions(const MatrixXd& draws) {
-  const Index count = std::min(kDirectionsFromEachEnd, draws.cols());
+  const Index count = std::min(kDirectionsFromEachEnd, draws.cols() / kDrawsPerDirection);
   MatrixXd basis(draws.rows(), count);
   for (Index j = 0; j < count; ++j) basis.col(j) = draws.col(j * draws.cols() / count);
   const MatrixXd transposed = draws.transpose();
@@ -51,10 +52,8 @@ MatrixXd principal_directions(const MatrixXd& draws) {
   return basis;
 }
 
-// An orthonormal basis of those directions. It has no columns if the draws are too few.
+// An orthonormal basis of those directions.
 MatrixXd widest_and_narrowest(const MatrixXd& draws, const MatrixXd& gradients) {
-  constexpr Index kDrawsPerDirection = 4;
-  if (draws.cols() < kDrawsPerDirection * kDirectionsFromEachEnd) return {};
   const MatrixXd wide = principal_directions(draws);
   const MatrixXd narrow = principal_directions(gradients);
   MatrixXd basis(draws.rows(), wide.cols() + narrow.cols());
