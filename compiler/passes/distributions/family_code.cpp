@@ -20,7 +20,7 @@ class Relocator : public Rewriter {
 
   Values rewrite(const Instruction& at) override {
     b.place = place_;
-    if (const Value flag = entry_flag(b, at, kind_)) return {flag};
+    if (const Value flag = entry_flag(b, *this, at, kind_)) return {flag};
     const FaultId* fault = std::get_if<FaultId>(&at.attribute);
     if (fault == nullptr) return copy(at);
     Instruction check = at;
@@ -34,10 +34,12 @@ class Relocator : public Rewriter {
 
 }  // namespace
 
-Value entry_flag(Builder& b, const Instruction& at, EntryKind kind) {
+Value entry_flag(Builder& b, const Rewriter& rewriter, const Instruction& at, EntryKind kind) {
   if (at.op == Op::InGradient) return b.boolean(kind.is_unconstrained());
   if (at.op == Op::InCarefulGradient) return b.boolean(kind.care == Care::Careful);
-  return nullptr;
+  const Extern* function = extern_of(b.module(), at);
+  if (function == nullptr || function->is_users || function->symbol != "ppc_surely") return nullptr;
+  return b.boolean(is_true(rewriter.mapped(ExternOp(at).arguments().front())));
 }
 
 Values FamilyRewriter::inline_code(const Instruction& at, const Block& code, const Values& arguments) {

@@ -7,8 +7,9 @@
 
 namespace ppc {
 
-// The constant that InGradient or InCarefulGradient is in an entry. Null for any other instruction.
-ir::Value entry_flag(ir::Builder& b, const ir::Instruction& at, EntryKind kind);
+// The constant that InGradient, InCarefulGradient or the prelude's `__surely` is in an entry, as `rewriter`
+// copies it. Null for any other instruction.
+ir::Value entry_flag(ir::Builder& b, const ir::Rewriter& rewriter, const ir::Instruction& at, EntryKind kind);
 
 class FamilyRewriter : public ir::Rewriter {
  public:

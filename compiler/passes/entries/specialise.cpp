@@ -21,7 +21,7 @@ class Specialiser : public FamilyRewriter {
 
   Values rewrite(const Instruction& at) override {
     if (is_dropped(at)) return {};
-    if (const Value flag = entry_flag(b, at, kind)) return {flag};
+    if (const Value flag = entry_flag(b, *this, at, kind)) return {flag};
     if (const auto build = as<BuildOp>(at);
         build && kind.entry == Entry::Resume && (effects_.of(at) & kSuspends) != 0)
       return grow(*build);
