@@ -15,16 +15,34 @@ target_compile_definitions(ppc_runtime_settings INTERFACE EIGEN_NO_DEBUG
 add_library(ppc_runtime_internals STATIC)
 target_link_libraries(ppc_runtime_internals PUBLIC ppc_runtime_settings ${PPC_CVODES})
 
+set(object_options -ffunction-sections -fdata-sections -fno-math-errno -fno-semantic-interposition
+    -fvisibility-inlines-hidden -fopenmp-simd -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=
+    $<$<CXX_COMPILER_ID:GNU>:-fno-gnu-unique>)
+
 foreach(layer IN LISTS layers)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "dense/kernels.cpp$")
   if(sources)
     add_library(ppc_runtime_${layer} OBJECT ${sources})
     target_link_libraries(ppc_runtime_${layer} PUBLIC ppc_runtime_settings)
-    target_compile_options(ppc_runtime_${layer} PRIVATE -ffunction-sections -fdata-sections -fno-math-errno
-      -fno-semantic-interposition -fvisibility-inlines-hidden -fopenmp-simd
-      -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<CXX_COMPILER_ID:GNU>:-fno-gnu-unique>)
+    target_compile_options(ppc_runtime_${layer} PRIVATE ${object_options})
     target_sources(ppc_runtime_internals PRIVATE $<TARGET_OBJECTS:ppc_runtime_${layer}>)
   endif()
+endforeach()
+
+# The dense kernels, once for each instruction set. They are linked last, the widest last of all, because the linker
+# keeps the first copy of each inline function of the standard library.
+set(kernel_sets Baseline Avx2 Avx512)
+set(kernel_options_Avx2 -mavx2 -mfma)
+# GCC 12 takes its own AVX-512 header to read uninitialised vectors.
+set(kernel_options_Avx512 -mavx512f -mavx512dq -mfma -Wno-uninitialized
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+foreach(set IN LISTS kernel_sets)
+  add_library(ppc_runtime_${set} OBJECT math/dense/kernels.cpp)
+  target_link_libraries(ppc_runtime_${set} PUBLIC ppc_runtime_settings)
+  target_compile_definitions(ppc_runtime_${set} PRIVATE PPC_DENSE_KERNELS=k${set} Eigen=Eigen${set})
+  target_compile_options(ppc_runtime_${set} PRIVATE ${object_options} -ffp-contract=fast ${kernel_options_${set}})
+  target_sources(ppc_runtime_internals PRIVATE $<TARGET_OBJECTS:ppc_runtime_${set}>)
 endforeach()
 
 target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
@@ -44,7 +62,8 @@ file(MAKE_DIRECTORY ${library_dir})
 function(ppc_prelink output)
   set(objects)
   set(targets)
-  foreach(layer IN ITEMS model archive math random execution builtins engines diagnostics inference input output ${ARGN})
+  foreach(layer IN ITEMS model archive math random execution builtins engines diagnostics inference input output ${ARGN}
+                         ${kernel_sets})
     list(APPEND objects $<TARGET_OBJECTS:ppc_runtime_${layer}>)
     list(APPEND targets ppc_runtime_${layer})
   endforeach()

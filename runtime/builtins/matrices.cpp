@@ -1,9 +1,5 @@
-// The kernels of the IR's linear algebra, with their adjoints. Those follow Giles (2008), and Murray (2016)
-// for the Cholesky factor. Values and adjoints are used where they lie, and no adjoint factorises again.
-//
-// A matrix is an array whose `length` is its rows and whose `stride` is its columns, so an array of reals is
-// also a matrix of one column. The prelude has checked the shapes.
-#include <Eigen/Cholesky>
+// The kernels of the IR's linear algebra, with their adjoints, which follow Giles (2008). Values and adjoints
+// are used where they lie, and no adjoint factorises again. The prelude has checked the shapes.
 #include <Eigen/LU>
 #include <cmath>
 
@@ -20,17 +16,12 @@ using Vector = Eigen::Map<Eigen::VectorXd>;
 // As a correlation.
 constexpr double kMostAsymmetry = 1e-8;
 
-double* first_real(PpcArray* array) { return &stored_words(array)->real; }
+using dense::kernels;
 
-ByRows values_of(PpcArray* matrix) { return {first_real(matrix), matrix->length, matrix->stride}; }
-ByRows adjoints_of(PpcArray* matrix) { return {matrix->adjoints, matrix->length, matrix->stride}; }
+ByRows view(dense::Matrix m) { return {m.first, m.rows, m.columns}; }
 
 ByColumns scratch(PpcContext* context, int64_t rows, int64_t columns) {
   return {&ppc_scratch(context, rows * columns)->real, rows, columns};
-}
-
-PpcArray* new_matrix(PpcContext* context, int64_t rows, int64_t columns) {
-  return ppc_allocate_matrix(context, rows, columns, kNoPlace);
 }
 
 // Among particles, an array of reals may keep its first elements in a prefix.
@@ -43,7 +34,7 @@ PpcArray* copy_of(PpcContext* context, PpcArray* right_side) {
 }
 
 PpcArray* failure(PpcArray* result) {
-  values_of(result).setConstant(NAN);
+  view(values_of(result)).setConstant(NAN);
   return result;
 }
 
@@ -54,8 +45,8 @@ bool is_live(PpcArray* result) {
   return result->adjoints && !is_empty(result) && !std::isnan(*first_real(result));
 }
 
-bool is_symmetric(const ByRows& m) {
-  for (int64_t i = 0; i < m.rows(); ++i) {
+bool is_symmetric(dense::Matrix m) {
+  for (int64_t i = 0; i < m.rows; ++i) {
     for (int64_t j = 0; j < i; ++j) {
       const double difference = m(i, j) - m(j, i);
       if (difference == 0) continue;
@@ -113,81 +104,47 @@ class LuFactors {
   double* is_singular_;
 };
 
-// Eigen's own loops cost more to start than a short vector costs to solve.
-void substitute_forward(const ByRows& triangle, double* x) {
-  for (int64_t i = 0; i < triangle.rows(); ++i) {
-    double rest = x[i];
-    for (int64_t j = 0; j < i; ++j) rest -= triangle(i, j) * x[j];
-    x[i] = rest / triangle(i, i);
-  }
-}
-
-// The adjoint of that, for the solution x. `seed` is overwritten.
-void substitute_backward(PpcArray* triangle, PpcArray* right_side, const double* x, double* seed) {
-  const ByRows lower = values_of(triangle);
-  for (int64_t i = lower.rows() - 1; i >= 0; --i) {
-    const double share = seed[i] / lower(i, i);
-    if (right_side->adjoints) right_side->adjoints[i] += share;
-    for (int64_t j = 0; j < i; ++j) seed[j] -= share * lower(i, j);
-    if (!triangle->adjoints) continue;
-    double* row = &adjoints_of(triangle)(i, 0);
-    for (int64_t j = 0; j <= i; ++j) row[j] -= share * x[j];
-  }
-}
-
 }  // namespace
 
 extern "C" {
 
 PpcArray* ppc_matrix_product(PpcContext* context, PpcArray* left, PpcArray* right) {
   PpcArray* result = new_matrix(context, left->length, right->stride);
-  if (!is_empty(result)) values_of(result).noalias() = values_of(left) * values_of(right);
+  if (is_empty(left) || is_empty(right)) {
+    view(values_of(result)).setZero();
+  } else {
+    kernels().multiply(values_of(left), values_of(right), values_of(result));
+  }
   return result;
 }
 
 void ppc_matrix_product_adjoint(PpcContext* /*context*/, PpcArray* left, PpcArray* right, PpcArray* result) {
-  if (!result->adjoints || is_empty(result)) return;
-  if (left->adjoints) adjoints_of(left).noalias() += adjoints_of(result) * values_of(right).transpose();
-  if (right->adjoints) adjoints_of(right).noalias() += values_of(left).transpose() * adjoints_of(result);
+  if (!result->adjoints || is_empty(left) || is_empty(right)) return;
+  if (left->adjoints)
+    kernels().add_times_transposed(adjoints_of(result), values_of(right), adjoints_of(left));
+  if (right->adjoints)
+    kernels().add_transposed_times(values_of(left), adjoints_of(result), adjoints_of(right));
 }
 
-// Eigen factorises fastest by columns, so the factor is made that way and then turned.
 PpcArray* ppc_cholesky(PpcContext* context, PpcArray* matrix) {
-  const int64_t size = matrix->length;
-  PpcArray* result = new_matrix(context, size, size);
-  if (size == 0) return result;
-  if (!is_symmetric(values_of(matrix))) return failure(result);
-  ByColumns factor(first_real(result), size, size);
-  factor = values_of(matrix);
-  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(factor).info() != Eigen::Success || !factor.allFinite())
-    return failure(result);
-  factor.triangularView<Eigen::StrictlyUpper>().setZero();
-  if (is_singular_cholesky(factor)) return failure(result);
-  factor.transposeInPlace();
-  return result;
+  PpcArray* result = new_matrix(context, matrix->length, matrix->length);
+  if (is_empty(result)) return result;
+  const bool exists = is_symmetric(values_of(matrix)) &&
+                      kernels().cholesky(values_of(matrix), values_of(result)) &&
+                      !is_singular_cholesky(view(values_of(result)));
+  return exists ? result : failure(result);
 }
 
-// Half of L^-T S L^-1, where S is the lower triangle of L^T times L's adjoint, mirrored.
-void ppc_cholesky_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* result) {
+// Nothing reads a result's adjoints after they have been passed on, so this and others work in them.
+void ppc_cholesky_adjoint(PpcContext* /*context*/, PpcArray* matrix, PpcArray* result) {
   if (!is_live(result) || !matrix->adjoints) return;
-  const ScratchScope scope(context);
-  const int64_t size = result->length;
-  const ByColumns transposed(first_real(result), size, size);
-  const auto upper = transposed.triangularView<Eigen::Upper>();
-  ByColumns seed = scratch(context, size, size);
-  seed = adjoints_of(result).triangularView<Eigen::Lower>();
-  ByColumns inner = scratch(context, size, size);
-  inner.noalias() = upper * seed;
-  inner.triangularView<Eigen::StrictlyUpper>() = inner.transpose();
-  upper.solveInPlace(inner);
-  inner.transposeInPlace();
-  upper.solveInPlace(inner);
-  adjoints_of(matrix) += 0.5 * inner.transpose();
+  kernels().cholesky_adjoint(values_of(result), adjoints_of(result));
+  view(adjoints_of(matrix)) += view(adjoints_of(result));
 }
 
 PpcArray* ppc_lu(PpcContext* context, PpcArray* matrix) {
   PpcArray* factors = new_matrix(context, matrix->length + LuFactors::kExtraRows, matrix->length);
-  if (!is_empty(factors)) LuFactors(factors).factorise(values_of(matrix));
+  if (!is_empty(factors)) LuFactors(factors).factorise(view(values_of(matrix)));
   return factors;
 }
 
@@ -196,8 +153,8 @@ PpcArray* ppc_solve(PpcContext* context, PpcArray* /*matrix*/, PpcArray* factors
   if (is_empty(result)) return result;
   const ScratchScope scope(context);
   const LuFactors lu(factors);
-  lu.solve(values_of(result), scratch(context, result->length, result->stride));
-  return lu.is_singular() || !values_of(result).allFinite() ? failure(result) : result;
+  lu.solve(view(values_of(result)), scratch(context, result->length, result->stride));
+  return lu.is_singular() || !view(values_of(result)).allFinite() ? failure(result) : result;
 }
 
 void ppc_solve_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* factors, PpcArray* right_side,
@@ -205,10 +162,10 @@ void ppc_solve_adjoint(PpcContext* context, PpcArray* matrix, PpcArray* factors,
   if (!is_live(result)) return;
   const ScratchScope scope(context);
   ByColumns seed = scratch(context, result->length, result->stride);
-  seed = adjoints_of(result);
+  seed = view(adjoints_of(result));
   const ByColumns back = LuFactors(factors).solve_transposed(context, seed);
-  if (right_side->adjoints) adjoints_of(right_side) += back;
-  if (matrix->adjoints) adjoints_of(matrix).noalias() -= back * values_of(result).transpose();
+  if (right_side->adjoints) view(adjoints_of(right_side)) += back;
+  if (matrix->adjoints) view(adjoints_of(matrix)).noalias() -= back * view(values_of(result)).transpose();
 }
 
 PpcArray* ppc_log_determinant(PpcContext* context, PpcArray* /*matrix*/, PpcArray* factors) {
@@ -223,37 +180,34 @@ void ppc_log_determinant_adjoint(PpcContext* context, PpcArray* matrix, PpcArray
   const ScratchScope scope(context);
   ByColumns identity = scratch(context, matrix->length, matrix->length);
   identity.setIdentity();
-  adjoints_of(matrix) += *result->adjoints * LuFactors(factors).solve_transposed(context, identity);
+  view(adjoints_of(matrix)) += *result->adjoints * LuFactors(factors).solve_transposed(context, identity);
 }
 
 // Only the lower triangle is read.
 PpcArray* ppc_solve_lower(PpcContext* context, PpcArray* triangle, PpcArray* right_side) {
   PpcArray* result = copy_of(context, right_side);
-  if (is_empty(result)) return result;
-  if (result->stride == 1) {
-    substitute_forward(values_of(triangle), first_real(result));
-  } else {
-    values_of(triangle).triangularView<Eigen::Lower>().solveInPlace(values_of(result));
-  }
+  if (!is_empty(result)) kernels().solve_lower(values_of(triangle), values_of(result));
   return result;
 }
 
 void ppc_solve_lower_adjoint(PpcContext* context, PpcArray* triangle, PpcArray* right_side,
                              PpcArray* result) {
   if (!result->adjoints || is_empty(result)) return;
-  const ScratchScope scope(context);
-  ByColumns back = scratch(context, result->length, result->stride);
-  if (result->stride == 1) {
-    std::copy_n(result->adjoints, result->length, back.data());
-    return substitute_backward(triangle, right_side, first_real(result), back.data());
-  }
-  back = adjoints_of(result);
-  values_of(triangle).transpose().triangularView<Eigen::Upper>().solveInPlace(back);
-  if (right_side->adjoints) adjoints_of(right_side) += back;
+  const dense::Matrix back = adjoints_of(result);
+  kernels().solve_lower_transposed(values_of(triangle), back);
+  if (right_side->adjoints) view(adjoints_of(right_side)) += view(back);
   if (!triangle->adjoints) return;
-  ByColumns outer = scratch(context, result->length, result->length);
-  outer.noalias() = back * values_of(result).transpose();
-  adjoints_of(triangle).triangularView<Eigen::Lower>() -= outer;
+  const int64_t size = result->length;
+  if (result->stride == 1) {
+    const Vector solution(first_real(result), size);
+    for (int64_t i = 0; i < size; ++i)
+      Vector(adjoints_of(triangle).row(i), i + 1) -= back.first[i] * solution.head(i + 1);
+    return;
+  }
+  const ScratchScope scope(context);
+  const dense::Matrix outer{scratch(context, size, size).setZero().data(), size, size};
+  kernels().add_times_transposed(back, values_of(result), outer);
+  view(adjoints_of(triangle)).triangularView<Eigen::Lower>() -= view(outer);
 }
 }
 

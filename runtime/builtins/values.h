@@ -4,6 +4,7 @@
 #include <span>
 
 #include "execution/execution.h"
+#include "math/dense/kernels.h"
 
 namespace ppc {
 
@@ -16,6 +17,20 @@ inline PpcArray* row_at(const PpcArray* matrix, int64_t index) { return element_
 
 inline PpcArray* new_vector(PpcContext* context, int64_t length) {
   return ppc_allocate(context, length, 1, nullptr, kNoPlace);
+}
+
+// A matrix is an array whose `length` is its rows and whose `stride` is its columns, so an array of reals is
+// also a matrix of one column.
+inline PpcArray* new_matrix(PpcContext* context, int64_t rows, int64_t columns) {
+  return ppc_allocate_matrix(context, rows, columns, kNoPlace);
+}
+
+inline double* first_real(PpcArray* array) { return &stored_words(array)->real; }
+inline dense::Matrix values_of(PpcArray* matrix) {
+  return {first_real(matrix), matrix->length, matrix->stride};
+}
+inline dense::Matrix adjoints_of(PpcArray* matrix) {
+  return {matrix->adjoints, matrix->length, matrix->stride};
 }
 
 // The caller fills in the rows.

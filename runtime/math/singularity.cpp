@@ -21,7 +21,7 @@ bool has_suspect_lu_pivot(const Factors& factors) {
   return false;
 }
 
-bool has_suspect_cholesky_pivot(const Factors& factor) {
+bool has_suspect_cholesky_pivot(const CholeskyFactor& factor) {
   for (Eigen::Index k = 0; k < factor.rows(); ++k) {
     if (factor(k, k) * factor(k, k) <= kSuspectPivot * factor.row(k).head(k).squaredNorm()) return true;
   }
@@ -45,7 +45,7 @@ bool is_singular_lu(const Factors& factors) {
 
 // Inverse iteration finds the least eigenvalue of the correlation matrix, in far less time than the
 // factorisation took. Covariances with a little noise on the diagonal come here often.
-bool is_singular_cholesky(const Factors& factor) {
+bool is_singular_cholesky(const CholeskyFactor& factor) {
   if (!has_suspect_cholesky_pivot(factor)) return false;
   const Eigen::VectorXd sds = factor.rowwise().norm();
   // A start with no pattern, which a null vector could be orthogonal to.

@@ -7,10 +7,12 @@
 
 namespace ppc {
 
+using CholeskyFactor = Eigen::Map<Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
+
 // `factors` holds U on and above the diagonal, and the unit triangle L below it.
 bool is_singular_lu(const Eigen::Ref<const Eigen::MatrixXd>& factors);
 
 // `factor` is lower triangular, with a positive diagonal.
-bool is_singular_cholesky(const Eigen::Ref<const Eigen::MatrixXd>& factor);
+bool is_singular_cholesky(const CholeskyFactor& factor);
 
 }  // namespace ppc
