@@ -121,7 +121,11 @@ CheckedProgram check_program(Program& program, Names& names, const CheckRequest&
   emitter.mark_place();
 
   if (request.model != nullptr) {
-    check::check_apart(c, *request.model, [&] { check::emit_model(c, *request.model, checked); });
+    const auto emit = [&] { check::emit_model(c, *request.model, checked); };
+    check::check_apart(c, *request.model, emit);
+    // Every `retrieve` of a tag has the type that all its values have in common, those stored later too.
+    if (c.memory.late_widenings() > 0 && !diagnostics.has_errors())
+      check::check_apart(c, *request.model, emit);
   }
   for (const Routine* declaration : names.declarations()) {
     if (declaration == request.model || c.globals.is_used(*declaration)) continue;

@@ -89,7 +89,9 @@ const Type* Memory::family_of_tag(const Typed& tag) {
 
 void Memory::store(const Typed& tag, const Typed& value) {
   const Type* family = family_of_tag(tag);
+  const size_t revision = e_.boxes.revision();
   keep(e_, key_of_tag(e_, tag), family, value);
+  late_widenings_ += e_.boxes.revision() - revision;
 }
 
 Typed Memory::retrieve(const Typed& tag, const Typed& otherwise) {

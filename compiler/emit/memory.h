@@ -14,6 +14,9 @@ class Memory {
   void store(const Typed& tag, const Typed& value);
   Typed retrieve(const Typed& tag, const Typed& otherwise);
 
+  // Rises whenever a `store` widens the type of a tag that was read before it.
+  [[nodiscard]] size_t late_widenings() const { return late_widenings_; }
+
   // A table for a function that exists once, and one for a closure that may be made many times.
   Typed constant_table();
   Typed new_table();
@@ -26,6 +29,7 @@ class Memory {
 
   Emitter& e_;
   int64_t constant_tables_ = 0;
+  size_t late_widenings_ = 0;
 };
 
 }  // namespace ppc::emit
