@@ -45,6 +45,9 @@ foreach(set IN LISTS kernel_sets)
   target_sources(ppc_runtime_internals PRIVATE $<TARGET_OBJECTS:ppc_runtime_${set}>)
 endforeach()
 
+# Their short loops of a known length must be unrolled.
+set_source_files_properties(builtins/chains.cpp builtins/columns.cpp PROPERTIES COMPILE_OPTIONS -O3)
+
 target_include_directories(ppc_runtime_math SYSTEM PRIVATE ${PPC_CVODES_HEADERS})
 # Optimising leaves no library code in these two for the linker to share between instruction sets.
 set_source_files_properties(math/lanes/sse2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-march=x86-64")

@@ -100,6 +100,7 @@ void infer_facts(Module& module, const Instruction& at) {
   if (const auto literal = as<MakeArrayOp>(at)) at.result()->extent = module.integer(literal->count());
   if (const auto build = as<BuildOp>(at)) at.result()->extent = build->count();
   if (const auto set = as<SetOp>(at)) at.result()->extent = set->array()->extent;
+  if (const auto solve = as<SolveOp>(at)) at.result()->extent = solve->right_side()->extent;
   if (const auto split = as<SplitRowsOp>(at)) at.result()->extent = split->row_count();
   if (const auto load = as<LoadOp>(at); load && at.result()->type.is_array())
     at.result()->extent = common_length(load->array(), load->field());

@@ -200,7 +200,8 @@ Value fold_conversion(Builder& b, Op op, Value x) {
   }
   const bool has_derivative = x->type == Type::Real || x->type.is_array();
   if (op == Op::Detach && !has_derivative) return x;
-  if (!x->is_constant) return nullptr;
+  // Bits may make a NaN, whose text would not keep them.
+  if (!x->is_constant || op == Op::FromBits) return nullptr;
   if (op == Op::ToReal) return b.real(x->real);
   if (op == Op::ToInt) return std::abs(x->real) < 0x1p63 ? b.integer(static_cast<int64_t>(x->real)) : nullptr;
   return op == Op::Detach ? x : b.integer(x->integer);

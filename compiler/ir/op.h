@@ -22,7 +22,7 @@ enum class Op : uint8_t {
   Sample, SampleJoint, Observe,
   Draw, Score, Require, Checkpoint, Term,
   NextCoordinate, Coordinate, Cursor, SetCursor,
-  Retain, Release, Unshare, Record, Adjoints, Read, Write, SumLog,
+  Retain, Release, Unshare, Record, Accumulate, Adjoints, Read, Write, SumLog,
   HandOn, Opaque, Lambda,
 };
 // clang-format on

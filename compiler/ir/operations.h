@@ -158,6 +158,9 @@ inline constexpr auto kOperations = std::to_array<Operation>({
   // Writes in place, into an array of single words that nothing has read yet.
   {.op = Op::Record, .name = "record", .operands = {{{"array", Array}, {"index", Int}, {"word", Word}}},
    .effects = kWrites, .rule = rules::record},
+  // Adds to a real that was recorded, and that nothing has read yet.
+  {.op = Op::Accumulate, .name = "accumulate", .operands = {{{"array", Array}, {"index", Int}, {"word", Real}}},
+   .effects = kWrites, .rule = rules::record},
   // Null for an array of constants.
   {.op = Op::Adjoints, .name = "adjoints", .operands = {{{"array", Array}}}, .results = Address},
   {.op = Op::Read, .name = "read", .operands = {{{"address", Address}, {"index", Int}}}, .results = Word,

@@ -156,7 +156,7 @@ struct UpdateOp : View<Op::Set, Op::Push> {
   Values words() const { return at_->op == Op::Set ? SetOp(*at_).words() : PushOp(*at_).words(); }
 };
 
-struct RecordOp : View<Op::Record> {
+struct RecordOp : View<Op::Record, Op::Accumulate> {
   using View::View;
   Value array() const { return get("array"); }
   Value index() const { return get("index"); }
@@ -184,6 +184,7 @@ struct NewMatrixOp : View<Op::NewMatrix> {
 
 struct SolveOp : View<Op::Solve, Op::SolveLower> {
   using View::View;
+  Value matrix() const { return get("matrix"); }
   Value right_side() const { return at_->operands.back(); }
 };
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <span>
 
+#include "passes/batching/assume_rounds.h"
+#include "passes/batching/batch_rows.h"
 #include "passes/data/check_data.h"
 #include "passes/data/pool_constants.h"
 #include "passes/data/precompute.h"
@@ -99,6 +101,8 @@ constexpr auto kPasses = std::to_array<Pass>({
     {"number-coordinates", plain<number_coordinates>, kOnlyForLoops},
     {"drop-implied-checks", plain<drop_implied_checks>},
     {"assume-plain", plain<assume_plain>, kOnlyForLoops},
+    {"assume-rounds", plain<assume_rounds>, kOnlyForLoops},
+    {"batch-rows", plain<batch_rows>, kOnlyForLoops},
     {"split-loops", plain<split_loops>, kOnlyForLoops},
     {"differentiate", [](const Subject& s) { differentiate(s.module, s.entry, s.kind.care); }},
     {"factor-sums", plain<factor_sums>, kOnlyForLoops},

@@ -12,6 +12,8 @@ using namespace ir;
 
 namespace {
 
+bool holds_loop(const Instruction& at) { return is_loop(at) && any_instruction(LoopOp(at).body(), is_loop); }
+
 class Pipeline {
  public:
   Pipeline(const Subject& subject, const PassRunner& runner) : subject_(subject), runner_(runner) {}
@@ -53,10 +55,11 @@ class Pipeline {
     run({"sum-out", "lower-distributions"});
     tidy_without_checks();
     optimise();
+    if (is_fast && has_nested_loops()) run({"assume-rounds", "remove-dead-code"});
+    make_arrays_dense();
     run("number-coordinates");
     if (is_fast) shape_for_vectors();
-    run("remove-dead-code");
-    lay_out_arrays();
+    run({"remove-dead-code", "lower-matrix-rows"});
     run({"pool-constants", "count-references", "differentiate"});
     if (is_fast) run({"flatten-branches", "factor-sums"});
     run("remove-dead-code");
@@ -85,6 +88,8 @@ class Pipeline {
   [[nodiscard]] bool has_target() const { return subject_.result != nullptr; }
   [[nodiscard]] bool has_loops() const { return any_reachable(subject_.entry, is_loop); }
 
+  [[nodiscard]] bool has_nested_loops() const { return any_instruction(*subject_.entry->body, holds_loop); }
+
   void optimise() {
     if (has_loops()) run({"precompute-entry", "fuse-arrays", "simplify"});
     run(subject_.kind.is_unconstrained() ? "remove-dead-checks" : "remove-dead-code");
@@ -97,15 +102,20 @@ class Pipeline {
 
   void shape_for_vectors() {
     if (!has_loops()) return;
+    if (has_nested_loops()) run({"hoist-invariants", "simplify"});
     run({"score-in-loops", "dissolve-literals"});
     run({"drop-implied-checks", "assume-plain", "cancel-terms", "remove-dead-code"});
     run({"check-data-early", "tabulate-counts", "tabulate-data", "remove-dead-code"});
-    run({"split-scalar-work", "split-loops"});
+    run({"batch-rows", "remove-dead-code", "split-scalar-work", "split-loops"});
+  }
+
+  void make_arrays_dense() {
+    run("make-arrays-dense");
+    if (reaches(subject_.entry, Op::SplitRows)) tidy();
   }
 
   void lay_out_arrays() {
-    run("make-arrays-dense");
-    if (reaches(subject_.entry, Op::SplitRows)) run("remove-dead-code");
+    make_arrays_dense();
     run("lower-matrix-rows");
   }
 

@@ -7,6 +7,7 @@
 namespace ppc {
 namespace {
 
+constexpr size_t kCacheLineBytes = 64;
 constexpr size_t kFirstChunkBytes = size_t{64} << 10;
 constexpr size_t kHugePageBytes = size_t{2} << 20;
 constexpr size_t kMostDoublings = 5;
@@ -15,7 +16,7 @@ constexpr size_t kMostDoublings = 5;
 std::byte* allocate_chunk(size_t bytes) {
   void* memory = nullptr;
   if (bytes < kHugePageBytes) {
-    memory = std::malloc(bytes);
+    if (posix_memalign(&memory, kCacheLineBytes, bytes) != 0) return nullptr;
   } else if (posix_memalign(&memory, kHugePageBytes, bytes) == 0) {
     madvise(memory, bytes, MADV_HUGEPAGE);
   }

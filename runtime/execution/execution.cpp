@@ -121,8 +121,8 @@ bool Execution::differentiate(PpcEntry entry, std::span<const double> at, std::s
   return enter(entry);
 }
 
-// Whether a gradient ran to its end, and left a number that is not finite. Only such a number has all the
-// bits of its exponent set, so that adding 1 there carries into the sign. That needs no branch.
+// Whether a gradient gave up, or ran to its end and left a number that is not finite. Only such a number has
+// all the bits of its exponent set, so that adding 1 there carries into the sign. That needs no branch.
 bool Execution::left_non_finite(std::span<const double> derivative) const {
   constexpr auto kExponentBits = std::bit_cast<uint64_t>(kInfinity);
   constexpr auto kLowestExponentBit = std::bit_cast<uint64_t>(std::numeric_limits<double>::min());
@@ -132,7 +132,8 @@ bool Execution::left_non_finite(std::span<const double> derivative) const {
   for (size_t i = 0; i < derivative.size(); ++i) {
     carries |= (std::bit_cast<uint64_t>(slopes[i]) & kExponentBits) + kLowestExponentBit;
   }
-  return returned_ && (static_cast<int64_t>(carries) < 0 || !std::isfinite(log_density()));
+  if (!returned_) return std::isnan(log_prior);
+  return static_cast<int64_t>(carries) < 0 || !std::isfinite(log_density());
 }
 
 bool Execution::evaluate_gradient(std::span<const double> at, std::span<double> derivative) {
@@ -149,6 +150,18 @@ bool Execution::evaluate_stochastic_gradient(std::span<const double> at, std::sp
   begin();
   return differentiate(model_.code->careful_stochastic_gradient, at, derivative) &&
          std::isfinite(log_density());
+}
+
+bool Execution::help_with_gradient(const PpcContext& whole, PpcEntry part) {
+  infinitesimal = whole.infinitesimal;
+  likelihood_power = whole.likelihood_power;
+  jacobian_power = whole.jacobian_power;
+  target_index = whole.target_index;
+  target_sign = whole.target_sign;
+  target_power = whole.target_power;
+  margin_power = whole.margin_power;
+  differentiate(part, {whole.position, size_t{0}}, {});
+  return returned_;
 }
 
 bool Execution::report(std::span<const double> at) {
@@ -248,8 +261,14 @@ void Execution::open_frame(PpcArray* frame) {
 PpcArray* Execution::allocate_with_adjoints(int64_t length, int64_t capacity, int64_t stride,
                                             const char* layout, int64_t place) {
   const auto words = static_cast<size_t>(capacity * stride);
-  auto* array = static_cast<PpcArray*>(arena_.allocate(sizeof(PpcArray) + 2 * words * sizeof(PpcWord)));
-  if (!array) run_out_of_memory(place);
+  // A long array starts on a line of the cache, so that no vector of it lies across two.
+  constexpr size_t kCacheLineBytes = 64;
+  const size_t bytes = sizeof(PpcArray) + 2 * words * sizeof(PpcWord);
+  const size_t slack = words >= kCacheLineBytes ? kCacheLineBytes : 0;
+  auto* block = static_cast<std::byte*>(arena_.allocate(bytes + slack));
+  if (!block) run_out_of_memory(place);
+  if (slack > 0) block += slack - reinterpret_cast<uintptr_t>(block) % kCacheLineBytes;
+  auto* array = reinterpret_cast<PpcArray*>(block);
   auto* adjoints = reinterpret_cast<double*>(stored_words(array) + words);
   *array = {
       1,       length, static_cast<int32_t>(capacity), static_cast<int32_t>(stride), layout, adjoints, 0,

@@ -21,7 +21,7 @@
 
 namespace ppc {
 
-class ThreadPool;
+struct LoopHelpers;
 
 // What an execution needs from whoever started the run.
 struct Environment {
@@ -94,6 +94,8 @@ class alignas(64) Execution : public PpcContext {
   // `begin` is called before each of the two entries, to set up the hooks.
   bool evaluate_stochastic_gradient(std::span<const double> at, std::span<double> derivative,
                                     const std::function<void()>& begin);
+  // Runs a part of another execution's gradient, at its position and with its powers. False if that failed.
+  bool help_with_gradient(const PpcContext& whole, PpcEntry part);
   // The function that the last gradient differentiated.
   double log_density() const;
   // Fills `result`, which is valid until the next call of any entry point. Predictions are made afresh.
@@ -149,8 +151,8 @@ class alignas(64) Execution : public PpcContext {
 
   Rng rng;
   void* engine = nullptr;    // For the hooks' own state.
-  int64_t loop_threads = 1;  // That a gradient's long loops may use; the pool starts at the first of those.
-  std::shared_ptr<ThreadPool> loop_pool;
+  int64_t loop_threads = 1;  // That a gradient's long loops may use; the helpers start at the first of those.
+  std::shared_ptr<LoopHelpers> loop_helpers;
 
   // What follows serves the functions of model_abi.h and those that the prelude calls.
 

@@ -22,7 +22,8 @@ class Heap {
     if (array) {
       free_lists_[size.index] = array->prefix;
     } else {
-      array = static_cast<PpcArray*>(arena_.allocate(block_bytes(size)));
+      array = static_cast<PpcArray*>(
+          (size.words < kLeastLongWords ? arena_ : long_arena_).allocate(block_bytes(size)));
       if (!array) return nullptr;
     }
     // Any capacity from the one asked for up to the block's leads back to the same class.
@@ -49,11 +50,18 @@ class Heap {
       for (size_t i = 0; i < kListsPerBit; ++i) free_lists_[first + i] = nullptr;
     }
     arena_.rewind(0);
+    long_arena_.rewind(0);
   }
 
   // Stops counting references to everything allocated so far, so that threads can share it freely.
   void make_immortal() {
-    for (const auto range : arena_.used_ranges()) {
+    make_immortal(arena_);
+    make_immortal(long_arena_);
+  }
+
+ private:
+  static void make_immortal(const Arena& arena) {
+    for (const auto range : arena.used_ranges()) {
       for (size_t offset = 0; offset < range.size();) {
         auto* array = reinterpret_cast<PpcArray*>(range.data() + offset);
         array->references = 0;
@@ -62,8 +70,8 @@ class Heap {
     }
   }
 
- private:
   static constexpr size_t kListsPerBit = 4;
+  static constexpr int64_t kLeastLongWords = 256;
 
   struct SizeClass {
     size_t index;
@@ -87,6 +95,7 @@ class Heap {
   }
 
   Arena arena_;
+  Arena long_arena_;  // Its blocks are whole lines of the cache, so no vector in them lies across two.
   uint64_t lists_in_use_ = 0;
   std::array<PpcArray*, 64 * kListsPerBit> free_lists_{};
 };

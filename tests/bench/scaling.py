@@ -25,6 +25,7 @@ def measure_threads(data: Path) -> None:
         "Annealing": (linear, "--method", "ais", "--samples", 10000),
         "NUTS, 1 chain on a million rows": (build(HERE / "scale/logistic.ppl"), "--data", table(10**6),
                                             *SHORT_CHAIN),
+        "The same, with a design matrix and 1,000 groups": (build(HERE / "scale/grouped.ppl"), *SHORT_CHAIN),
     }
     print_heading("Job", "1 thread, s", "2 threads, s", "Speed-up")
     for name, command in jobs.items():

@@ -107,6 +107,8 @@ class Expander {
     for (const Batch& batch : batches_in(block, inlines_scalar_exp)) {
       b.SetInsertPoint(batch.first());
       const InlineFunction write = find_inline_function(batch.family);
+      // A kernel gains nothing on one lane of one function.
+      if (write == nullptr && batch.members.size() == 1 && lanes_of(batch.first()) == 1) continue;
       const Values results = write != nullptr ? write_inline(batch, write) : call_kernel(batch);
       for (size_t k = 0; k < results.size(); ++k) {
         batch.members[k].call->replaceAllUsesWith(results[k]);

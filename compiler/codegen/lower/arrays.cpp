@@ -123,6 +123,14 @@ bool Lowering::array_instruction(const Instruction& at) {
       write_element(operand(record.array()), operand(record.index()), {operand(record.word())});
       return true;
     }
+    case Op::Accumulate: {
+      const ir::RecordOp sum(at);
+      const Operand so_far =
+          w.load(low::Type::Real, operand(sum.array()), element_word(), operand(sum.index()));
+      write_element(operand(sum.array()), operand(sum.index()),
+                    {w.apply(Op::Add, {so_far, operand(sum.word())})});
+      return true;
+    }
     case Op::Set: {
       const ir::SetOp set(at);
       write_element(operand(set.array()), operand(set.index()), operands(set.words()));

@@ -1,7 +1,6 @@
 // Checks, draws, weights and coordinates.
-#include <algorithm>
-
 #include "codegen/lower/lowering.h"
+#include "passes/analysis/real_checks.h"
 
 namespace ppc {
 namespace {
@@ -12,14 +11,6 @@ using low::Writer;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // For ppc_fail. A gradient names no cause, since the runtime repeats the point to find it.
 constexpr int64_t kFailedSpeculation = -1;
-
-// Such a check guards no memory, so the loop can safely run on after it has failed.
-bool compares_reals(ir::Value condition) {
-  if (condition->definition == nullptr) return false;
-  const ir::Instruction& at = *condition->definition;
-  if (ir::is_logic(at.op)) return std::ranges::any_of(at.operands, compares_reals);
-  return ir::is_comparison(at.op) && ir::left(condition)->type == ir::Type::Real;
-}
 
 }  // namespace
 

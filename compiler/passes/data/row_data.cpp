@@ -46,7 +46,8 @@ void RowData::note_if_known(Value value, const Values& sources) {
 // In an arm, a count that is not a length may be vast just when the arm does not run.
 void RowData::note_loop(LoopOp loop, bool is_conditional) {
   const Value count = loop.count();
-  const bool is_bounded = !is_conditional || count->is_constant || is(count, Op::Length);
+  if (!is_conditional) certain_counts_.insert(count);
+  const bool is_bounded = certain_counts_.contains(count) || count->is_constant || is(count, Op::Length);
   if (is_known(count) && is_bounded && count->least <= kMostPreparedRounds) {
     indices_[loop.index()] = indices(count) + Values{loop.index()};
     counts_[loop.index()] = count;
@@ -117,7 +118,7 @@ Value RowData::compute(Value value) {
 }
 
 // What the code computes goes out of scope with it.
-Value RowData::in_region(Value index, Value round, const std::function<Value()>& code) {
+Value RowData::in_round(Value index, Value round, const std::function<Value()>& code) {
   auto outer = computed_;
   if (index != nullptr) computed_[index] = round;
   const Value result = code();
@@ -127,19 +128,19 @@ Value RowData::in_region(Value index, Value round, const std::function<Value()>&
 
 Value RowData::table(Value index, const std::function<Value()>& element) {
   return preparing.build(preparing.max(compute(counts_.at(index)), preparing.integer(0)),
-                         [&](Value round) { return Values{in_region(index, round, element)}; });
+                         [&](Value round) { return Values{in_round(index, round, element)}; });
 }
 
 Value RowData::all_rounds(Value index, const std::function<Value()>& holds) {
   const auto next = [&](Value round, const Values& so_far) {
-    return Values{preparing.both(so_far.front(), in_region(index, round, holds))};
+    return Values{preparing.both(so_far.front(), in_round(index, round, holds))};
   };
   return preparing.loop(compute(counts_.at(index)), {preparing.boolean(true)}, next).front();
 }
 
 Value RowData::choose(Value condition, const std::function<Value(bool)>& arm) {
   const auto code = [&](bool truth) {
-    return Values{in_region(nullptr, nullptr, [&] { return arm(truth); })};
+    return Values{in_round(nullptr, nullptr, [&] { return arm(truth); })};
   };
   return preparing.branch(
                       compute(condition), [&] { return code(true); }, [&] { return code(false); })

@@ -19,6 +19,7 @@ class RowData {
   }
   // The indices that a known value depends on, the outermost first.
   [[nodiscard]] const ir::Values& indices(ir::Value value) const;
+  [[nodiscard]] ir::Value count(ir::Value index) const { return counts_.at(index); }
   // Whether `prepare` can run the same rounds, and should.
   [[nodiscard]] bool can_repeat(ir::LoopOp loop) const { return is_known(loop.index()); }
 
@@ -26,6 +27,8 @@ class RowData {
   ir::Value compute(ir::Value value);
   // An array with an element for each value of an index.
   ir::Value table(ir::Value index, const std::function<ir::Value()>& element);
+  // Runs some code for one value of an index.
+  ir::Value in_round(ir::Value index, ir::Value round, const std::function<ir::Value()>& code);
   ir::Value all_rounds(ir::Value index, const std::function<ir::Value()>& holds);
   ir::Value choose(ir::Value condition, const std::function<ir::Value(bool truth)>& arm);
   // Stores a value of `prepare` in a new global, which `reader` reads.
@@ -42,11 +45,11 @@ class RowData {
   ir::Value compute_anew(ir::Value value);
   ir::Value load(ir::LoadOp load);
   ir::Value without_null(ir::Value value);
-  ir::Value in_region(ir::Value index, ir::Value round, const std::function<ir::Value()>& code);
 
   ir::Module& module_;
   std::unordered_map<ir::Value, ir::Values> indices_;
   std::unordered_map<ir::Value, ir::Value> counts_;    // By index.
+  ir::ValueSet certain_counts_;                        // Of the loops so far that always run.
   std::unordered_map<ir::Value, ir::Value> computed_;  // What is in scope in `prepare`.
 };
 

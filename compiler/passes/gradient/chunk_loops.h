@@ -1,7 +1,9 @@
-// Makes a function of each of a differentiated entry's outermost loops that only reads data and adds up
-// numbers. The runtime calls it on fixed chunks of the rows, on as many threads as it has to spare.
+// Makes a function of each of a differentiated entry's outermost loops whose rounds only add: to sums, to the
+// log density, and to the adjoints of arrays. The runtime calls it on fixed chunks of the rounds, on as many
+// threads as it has to spare.
 //
-//   s = for n, 0 (i, s) { yield s + f(i) }      becomes      ppc_sum_in_chunks(@chunk, captured, n, sums)
+//   s = for n, 0 (i, s) { yield s + f(i) }      becomes      ppc_run_in_chunks(@chunk, captured, …, n, …,
+//   sums, 1)
 #pragma once
 
 #include "ir/ir.h"

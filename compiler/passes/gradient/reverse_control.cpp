@@ -31,12 +31,13 @@ bool allocates(const Instruction& at) {
   return !only_fetches && at.op != Op::If && !at.results.empty() && !at.result()->type.is_scalar();
 }
 
-// Its adjoints are not complete until all that reads the matrix has been reversed.
-bool fills_outer_matrix(LoopOp loop) {
+// Its adjoints are not complete until all that reads the array has been reversed.
+bool fills_outer_array(LoopOp loop) {
   const Values outside = free_values(loop.body());
   return any_instruction(loop.body(), [&](const Instruction& at) {
     const auto record = as<RecordOp>(at);
-    return record && is(record->array(), Op::NewMatrix) && std::ranges::count(outside, record->array()) > 0;
+    return record && record->array()->definition != nullptr &&
+           std::ranges::count(outside, record->array()) > 0;
   });
 }
 
@@ -129,7 +130,7 @@ void Reverser::reverse_branch(Instruction& at, Block& block) {
 // Whether each round can be reversed as soon as it has run, since nothing later adds to its adjoints.
 bool Reverser::can_fuse(LoopOp loop) const {
   return !loop.builds() && !activity_.active.any(loop.results()) &&
-         !activity_.use_memory.contains(&loop.instruction()) && !fills_outer_matrix(loop);
+         !activity_.use_memory.contains(&loop.instruction()) && !fills_outer_array(loop);
 }
 
 // The loop comes to carry a total for the adjoint of each of its inputs.

@@ -9,6 +9,19 @@ namespace ppc {
 
 using namespace ir;
 
+namespace {
+
+// Any other array may be one of constants, which has no adjoints.
+bool is_made_here(const Module& module, Value array) {
+  const Instruction* at = array->definition;
+  if (at == nullptr) return false;
+  if (const Extern* function = extern_of(module, *at)) return !function->adjoint.empty();
+  return at->op == Op::Build || at->op == Op::MakeArray || at->op == Op::NewMatrix ||
+         UpdateOp::matches(at->op) || has_kernel(at->op);
+}
+
+}  // namespace
+
 bool Reverser::is_active_real(Value value) const {
   return value->type == Type::Real && activity_.active(value);
 }
@@ -82,7 +95,8 @@ void Reverser::reverse(Instruction& at, Block& block) {
     case Op::MakeArray:
       // All the words count as one element, since they lie in a row.
       return credit_from_element(at.result(), b.integer(0), MakeArrayOp(at).words());
-    case Op::Record: {
+    case Op::Record:
+    case Op::Accumulate: {
       const RecordOp record(at);
       return credit_from_element(record.array(), tape_.primal(record.index()), {record.word()});
     }
@@ -171,11 +185,7 @@ void Reverser::reverse_load(LoadOp load) {
   const Value address = adjoints_of(array);
   const Value index = word_index(tape_.primal(load.index()), load.field());
   const auto pass_on = [&] { add_to(address, index, adjoint(load.result())); };
-  // Only an array that was made elsewhere can be one of constants, which has no adjoints.
-  const bool is_fresh = is(array, Op::Build) || is(array, Op::MakeArray) || is(array, Op::NewMatrix) ||
-                        as<UpdateOp>(array) ||
-                        (array->definition != nullptr && has_kernel(array->definition->op));
-  if (is_fresh) return pass_on();
+  if (is_made_here(b.module(), array)) return pass_on();
   b.when(b.unequal(address, b.zero(Type::Address)), pass_on);
 }
 

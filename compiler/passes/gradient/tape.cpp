@@ -47,7 +47,8 @@ Value Tape::add_result(Instruction& at, Block& block, Type type) {
 }
 
 bool Tape::is_repeatable(const Instruction& at) const {
-  if (const auto load = as<LoadOp>(at)) return !arrays_change_ || is_immortal(load->array());
+  if (const auto load = as<LoadOp>(at))
+    return !arrays_change_ || is_immortal(load->array()) || load->array()->type == Type::Matrix;
   if (const auto length = as<LengthOp>(at)) return !arrays_change_ || is_immortal(length->array());
   return (is_primitive(at.op) && !is_costly(at.op)) || at.op == Op::Global || at.op == Op::Input ||
          at.op == Op::Coordinate || at.op == Op::CheckIndex;

@@ -93,18 +93,33 @@ class Densifier : public Rewriter {
     const Value columns = row ? column_count(*rows, *row) : nullptr;
     if (columns == nullptr) return copy(at);
     const Value row_count = mapped(rows->count());
-    const Value matrix = fill_matrix(b, row_count, columns, [&](Value i, const ElementWriter& write) {
-      bind(rows->index(), i);
-      for (const Instruction* inner : rows->body().body) {
-        if (inner == &row->instruction()) {
-          b.repeat(columns, [&](Value j) { write(j, inline_block(row->body(), {j}).front()); });
+    const bool is_all_alike =
+        rows->body().body.size() == 1 && !uses_any(row->instruction(), {rows->index(), row->index()});
+    const Value matrix =
+        is_all_alike ? fill_in_one_loop(row_count, columns, *row) : fill_by_rows(*rows, columns, *row);
+    b.place = at.place;
+    return {b.split_rows(matrix, row_count, columns)};
+  }
+
+  Value fill_by_rows(BuildOp rows, Value columns, BuildOp row) {
+    return fill_matrix(b, mapped(rows.count()), columns, [&](Value i, const ElementWriter& write) {
+      bind(rows.index(), i);
+      for (const Instruction* inner : rows.body().body) {
+        if (inner == &row.instruction()) {
+          b.repeat(columns, [&](Value j) { write(j, inline_block(row.body(), {j}).front()); });
         } else {
           emit(*inner);
         }
       }
     });
-    b.place = at.place;
-    return {b.split_rows(matrix, row_count, columns)};
+  }
+
+  // As for independent draws. A short row would be a poor loop for vectors.
+  Value fill_in_one_loop(Value row_count, Value columns, BuildOp row) {
+    const Value matrix = b.append(Op::NewMatrix, {row_count, columns}, {Type::Matrix})->result();
+    b.repeat(b.mul(row_count, columns),
+             [&](Value k) { b.append(Op::Record, {matrix, k, inline_block(row.body(), {k}).front()}); });
+    return matrix;
   }
 
   const RowUses& uses_;

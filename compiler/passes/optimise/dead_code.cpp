@@ -1,5 +1,6 @@
 #include "passes/optimise/dead_code.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "ir/edit.h"
@@ -27,7 +28,12 @@ class Sweeper {
     keep_guards(body);
     need(body.yields);
     for_each_instruction(body, [&](Instruction& at) {
-      if (necessity_.is_essential(at)) keep(&at);
+      // A new matrix, and what fills it, matter only if something reads it.
+      if (const auto record = as<RecordOp>(at); record && is(record->array(), Op::NewMatrix)) {
+        records_[record->array()].push_back(&at);
+      } else if (at.op != Op::NewMatrix && necessity_.is_essential(at)) {
+        keep(&at);
+      }
     });
     trace_pending();
     keep_checks_of_used_ints();
@@ -101,6 +107,8 @@ class Sweeper {
     Instruction* at = is_parameter ? parent_of(value) : value->definition;
     if (at == nullptr) return;
     keep(at);
+    if (at->op == Op::NewMatrix)
+      std::ranges::for_each(records_[value], [&](Instruction* record) { keep(record); });
     if (const auto branch = as<IfOp>(*at))
       return need({branch->yield_for(value, true), branch->yield_for(value, false)});
     if (!carries_values(*at)) return;
@@ -131,6 +139,7 @@ class Sweeper {
   std::vector<Instruction*> overflow_checks_;
   PointerMap<const void*, Instruction*> parents_;  // Of instructions and of parameters.
   PointerSet<Instruction*> kept_;
+  std::unordered_map<Value, std::vector<Instruction*>> records_;  // By their matrix.
   ValueSet live_;
   Values pending_;
 };

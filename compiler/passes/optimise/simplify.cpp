@@ -1,6 +1,7 @@
 #include "passes/optimise/simplify.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "ir/rewriter.h"
 
@@ -40,6 +41,7 @@ class Simplifier : public Rewriter {
     if (const auto loop = as<CountedLoopOp>(at); loop && should_unroll(*loop))
       return unroll(*loop, mapped(loop->count())->integer);
     if (const auto require = as<RequireOp>(at); require && is_true(mapped(require->condition()))) return {};
+    if (const auto check = as<CheckOp>(at)) return check_and_learn(*check);
     if (const auto load = as<LoadOp>(at)) {
       const auto build = as<BuildOp>(mapped(load->array()));
       // Such as the open end of each of an array of intervals.
@@ -51,6 +53,27 @@ class Simplifier : public Rewriter {
     return copy(at);
   }
 
+  void rewrite_body(const Block& block) override {
+    ValueSet outer = std::exchange(lengths_, {});
+    for (const Instruction* at : block.body) {
+      if (at->op == Op::Length) lengths_.insert(at->result());
+      emit(*at);
+    }
+    lengths_ = std::move(outer);
+  }
+
+  // After a check that a row has an older length, the rest of its block uses that, which is the same for all
+  // rows.
+  Values check_and_learn(CheckOp check) {
+    copy(check.instruction());
+    if (!is(check.condition(), Op::Equal)) return {};
+    const Value older = left(check.condition());
+    const Value newer = right(check.condition());
+    // A length that is known to be positive would let reads of the row lose their checks, and then move.
+    if (lengths_.contains(newer) && mapped(older)->least <= 0) bind(newer, mapped(older));
+    return {};
+  }
+
   // Draws and observation statements keep their loops, so that each stays one site.
   [[nodiscard]] bool should_unroll(LoopOp loop) const {
     const Value count = mapped(loop.count());
@@ -59,6 +82,8 @@ class Simplifier : public Rewriter {
     return !contains_draw(loop.body()) && !contains(loop.body(), Op::Checkpoint) &&
            final_size(loop.body()) * count->integer <= kMostUnrolledInstructions;
   }
+
+  ValueSet lengths_;  // Those taken in the block that is being copied.
 };
 
 }  // namespace

@@ -184,6 +184,11 @@ bool is_bypassed(const Chain& chain, const ValueSet& earlier) {
 
 }  // namespace
 
+bool Step::weighs_state_before() const {
+  return std::ranges::any_of(
+      of_before, [](const Instruction* at) { return at->results.empty() && at->op != Op::Check; });
+}
+
 Values Chain::state_of(const Values& values) const { return pick(values, is_state, true); }
 Values Chain::others_of(const Values& values) const { return pick(values, is_state, false); }
 

@@ -34,6 +34,8 @@ struct Step {
   Code of_before;
   Code of_after;
   Code of_both;
+
+  [[nodiscard]] bool weighs_state_before() const;
 };
 
 // The least value and the number of values of each word of a state.

@@ -157,8 +157,7 @@ size_t ChainSummer::count_before_move_ends(const Step& step) {
 
 ChainSummer::States ChainSummer::advance(const Step& step, const States& from) {
   States source = from;
-  const auto weighs = [](const Instruction* at) { return at->results.empty() && at->op != Op::Check; };
-  if (std::ranges::any_of(step.of_before, weighs))
+  if (step.weighs_state_before())
     source.weights = weigh_each(from, step.before, [&] { summer_.process(step.of_before); }).array();
   const StateRange range = fixed_range_ ? *fixed_range_ : next_range(step, source);
   // What follows the move in the program need not be valid for a state that no move reaches.
@@ -184,6 +183,8 @@ Values ChainSummer::forward(bool keeps_history) {
   const ForOp loop = chain_.loop;
   const States nowhere{{}, b.make_array(unit_weight(b).words(), 1)};
   Values first = summer_.process(chain_.start.shared, [&] { return advance(chain_.start, nowhere).words(); });
+  if (summer_.care_ == Care::Fast && suits_tables())
+    return forward_by_tables(round_from(first).states).words();
   first = first + summer_.mapped(chain_.others_of(loop.initial()));
   const size_t round_words = first.size();
   if (keeps_history) first.push_back(b.make_array({}, 0));

@@ -55,6 +55,17 @@ class ChainSummer {
   Values forward(bool keeps_history);
   void sample_backward(Value history, const Values& last_state);
 
+  // chain_tables.cpp
+  [[nodiscard]] bool suits_tables() const;
+  StateRange range_for_tables(const States& first, Value steps);
+  Weight weigh_after(const Code& before, const Code& code);
+  Values series(Value steps, const std::function<Weight()>& weigh);
+  Value first_table(const States& first, const StateRange& range);
+  Value leaving_table(const StateRange& range, Value steps);
+  Value move_table(const StateRange& range, Value steps);
+  Value arriving_table(const StateRange& range, Value steps);
+  States forward_by_tables(const States& first);
+
   Summer& summer_;
   ir::Builder& b;
   const Chain& chain_;

@@ -141,7 +141,7 @@ Block* gradient_body(Module& module, Function* gradient, EntryKind kind) {
   const bool has_draws = !isolate_weights(module, weighing, kind).empty();
   if (has_draws && kind.entry == Entry::Gradient) {
     make_easy_to_sum(module, weighing, kind);
-    rewrite_function<Summer>(module, *weighing);
+    rewrite_function<Summer>(module, *weighing, kind.care);
   }
   return weighing->body;
 }

@@ -21,6 +21,9 @@ constexpr size_t kMostUnrolledInstructions = 600;
 // Valid as nearly any argument of a distribution.
 constexpr double kHarmless = 0.5;
 
+// The order that marks a faulty weight. runtime/builtins/chains.cpp knows it by any order from half this on.
+constexpr int64_t kFaultyOrder = int64_t{1} << 40;
+
 // Sums nest in this order, since the data may move an ordinary draw but not a nondeterministic one.
 enum class Nesting : uint8_t { Ordinary, Nondet, Nuisance, NoDraw };
 
@@ -63,7 +66,7 @@ Values Summer::sequence(const Code& plain, size_t from, const Rest& rest) {
   bool may_be_over = false;
   for (; next < plain.size() && !may_be_over; ++next) {
     emit(*plain[next]);
-    may_be_over = weight_ && may_end(b.module(), *plain[next]);
+    may_be_over = weight_ && may_stop(*plain[next]);
   }
   Values results = may_be_over ? while_alive([&] { return sequence(plain, next, rest); }) : rest();
   while (replaced_.size() > mark) {
@@ -86,6 +89,11 @@ Values Summer::rewrite(const Instruction& at) {
   if (const auto pin = pins_.find(&at); pin != pins_.end()) {
     const Value value = pin->second;
     if (is_sampling()) record_(DrawOp(at), value);
+    if (pinned_range_) {
+      const Bounds own = bounds(DrawOp(at));
+      mark_unless(
+          b.negate(b.either(b.less(own.least, pinned_range_->least), b.less(pinned_range_->most, own.most))));
+    }
     add(plain_weight(b, log_density(DrawOp(at), value)));
     return {value};
   }
@@ -104,6 +112,12 @@ Values Summer::weighed(const Instruction& at) {
     invalidate_unless(require->condition(), {});
   } else if (is_invalidating(at)) {
     invalidate_unless(CheckOp(at).condition(), compared_reals(CheckOp(at).condition()));
+  } else if (const auto check = as<CheckIndexOp>(at); check && marks_faults_) {
+    const Value index = mapped(check->index());
+    mark_unless(b.both(b.less(b.integer(-1), index), b.less(index, mapped(check->length()))));
+    return {index};
+  } else if (is_marked_check(at)) {
+    mark_unless(mapped(CheckOp(at).condition()));
   } else if (const auto branch = as<IfOp>(at)) {
     return weighed_branch(
         mapped(branch->condition()), [&] { return inline_block(branch->then()); },
@@ -112,15 +126,16 @@ Values Summer::weighed(const Instruction& at) {
     const auto round = [&](Value i, const Values& carried) {
       return inline_block(loop->body(), Values{i} + carried);
     };
-    return weighed_loop(mapped(loop->count()), mapped(loop->initial()), may_end(b.module(), at), round);
+    return weighed_loop(mapped(loop->count()), mapped(loop->initial()), may_stop(at), round);
   } else if (at.op == Op::While) {
     return weighed_while(LoopOp(at));
   } else if (const auto build = as<BuildOp>(at)) {
-    if ((effects_.of(at) & (kWeighs | kDraws)) == 0 && !any_within(at, is_invalidating)) return copy(at);
+    const bool weighs = (effects_.of(at) & (kWeighs | kDraws)) != 0 || any_within(at, is_invalidating);
+    if (!weighs && !may_stop(at)) return copy(at);
     const auto grow = [&](Value i, const Values& so_far) {
       return Values{b.push(so_far.front(), inline_block(build->body(), {i}))};
     };
-    return weighed_loop(mapped(build->count()), {b.make_array({}, 0)}, may_end(b.module(), at), grow);
+    return weighed_loop(mapped(build->count()), {b.make_array({}, 0)}, may_stop(at), grow);
   } else if ((effects_.of(at) & (kWeighs | kDraws | kWrites)) == 0) {
     return copy(at);
   } else {
@@ -147,6 +162,27 @@ void Summer::invalidate_unless(Value condition, const Values& compared) {
     replaced_.emplace_back(real, mapped(real));
     bind(real, b.select(holds, mapped(real), b.real(kHarmless)));
   }
+}
+
+void Summer::mark_unless(Value holds) {
+  add({b.select(holds, b.real(0), zero_weight(b).log),
+       b.select(holds, b.integer(0), b.integer(kFaultyOrder))});
+}
+
+bool Summer::is_marked_check(const Instruction& at) const {
+  return marks_faults_ && (at.op == Op::CheckIndex || (at.op == Op::Check && !invalidates(b.module(), at)));
+}
+
+// Whether the code after it must be skipped where it leaves no weight.
+bool Summer::may_stop(const Instruction& at) const {
+  return may_end(b.module(), at) ||
+         any_within(at, [&](const Instruction& inner) { return is_marked_check(inner); });
+}
+
+// A faulty weight's log may be NaN.
+Value Summer::is_alive(Weight weight) {
+  const Value has_weight = is_positive(b, weight);
+  return marks_faults_ ? b.both(has_weight, b.less(weight.order, b.integer(kFaultyOrder / 2))) : has_weight;
 }
 
 Weight Summer::weigh(const std::function<void()>& code) {
@@ -199,7 +235,7 @@ Values Summer::weighed_branch(Value condition, const Rest& then, const Rest& oth
 // Where the weight is zero, the rest is skipped.
 Values Summer::while_alive(const Rest& rest) {
   if (!weight_) return rest();
-  const Value alive = b.known(is_positive(b, *weight_));
+  const Value alive = b.known(is_alive(*weight_));
   Block* then = b.open();
   Values results;
   const Weight gained = weigh([&] { results = rest(); });
@@ -209,14 +245,14 @@ Values Summer::while_alive(const Rest& rest) {
 }
 
 // Unless a round may stop the execution, the weights form a plain sum, which can be regrouped.
-Values Summer::weighed_loop(Value count, const Values& initial, bool may_stop, const Builder::Round& body) {
+Values Summer::weighed_loop(Value count, const Values& initial, bool can_stop, const Builder::Round& body) {
   if (!weight_) return b.loop(count, initial, body);
   const Weight outer = *weight_;
   const Values end = b.loop(count, unit_weight(b).words() + initial, [&](Value i, const Values& state) {
     const Weight so_far = Weight::from(state);
     const Rest round = [&] { return body(i, slice(state, Weight::kWords)); };
     weight_ = so_far;
-    if (may_stop) {
+    if (can_stop) {
       const Values next = while_alive(round);
       return weight_.value().words() + next;
     }
@@ -235,7 +271,7 @@ Values Summer::weighed_while(LoopOp loop) {
   Values yields;
   const Weight gained = weigh([&] { yields = inline_block(loop.body(), slice(state, Weight::kWords)); });
   const Weight so_far = times(b, Weight::from(state), gained);
-  const Value goes_on = b.both(yields.front(), is_positive(b, so_far));
+  const Value goes_on = b.both(yields.front(), is_alive(so_far));
   body->yields = Values{goes_on} + so_far.words() + slice(yields, loop.first_next());
   b.close();
   return take_weight(b.finish_while(initial, body));

@@ -11,6 +11,7 @@
 #include <optional>
 
 #include "ir/rewriter.h"
+#include "passes/entry.h"
 #include "passes/summation/chain_plan.h"
 #include "passes/summation/log_weight.h"
 
@@ -25,9 +26,10 @@ class Summer : public ir::Rewriter {
  public:
   using Recorder = std::function<void(ir::DrawOp draw, ir::Value value)>;
 
-  // With a recorder, draws are sampled and handed to it in the order of the program.
-  explicit Summer(ir::Builder& builder, Recorder record = {})
-      : Rewriter(builder), record_(std::move(record)) {}
+  // A fast one may give NaN where it is in doubt.
+  Summer(ir::Builder& builder, Care care) : Rewriter(builder), care_(care) {}
+  // This one samples the draws, and hands them to the recorder in the order of the program.
+  Summer(ir::Builder& builder, Recorder record) : Rewriter(builder), record_(std::move(record)) {}
 
  private:
   friend class ChainSummer;
@@ -49,6 +51,10 @@ class Summer : public ir::Rewriter {
   [[nodiscard]] bool is_sampling() const { return record_ && !weight_; }
   void add(Weight factor);
   void invalidate_unless(ir::Value condition, const ir::Values& compared);
+  void mark_unless(ir::Value holds);
+  [[nodiscard]] bool is_marked_check(const ir::Instruction& at) const;
+  [[nodiscard]] bool may_stop(const ir::Instruction& at) const;
+  ir::Value is_alive(Weight weight);
   // What some code multiplies the weight by. It is not added.
   Weight weigh(const std::function<void()>& code);
   Weight weigh(const Code& code);
@@ -60,7 +66,7 @@ class Summer : public ir::Rewriter {
   ir::Values weighed(const ir::Instruction& at);
   ir::Values weighed_branch(ir::Value condition, const Rest& then, const Rest& otherwise);
   ir::Values while_alive(const Rest& rest);
-  ir::Values weighed_loop(ir::Value count, const ir::Values& initial, bool may_stop,
+  ir::Values weighed_loop(ir::Value count, const ir::Values& initial, bool can_stop,
                           const ir::Builder::Round& body);
   ir::Values weighed_while(ir::LoopOp loop);
 
@@ -74,8 +80,12 @@ class Summer : public ir::Rewriter {
   ir::Value count_within(Bounds bounds);
   ir::Value as_type(ir::Value number, ir::Type type);
 
+  Care care_ = Care::Careful;
   Recorder record_;
-  std::optional<Weight> weight_;  // Empty where weights go straight to the context.
+  // Then a check that would stop the run only marks the weight as faulty, and skips what follows.
+  bool marks_faults_ = false;
+  std::optional<Bounds> pinned_range_;  // A pinned draw that can leave it is a fault.
+  std::optional<Weight> weight_;        // Empty where weights go straight to the context.
   Pins pins_;
   std::vector<std::pair<ir::Value, ir::Value>> replaced_;  // Reals made harmless, with what they were.
   double combinations_ = 1;                                // Of the draws that are being summed over.

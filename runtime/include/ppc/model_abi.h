@@ -144,11 +144,14 @@ void ppc_open_frame(struct PpcContext*, struct PpcArray* frame);
 union PpcWord* ppc_scratch(struct PpcContext*, int64_t words);
 int64_t ppc_arena_mark(struct PpcContext*);
 void ppc_arena_rewind(struct PpcContext*, int64_t mark);
-/* Adds up the `width` sums that `code` makes of chunks of the rows. It may run on other threads. */
-typedef void (*PpcChunk)(struct PpcContext*, const union PpcWord* captured, int64_t first, int64_t rows,
+/* Runs the rounds of a gradient's loop in chunks, perhaps on other threads, and adds up their sums. The first
+ * `array_count` of the captured words are arrays. A chunk may add to their adjoints, and to the log density.
+ */
+typedef void (*PpcChunk)(struct PpcContext*, const union PpcWord* captured, int64_t first, int64_t rounds,
                          union PpcWord* sums);
-void ppc_sum_in_chunks(struct PpcContext*, PpcChunk code, const union PpcWord* captured, int64_t rows,
-                       union PpcWord* sums, int64_t width);
+void ppc_run_in_chunks(struct PpcContext*, PpcChunk code, const union PpcWord* captured,
+                       int64_t captured_count, int64_t array_count, int64_t rounds, int64_t rows_per_round,
+                       union PpcWord* sums, int64_t sum_count);
 /* Adds the adjoints of the first `length` elements of a copy to its original's, if it has any. */
 void ppc_merge_adjoints(struct PpcArray* original, struct PpcArray* copy, int64_t length);
 

@@ -23,6 +23,9 @@ struct Kernels {
   void (*add_transposed_times)(Matrix left, Matrix right, Matrix sum);
   void (*add_times_transposed)(Matrix left, Matrix right, Matrix sum);
 
+  // In place, element by element.
+  void (*exponentiate)(Matrix x);
+
   // x becomes lower^-1 x, or lower'^-1 x.
   void (*solve_lower)(Matrix lower, Matrix x);
   void (*solve_lower_transposed)(Matrix lower, Matrix x);

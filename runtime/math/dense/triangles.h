@@ -2,15 +2,13 @@
 //
 //   x[i] = (b[i] - sum over finished rows k of a[i][k] x[k]) / a[i][i]
 //
-// and takes four rows together, so that nearly all the work is in tiles that stay in registers (Goto and van
-// de Geijn 2008). Eigen packs its operands first, which at a hundred rows takes several times as long.
+// and takes four rows together, so that nearly all the work is a tiled product.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
-#include "math/dense/kernels.h"
+#include "math/dense/tiles.h"
 
 namespace ppc::dense {
 
@@ -88,76 +86,14 @@ class Triangles {
   }
 
  private:
-#if defined(__AVX512F__)
-  static constexpr int64_t kLanes = 8;
-#elif defined(__AVX__)
-  static constexpr int64_t kLanes = 4;
-#else
-  static constexpr int64_t kLanes = 2;
-#endif
-  // Four rows of three vectors fill twelve of AVX2's sixteen registers.
-  static constexpr int64_t kBlock = 4;
-  static constexpr int64_t kVectors = 3;
-
-  using Lanes [[gnu::vector_size(kLanes * sizeof(double))]] = double;
-
-  struct Range {
-    int64_t begin;
-    int64_t end;
-  };
-
-  // A matrix or its transpose.
-  struct Weights {
-    const double* first;
-    int64_t row_step;
-    int64_t column_step;
-  };
+  using Elimination = TiledProduct<kSet, Sign::Minus>;
+  static constexpr int64_t kBlock = Elimination::kTileRows;
 
   static Weights transposed(Matrix m) { return {m.first, 1, m.columns}; }
 
-  // Takes from a tile of x, whose corner is at (i, j), its weighted sum of the finished rows.
-  template <class Word, int64_t kRows, int64_t kWords>
-  static void eliminate_tile(Matrix x, int64_t i, int64_t j, Weights weights, Range finished) {
-    constexpr int64_t kWidth = sizeof(Word) / sizeof(double);
-    const auto load = [](const double* from) {
-      Word word;
-      std::memcpy(&word, from, sizeof word);
-      return word;
-    };
-    Word tile[kRows][kWords];
-#pragma GCC unroll 16
-    for (int64_t n = 0; n < kRows * kWords; ++n)
-      tile[n / kWords][n % kWords] = load(&x(i + n / kWords, j + n % kWords * kWidth));
-    for (int64_t k = finished.begin; k < finished.end; ++k) {
-      const double* weight = weights.first + i * weights.row_step + k * weights.column_step;
-#pragma GCC unroll 16
-      for (int64_t n = 0; n < kRows * kWords; ++n) {
-        tile[n / kWords][n % kWords] -=
-            weight[n / kWords * weights.row_step] * load(&x(k, j + n % kWords * kWidth));
-      }
-    }
-#pragma GCC unroll 16
-    for (int64_t n = 0; n < kRows * kWords; ++n) {
-      const Word word = tile[n / kWords][n % kWords];
-      std::memcpy(&x(i + n / kWords, j + n % kWords * kWidth), &word, sizeof word);
-    }
-  }
-
-  template <int64_t kRows>
-  static void eliminate_rows(Matrix x, int64_t i, Range columns, Weights weights, Range finished) {
-    int64_t j = columns.begin;
-    for (; j + kVectors * kLanes <= columns.end; j += kVectors * kLanes)
-      eliminate_tile<Lanes, kRows, kVectors>(x, i, j, weights, finished);
-    for (; j + kLanes <= columns.end; j += kLanes)
-      eliminate_tile<Lanes, kRows, 1>(x, i, j, weights, finished);
-    for (; j < columns.end; ++j) eliminate_tile<double, kRows, 1>(x, i, j, weights, finished);
-  }
-
+  // Takes from a part of x its weighted sum of the finished rows.
   static void eliminate(Matrix x, Range rows, Range columns, Weights weights, Range finished) {
-    if (finished.begin == finished.end) return;
-    if (rows.end - rows.begin == kBlock)
-      return eliminate_rows<kBlock>(x, rows.begin, columns, weights, finished);
-    for (int64_t i = rows.begin; i < rows.end; ++i) eliminate_rows<1>(x, i, columns, weights, finished);
+    Elimination(x, weights, x, finished).update(rows, columns);
   }
 
   static void divide(Matrix x, int64_t i, Range columns, double divisor) {
